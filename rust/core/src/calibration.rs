@@ -1,0 +1,109 @@
+//! From calibration data to answers: plan the route, form the row sums, then ask questions.
+//!
+//! The row sums are the only costly state. They are a table with one row for each point, which
+//! is the same on every route, can be formed in parts that add up, and is what gets saved.
+
+use std::sync::Arc;
+
+use crate::error::require;
+use crate::geometry::{Metric, Points};
+use crate::localizers::{self, Batch, Data, Engine, Index, Localizer, PartialSums, Queries, Route};
+use crate::scores::Scores;
+use crate::shares::{Shares, Unit};
+use crate::{Job, Question, Result};
+
+/// Calibration data, arranged for one localizer.
+pub struct Plan {
+    data: Data,
+    index: Arc<dyn Index>,
+    embedding: Embedding,
+}
+
+/// Turns a batch into the points that a localizer measures.
+#[derive(Clone, Copy)]
+struct Embedding {
+    localizer: Localizer,
+    dims: usize,
+}
+
+impl Embedding {
+    fn apply(&self, features: &[f64], weights: Option<&[f64]>, len: usize) -> Result<Points> {
+        require(features.len() == len * self.dims, "needs one row of features for each point")?;
+        require(weights.is_none_or(|w| w.len() == len), "needs one weight for each point")?;
+        match self.localizer {
+            Localizer::Uniform | Localizer::Supplied => {
+                Points::new(&vec![0.0; len], 1, Metric::Euclidean)
+            }
+            _ => self.localizer.embed(features, self.dims, weights),
+        }
+    }
+}
+
+impl Plan {
+    /// `features` has `dims` values for each score.
+    pub fn new(
+        features: &[f64],
+        dims: usize,
+        scores: &[f64],
+        weights: Option<&[f64]>,
+        localizer: Localizer,
+        route: Route,
+        job: &Job,
+    ) -> Result<Self> {
+        let localizer = localizer.among(scores.len());
+        let embedding = Embedding { localizer, dims };
+        let points = embedding.apply(features, weights, scores.len())?;
+        let data =
+            Data { scores: Scores::new(scores, job)?, shares: Shares::new(weights, scores.len())? };
+        let index = localizers::index(localizer, route, points, &data, job)?;
+        Ok(Self { data, index, embedding })
+    }
+
+    /// Columns in the table of sums. With none, [`Plan::finish`] does everything, in O(n log n).
+    pub fn width(&self) -> usize {
+        self.index.width()
+    }
+
+    /// One of `parts` shares of the table of sums.
+    pub fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums> {
+        require(part < parts, "there is no such part")?;
+        self.index.sums(part, parts, job)
+    }
+
+    /// `sums` is the whole table, row by row. It is checked, as it may come from a file.
+    pub fn finish(&self, sums: &[u64], job: &Job) -> Result<Calibration> {
+        require(
+            sums.len() == self.width() * self.data.scores.len(),
+            "the row sums have the wrong shape",
+        )?;
+        let engine = self.index.clone().finish(&self.data, sums, job)?;
+        Ok(Calibration { engine, embedding: self.embedding, unit: self.data.shares.unit() })
+    }
+}
+
+/// Answers questions about test points. It never changes, so threads can share it.
+pub struct Calibration {
+    engine: Box<dyn Engine>,
+    embedding: Embedding,
+    unit: Unit,
+}
+
+impl Calibration {
+    /// A rough price of one test point, in nanoseconds.
+    pub fn cost(&self) -> usize {
+        self.engine.cost()
+    }
+
+    /// [`Question::width`] answers for each test point, row by row.
+    pub fn answer(&self, batch: Batch, question: Question, job: &Job) -> Result<Vec<f64>> {
+        question.check(batch.len)?;
+        let points = self.embedding.apply(batch.features, batch.weights, batch.len)?;
+        let mut out = vec![0.0; batch.len * question.width()];
+        if !out.is_empty() {
+            job.expect(batch.len);
+            self.engine
+                .answer(&Queries { batch, points, question, unit: self.unit, job }, &mut out)?;
+        }
+        Ok(out)
+    }
+}

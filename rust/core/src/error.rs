@@ -1,0 +1,16 @@
+//! The ways in which a computation can fail.
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The input breaks a requirement, which the message states.
+    #[error("{0}")]
+    Invalid(String),
+    #[error("the computation was cancelled")]
+    Cancelled,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+pub(crate) fn require(condition: bool, message: &str) -> Result<()> {
+    if condition { Ok(()) } else { Err(Error::Invalid(message.to_owned())) }
+}

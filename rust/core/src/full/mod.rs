@@ -1,0 +1,76 @@
+//! Data-dependent scores: every candidate target rescores all n + 1 points.
+//!
+//! The localizer does not depend on the target, so each of its rows is formed once and then serves
+//! all candidates. Rows are streamed, and the matrix is never stored.
+
+mod grid;
+mod ridge;
+mod rows;
+mod sweep;
+
+pub use ridge::Ridge;
+
+use crate::error::require;
+use crate::geometry::Points;
+use crate::shares::{Shares, needed};
+use crate::{Localizer, Result};
+use rows::Rows;
+
+/// Points with features, and perhaps covariate-shift weights.
+#[derive(Clone, Copy)]
+pub struct Sample<'a> {
+    pub features: &'a [f64],
+    pub weights: Option<&'a [f64]>,
+}
+
+/// Training points, test points, and the level and rule to judge candidates by.
+pub struct Problem<'a> {
+    localizer: Localizer,
+    points: [Points; 2],
+    weights: [Option<&'a [f64]>; 2],
+    shares: Shares,
+    /// For a supplied localizer, the (n + 1) × (n + 1) matrix of the only test point.
+    supplied: &'a [f64],
+    coverage: f64,
+    /// One for each test point. G1 has zeros.
+    draws: &'a [f64],
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(
+        localizer: Localizer,
+        samples: [Sample<'a>; 2],
+        dims: usize,
+        supplied: &'a [f64],
+        coverage: f64,
+        draws: &'a [f64],
+    ) -> Result<Self> {
+        let [train, test] =
+            samples.map(|sample| localizer.embed(sample.features, dims, sample.weights));
+        let (points, weights) = ([train?, test?], samples.map(|sample| sample.weights));
+        let (len, tests) = (points[0].len(), points[1].len());
+        let cells =
+            if matches!(localizer, Localizer::Supplied) { (len + 1) * (len + 1) } else { 0 };
+        let fits = draws.len() == tests && weights[1].is_none_or(|weights| weights.len() == tests);
+        require(len > 0 && fits && supplied.len() == cells, "the arrays differ in length")?;
+        let (localizer, shares) = (localizer.among(len), Shares::new(weights[0], len)?);
+        Ok(Self { localizer, points, weights, shares, supplied, coverage, draws })
+    }
+
+    /// The number of training points, which is also the test point's index among all points.
+    fn len(&self) -> usize {
+        self.points[0].len()
+    }
+
+    fn rows(&self, test: usize) -> Rows<'_> {
+        Rows::new(self.localizer, self.points[0].with(self.points[1].row(test)), self.supplied)
+    }
+
+    /// Says whether a candidate is kept, given how the training ranks compare with the test rank.
+    fn verdict(&self, test: usize) -> impl Fn(&crate::rules::Tally) -> bool {
+        let own = self.weights[1].map_or(1.0, |weights| self.shares.unit().float(weights[test]));
+        let total: u128 = (0..self.len()).map(|point| self.shares.of(point)).sum();
+        let (need, draw) = (needed(self.coverage, total as f64 + own), self.draws[test]);
+        move |tally| !tally.rejects(own, draw, need)
+    }
+}

@@ -1,0 +1,87 @@
+//! Metrics, and the embedding that makes each a function of coordinate differences.
+
+use crate::Result;
+use crate::error::require;
+
+/// The mean radius of the Earth, in kilometres.
+pub(super) const EARTH_RADIUS: f64 = 6371.0088;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Metric {
+    Euclidean,
+    Manhattan,
+    /// 1 − cos, which is half the squared distance between unit vectors.
+    Cosine,
+    /// Kilometres between (latitude, longitude) pairs, found from the chord of the unit sphere.
+    Haversine,
+}
+
+/// Embedded points, row by row.
+#[derive(Clone)]
+pub struct Points {
+    values: Vec<f64>,
+    dims: usize,
+}
+
+impl Points {
+    /// Embeds rows of `dims` features.
+    pub fn new(features: &[f64], dims: usize, metric: Metric) -> Result<Self> {
+        require(dims > 0 && features.len().is_multiple_of(dims), "the features are ragged")?;
+        let rows = features.chunks_exact(dims);
+        let (mut values, dims): (Vec<f64>, _) = match metric {
+            Metric::Euclidean | Metric::Manhattan => (features.to_vec(), dims),
+            Metric::Cosine => (rows.flat_map(unit_vector).collect(), dims),
+            Metric::Haversine => {
+                require(dims == 2, "haversine needs latitude and longitude")?;
+                (rows.flat_map(|row| on_sphere(row[0], row[1])).collect(), 3)
+            }
+        };
+        require(values.iter().all(|x| x.is_finite()), "a feature is not finite")?;
+        // Adding zero turns -0.0 into 0.0, so equal points have equal bits.
+        values.iter_mut().for_each(|x| *x += 0.0);
+        Ok(Self { values, dims })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.values.len() / self.dims
+    }
+
+    pub fn dims(&self) -> usize {
+        self.dims
+    }
+
+    #[inline]
+    pub fn row(&self, index: usize) -> &[f64] {
+        &self.values[index * self.dims..][..self.dims]
+    }
+
+    pub(crate) fn select(&self, rows: &[u32]) -> Self {
+        let values = rows.iter().flat_map(|&row| self.row(row as usize)).copied().collect();
+        Self { values, dims: self.dims }
+    }
+
+    /// These points and one more.
+    pub(crate) fn with(&self, point: &[f64]) -> Self {
+        Self { values: [&self.values, point].concat(), dims: self.dims }
+    }
+}
+
+/// Dividing by the largest entry first avoids overflow, and maps multiples to the same bits.
+fn unit_vector(row: &[f64]) -> impl Iterator<Item = f64> {
+    let largest = row.iter().fold(0.0, |top, x| x.abs().max(top));
+    let length = row.iter().map(|x| (x / largest) * (x / largest)).sum::<f64>().sqrt();
+    row.iter().map(move |x| x / largest / length)
+}
+
+/// `libm` gives the same bits on every platform, which the system's sine does not.
+fn on_sphere(latitude: f64, longitude: f64) -> [f64; 3] {
+    let longitude = match longitude % 360.0 {
+        east if east > 180.0 => east - 360.0,
+        west if west <= -180.0 => west + 360.0,
+        other => other,
+    };
+    let (height, width) = libm::sincos(latitude.to_radians());
+    let width = if latitude.abs() == 90.0 { 0.0 } else { width };
+    let (sin, cos) = libm::sincos(longitude.to_radians());
+    [width * cos, width * sin, height]
+}

@@ -1,0 +1,30 @@
+//! Distances and kernels, by one recipe on every path and processor.
+//!
+//! Points are first *embedded*, so that every metric grows with a sum over coordinate differences:
+//! the *key*. Scalar and vector code share the functions that form keys and weights, and use only
+//! correctly rounded operations, so they agree bit for bit. Saved calibrations rely on that.
+
+mod blocks;
+mod kernel;
+mod metric;
+mod space;
+mod tree;
+
+pub use blocks::{Blocks, LANES};
+pub use kernel::{Kernel, ONE, Shape};
+pub use metric::{Metric, Points};
+pub(crate) use space::Space;
+pub(crate) use tree::{Tree, Visitor};
+
+/// The instruction sets that this processor runs, from the portable one to the best.
+pub fn instruction_sets() -> Vec<(&'static str, pulp::Arch)> {
+    let mut sets = vec![("portable", pulp::Arch::Scalar)];
+    #[cfg(target_arch = "x86_64")]
+    {
+        sets.extend(pulp::x86::V3::try_new().map(|simd| ("avx2", pulp::Arch::V3(simd))));
+        sets.extend(pulp::x86::V4::try_new().map(|simd| ("avx512", pulp::Arch::V4(simd))));
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    sets.push(("native", pulp::Arch::new()));
+    sets
+}

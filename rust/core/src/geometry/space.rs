@@ -1,0 +1,186 @@
+//! Keys: sums over coordinate differences, in coordinate order.
+//!
+//! Differences keep duplicates at distance 0 and timestamps exact, which the
+//! ‖x‖² − 2x·y + ‖y‖² shortcut does not.
+
+use pulp::Arch;
+
+use super::blocks::Lanes;
+use super::metric::EARTH_RADIUS;
+use super::{Blocks, LANES, Metric};
+use crate::search::last_float;
+
+/// What one coordinate adds to a key.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Term {
+    Absolute,
+    /// Rounded before it is added, as NumPy does, so hard boundaries fall where users expect.
+    Square,
+    /// Added with one rounding, which is faster. Only smooth kernels use it.
+    FusedSquare,
+}
+
+impl Term {
+    #[inline(always)]
+    fn add(self, key: f64, difference: f64) -> f64 {
+        match self {
+            Self::Absolute => key + difference.abs(),
+            Self::Square => key + difference * difference,
+            Self::FusedSquare => difference.mul_add(difference, key),
+        }
+    }
+
+    /// The same bits as `add(0, difference)`.
+    #[inline(always)]
+    fn first(self, difference: f64) -> f64 {
+        if self == Self::Absolute { difference.abs() } else { difference * difference }
+    }
+
+    #[inline(always)]
+    pub(super) fn keys(self, centre: &[f64], block: &[Lanes]) -> [f64; LANES] {
+        let mut keys = [0.0; LANES];
+        for (key, x) in keys.iter_mut().zip(&block[0].0) {
+            *key = self.first(centre[0] - x);
+        }
+        for (own, lanes) in centre.iter().zip(block).skip(1) {
+            for (key, x) in keys.iter_mut().zip(&lanes.0) {
+                *key = self.add(*key, own - x);
+            }
+        }
+        keys
+    }
+
+    #[inline(always)]
+    pub(super) fn key(self, a: &[f64], b: &[f64]) -> f64 {
+        let mut key = 0.0;
+        for (a, b) in a.iter().zip(b) {
+            key = self.add(key, a - b);
+        }
+        key
+    }
+}
+
+/// Runs `$body` with vector instructions, compiled once for each term so that it is a constant.
+macro_rules! vectorized {
+    ($space:expr, |$term:ident| $body:expr) => {
+        vectorized!($space, $term, $body, Absolute Square FusedSquare)
+    };
+    ($space:expr, $term:ident, $body:expr, $($variant:ident)*) => {
+        match $space.term {
+            $(Term::$variant => $space.arch.dispatch(
+                #[inline(always)]
+                || {
+                    let $term = Term::$variant;
+                    $body
+                },
+            ),)*
+        }
+    };
+}
+pub(super) use vectorized;
+
+/// A metric's recipe for keys.
+#[derive(Clone, Copy)]
+pub(crate) struct Space {
+    pub(super) metric: Metric,
+    pub(super) term: Term,
+    pub(super) arch: Arch,
+}
+
+impl Space {
+    /// The recipe for localizers with a hard boundary.
+    pub fn new(metric: Metric, dims: usize) -> Self {
+        let absolute = metric == Metric::Manhattan || (metric == Metric::Euclidean && dims == 1);
+        Self {
+            metric,
+            term: if absolute { Term::Absolute } else { Term::Square },
+            arch: Arch::new(),
+        }
+    }
+
+    /// Is the key just |a − b|, on one coordinate?
+    pub fn is_line(&self, dims: usize) -> bool {
+        dims == 1 && self.term == Term::Absolute
+    }
+
+    #[inline]
+    pub fn key(&self, a: &[f64], b: &[f64]) -> f64 {
+        vectorized!(self, |term| term.key(a, b))
+    }
+
+    /// A key no greater than that of any point in a box. Rounding is monotone, so this is exact.
+    #[inline]
+    pub fn key_to_box(&self, centre: &[f64], sides: &[[f64; 2]]) -> f64 {
+        vectorized!(self, |term| {
+            let mut key = 0.0;
+            for (x, [low, high]) in centre.iter().zip(sides) {
+                let (under, over) = (low - x, x - high);
+                let gap = if under > over { under } else { over };
+                key = term.add(key, if gap > 0.0 { gap } else { 0.0 });
+            }
+            key
+        })
+    }
+
+    /// Writes the keys of the blocks from `first` on.
+    pub fn keys(&self, centre: &[f64], blocks: &Blocks, first: usize, out: &mut [f64]) {
+        vectorized!(self, |term| {
+            for (index, keys) in out.as_chunks_mut().0.iter_mut().enumerate() {
+                *keys = term.keys(centre, blocks.block(first + index));
+            }
+        });
+    }
+
+    /// Writes the keys of one block, and marks with a bit each that is within `bound` or within
+    /// its own lane's limit.
+    #[inline]
+    pub fn near(
+        &self,
+        centre: &[f64],
+        block: (&Blocks, usize),
+        bound: f64,
+        limits: &[f64; LANES],
+        keys: &mut [f64; LANES],
+    ) -> u32 {
+        vectorized!(self, |term| {
+            *keys = term.keys(centre, block.0.block(block.1));
+            let mut marks = 0_u64;
+            for lane in 0..LANES {
+                let limit = if limits[lane] > bound { limits[lane] } else { bound };
+                marks |= u64::from(keys[lane] <= limit) << lane;
+            }
+            marks as u32
+        })
+    }
+
+    /// The largest key at a distance of at most `radius`.
+    pub fn limit(&self, radius: f64) -> f64 {
+        match (self.term, self.metric) {
+            (Term::Absolute, _) => radius.min(f64::MAX),
+            (_, Metric::Cosine) => (2.0 * radius).min(f64::MAX),
+            (_, Metric::Haversine) if radius >= std::f64::consts::PI * EARTH_RADIUS => f64::MAX,
+            (_, Metric::Haversine) => {
+                largest_square(2.0 * libm::sin(radius / (2.0 * EARTH_RADIUS)))
+            }
+            _ => largest_square(radius),
+        }
+    }
+
+    /// The largest key that is nearer than `key`, and the largest that is equally far.
+    ///
+    /// Neighbouring keys can share a square root, and then they are tied.
+    #[inline]
+    pub fn shell(&self, key: f64) -> [f64; 2] {
+        if self.term == Term::Absolute || self.metric == Metric::Cosine || key == 0.0 {
+            return [key.next_down(), key];
+        }
+        [largest_square(key.sqrt().next_down()), largest_square(key.sqrt())]
+    }
+}
+
+/// The largest number whose computed root is at most `root`.
+#[inline]
+fn largest_square(root: f64) -> f64 {
+    let start = (root * root).next_down().clamp(0.0, f64::MAX);
+    last_float(start, |key| key.sqrt() <= root)
+}

@@ -1,0 +1,136 @@
+//! Points of several features, arranged for neighbour searches.
+//!
+//! An *entry* is what a search measures its distance to. It is a lone point, or a *crowd*: many
+//! points with equal features, which then cost one distance and one bisection.
+
+use std::ops::Range;
+
+use super::groups::Groups;
+use super::{PartialSums, Route};
+use crate::geometry::{Blocks, LANES, Points, Tree};
+use crate::rules::Touched;
+use crate::scores::Scores;
+use crate::search::ordinal;
+use crate::{Job, Result};
+
+/// The fewest duplicates that are cheaper as a crowd than one by one.
+const SMALLEST_CROWD: usize = 24;
+/// Stands for a crowd or for padding among the positions of lone points. No position is above it.
+const NOT_LONE: u32 = u32::MAX;
+
+pub(super) struct Entries {
+    pub points: Points,
+    pub blocks: Blocks,
+    /// `None` where a scan is quicker.
+    pub tree: Option<Tree>,
+    /// Its sites are the entries.
+    pub groups: Groups,
+    /// The position of each lone entry's score, padded to whole blocks.
+    pub lone_positions: Vec<u32>,
+    /// The entries that are crowds, ascending.
+    pub crowds: Vec<u32>,
+    /// The number of distinct scores.
+    pub distinct_scores: usize,
+}
+
+impl Entries {
+    pub fn new(points: &Points, scores: &Scores, route: Route, job: &Job) -> Result<Self> {
+        let row = |point: u32| points.row(point as usize);
+        let position = |point: u32| scores.positions[point as usize];
+        let mut sorted = job.tabulate(points.len(), |i| (ordinal(points.row(i)[0]), i as u32))?;
+        job.sort(&mut sorted, &|a, b| {
+            let coordinates = |point| row(point).iter().map(|&x| ordinal(x));
+            (a.0.cmp(&b.0))
+                .then_with(|| coordinates(a.1).cmp(coordinates(b.1)))
+                .then_with(|| (position(a.1), a.1).cmp(&(position(b.1), b.1)))
+        })?;
+        // Each entry is named by its first point, and has a range of `sorted`.
+        let (mut leaders, mut ranges, mut start) = (Vec::new(), vec![0..0; points.len()], 0);
+        for equal in sorted.chunk_by(|a, b| a.0 == b.0 && row(a.1) == row(b.1)) {
+            job.check()?;
+            let crowd = equal.len() >= SMALLEST_CROWD && route != Route::AllPairs;
+            for entry in equal.chunks(if crowd { equal.len() } else { 1 }) {
+                leaders.push(entry[0].1);
+                ranges[entry[0].1 as usize] = start..start + entry.len() as u32;
+                start += entry.len() as u32;
+            }
+        }
+        // A tree prunes little unless it is deep enough to have split every coordinate.
+        let prunes = points.dims() <= (leaders.len().ilog2() as usize).saturating_sub(2).max(3);
+        let wanted = route == Route::Tree || (route == Route::Auto && prunes);
+        let tree = wanted.then(|| Tree::new(points, &mut leaders, job)).transpose()?;
+        let members = leaders.iter().flat_map(|&leader| {
+            let points = ranges[leader as usize].clone().map(|index| sorted[index as usize].1);
+            points.map(move |point| (point, position(point), point == leader))
+        });
+        let groups = Groups::new(members, job)?;
+        let mut lone_positions = vec![NOT_LONE; leaders.len().next_multiple_of(LANES)];
+        let mut crowds = Vec::new();
+        for (entry, lone) in lone_positions.iter_mut().enumerate().take(leaders.len()) {
+            match groups.positions_at(entry) {
+                [position] => *lone = *position,
+                _ => crowds.push(entry as u32),
+            }
+        }
+        let points = points.select(&leaders);
+        job.check()?;
+        let (blocks, distinct_scores) = (Blocks::new(&points), scores.values.len());
+        Ok(Self { points, blocks, tree, groups, lone_positions, crowds, distinct_scores })
+    }
+
+    pub fn len(&self) -> usize {
+        self.groups.sites()
+    }
+
+    #[inline]
+    pub fn is_lone(&self, entry: usize) -> bool {
+        self.lone_positions[entry] != NOT_LONE
+    }
+
+    /// The number of points in an entry.
+    #[inline]
+    pub fn count(&self, entry: usize) -> usize {
+        if self.is_lone(entry) { 1 } else { self.groups.positions_at(entry).len() }
+    }
+
+    /// The number of an entry's points whose position is less than `position`.
+    #[inline]
+    pub fn count_below(&self, entry: usize, position: u32) -> usize {
+        match self.lone_positions[entry] {
+            NOT_LONE => self.groups.positions_at(entry).partition_point(|&p| p < position),
+            lone => usize::from(lone < position),
+        }
+    }
+
+    pub fn crowds_in(&self, entries: &Range<usize>) -> &[u32] {
+        let before = |end: usize| self.crowds.partition_point(|&crowd| (crowd as usize) < end);
+        &self.crowds[before(entries.start)..before(entries.end)]
+    }
+
+    /// One of `parts` shares of the table of sums, which `work` forms for a tile of entries.
+    pub fn sums<S: Default>(
+        &self,
+        part: usize,
+        parts: usize,
+        job: &Job,
+        work: impl Fn(&mut S, Range<usize>, &mut PartialSums) -> Result<()> + Sync,
+    ) -> Result<PartialSums> {
+        let share = self.len() * part / parts..self.len() * (part + 1) / parts;
+        job.expect(share.len());
+        let size = (share.len() / (8 * job.threads())).clamp(1, 2 * LANES);
+        let tiles = job.map_ranges(share, size, |scratch, tile| {
+            let mut out = PartialSums::default();
+            work(scratch, tile.clone(), &mut out)?;
+            job.advance(tile.len());
+            Ok(out)
+        })?;
+        Ok(PartialSums::concat(tiles))
+    }
+
+    /// Turns `ranges` of entries into ranges of rows.
+    pub fn touched<'a>(&self, ranges: &'a mut [Range<usize>]) -> Touched<'a> {
+        let cost = ranges.iter().map(|entries| entries.len() + 4).sum();
+        ranges.iter_mut().for_each(|range| *range = self.groups.rows_of(range.clone()));
+        Touched { rows: ranges, cost }
+    }
+}

@@ -1,0 +1,174 @@
+//! The rules, written once against what any localizer can tell about a test point.
+//!
+//! All of them ask one thing: how much of the calibration weight has a local rank below, or equal
+//! to, a given level once the test point has joined? [`RankTable`] answers that.
+
+mod band;
+mod table;
+mod threshold;
+
+use std::ops::Range;
+
+pub(crate) use table::{RankTable, Row};
+pub use threshold::{Report, Rule};
+
+use crate::error::require;
+use crate::rank::{Mass, Rank, Sums};
+use crate::search::bisect;
+use crate::{Job, Result};
+
+/// The test point's own row: a distribution over the calibration scores, and +∞ for itself.
+pub(crate) trait TestRow<M: Mass> {
+    /// The number of steps. They ascend, and include every position that has weight.
+    fn steps(&self) -> usize;
+
+    /// A step's position, and the share of the row at or below it: c(s).
+    fn step(&self, index: usize) -> (usize, Rank<M>);
+
+    /// The share of the row at positions below `split`.
+    fn share_below(&self, split: usize) -> Rank<M>;
+
+    /// A step near the first whose share exceeds `level`. Only speed depends on it.
+    fn step_near(&self, level: f64) -> usize {
+        bisect(0..self.steps(), |index| self.step(index).1.value() > level)
+    }
+}
+
+/// What a test point does to one calibration row.
+pub(crate) struct Change<M> {
+    pub before: Rank<M>,
+    /// The rank when the test score is at least the row's own, and when it is smaller.
+    pub after: [Rank<M>; 2],
+}
+
+impl<M: Mass> Change<M> {
+    /// The test point adds `weight` to a row, and nothing leaves it.
+    #[inline]
+    pub fn joining(sums: &Sums<M>, weight: M) -> Option<Self> {
+        (!weight.is_zero()).then(|| Self { before: sums.rank(), after: sums.joined(weight) })
+    }
+}
+
+/// The rows that a test point may change.
+#[derive(Clone, Copy)]
+pub(crate) struct Touched<'a> {
+    pub rows: &'a [Range<usize>],
+    /// The cost of scanning them, in rows read in order.
+    pub cost: usize,
+}
+
+/// All that the rules need to know about one test point.
+pub(crate) struct TestPoint<'a, M> {
+    pub row: &'a dyn TestRow<M>,
+    pub change: &'a dyn Fn(usize) -> Option<Change<M>>,
+    /// `None` if it may change any row.
+    pub touched: Option<Touched<'a>>,
+    /// Its covariate-shift weight, in the unit of the table's shares.
+    pub share: f64,
+}
+
+/// What is asked about each test point. `draws` hold one uniform number for each.
+#[derive(Clone, Copy)]
+pub enum Question<'a> {
+    Threshold {
+        coverages: &'a [f64],
+        rule: Rule<'a>,
+        report: Report,
+    },
+    /// `scores` has `columns` candidates for each test point. With `draws`, ties are smoothed.
+    PValue {
+        scores: &'a [f64],
+        columns: usize,
+        draws: Option<&'a [f64]>,
+    },
+}
+
+impl Question<'_> {
+    /// The number of answers for each test point.
+    pub fn width(&self) -> usize {
+        match self {
+            Self::Threshold { coverages, .. } => coverages.len(),
+            Self::PValue { columns, .. } => *columns,
+        }
+    }
+
+    pub(crate) fn check(&self, points: usize) -> Result<()> {
+        let valid = match *self {
+            Self::Threshold { rule: Rule::Randomized(draws), .. } => draws.len() == points,
+            Self::Threshold { rule: Rule::Grid(grid), .. } => {
+                grid.is_sorted() && grid.iter().all(|level| (0.0..=1.0).contains(level))
+            }
+            Self::Threshold { .. } => true,
+            Self::PValue { scores, columns, draws } => {
+                scores.len() == points * columns && draws.is_none_or(|d| d.len() == points)
+            }
+        };
+        require(valid, "the question does not fit the test points")
+    }
+
+    /// Writes the answers for test point `index`.
+    pub(crate) fn answer<M: Mass>(
+        &self,
+        table: &RankTable<M>,
+        test: &TestPoint<M>,
+        index: usize,
+        out: &mut [f64],
+        job: &Job,
+    ) -> Result<()> {
+        for (column, out) in out.iter_mut().enumerate() {
+            job.check()?;
+            *out = match *self {
+                Self::Threshold { coverages, rule, report } => {
+                    threshold::find(table, test, coverages[column], rule, index, report)
+                }
+                Self::PValue { scores, columns, draws } => {
+                    let draw = draws.map_or(0.0, |draws| draws[index]);
+                    p_value(table, test, scores[index * columns + column], draw)
+                }
+            };
+        }
+        Ok(())
+    }
+}
+
+/// The weight ranked above the test point, plus 1 − `draw` of the weight tied with it.
+fn p_value<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>, score: f64, draw: f64) -> f64 {
+    let rank = test.row.share_below(table.scores().partition_point(|&s| s < score));
+    if rank.is_zero() && draw == 0.0 {
+        return 1.0;
+    }
+    let tally = table.cut(test, &rank).at(table.split_at(score));
+    let above = (table.total() - tally.below - tally.tied) as f64;
+    let whole = table.total() as f64 + test.share;
+    ((above + (1.0 - draw) * (tally.tied as f64 + test.share)) / whole).min(1.0)
+}
+
+/// The weight ranked below a level, and at it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub below: u128,
+    pub tied: u128,
+}
+
+impl Tally {
+    /// Counts a row whose rank compares with the level as `order`.
+    #[inline]
+    pub fn add(&mut self, order: std::cmp::Ordering, share: u128) {
+        self.below += if order.is_lt() { share } else { 0 };
+        self.tied += if order.is_eq() { share } else { 0 };
+    }
+
+    /// Takes back [`Tally::add`].
+    #[inline]
+    pub fn remove(&mut self, order: std::cmp::Ordering, share: u128) {
+        self.below -= if order.is_lt() { share } else { 0 };
+        self.tied -= if order.is_eq() { share } else { 0 };
+    }
+
+    /// Is a test point of weight `own` at this level rejected? G1 has a `draw` of zero.
+    #[inline]
+    pub fn rejects(&self, own: f64, draw: f64, need: f64) -> bool {
+        let ties = if draw > 0.0 { draw * (self.tied as f64 + own) } else { 0.0 };
+        self.below as f64 + ties >= need
+    }
+}

@@ -1,0 +1,179 @@
+//! The calibration ranks in order, and how a test point corrects a count of them.
+
+use std::cmp::Ordering;
+
+use super::band::Band;
+use super::{Tally, TestPoint};
+use crate::rank::{Mass, Rank};
+use crate::{Job, Result};
+
+/// Rows read in order for the price of one read at random.
+const RANDOM_ACCESS: f64 = 16.0;
+
+/// Calibration points that share their features and score, and hence their rank.
+pub(crate) struct Row<M> {
+    pub position: u32,
+    pub share: u128,
+    /// The rank among the calibration points alone.
+    pub rank: Rank<M>,
+    /// The least and greatest rank that any test point can give it.
+    pub span: [f64; 2],
+}
+
+pub(crate) struct RankTable<M> {
+    /// The distinct scores, ascending.
+    scores: Vec<f64>,
+    positions: Vec<u32>,
+    shares: Vec<u128>,
+    /// The distinct ranks, ascending, and the weight below each and in all.
+    ranks: Vec<Rank<M>>,
+    weight_below: Vec<u128>,
+    /// The rows by ascending rank.
+    order: Vec<u32>,
+    by_row: Band,
+    by_rank: Band,
+    /// The mean cost of finding the band through `by_rank`.
+    band_cost: usize,
+}
+
+impl<M: Mass> RankTable<M> {
+    pub fn new(
+        scores: Vec<f64>,
+        len: usize,
+        row: impl Fn(usize) -> Row<M> + Sync,
+        job: &Job,
+    ) -> Result<Self> {
+        let (mut positions, mut shares) = (Vec::with_capacity(len), Vec::with_capacity(len));
+        let (mut spans, mut sorted) = (Vec::with_capacity(len), Vec::with_capacity(len));
+        let mut mean_band = 0.0;
+        for index in 0..len {
+            job.check()?;
+            let Row { position, share, rank, span } = row(index);
+            positions.push(position);
+            shares.push(share);
+            spans.push(Band::widen(span));
+            sorted.push((rank, index as u32));
+            mean_band += span[1] - span[0];
+        }
+        job.sort(&mut sorted, &|a, b| a.0.cmp(&b.0))?;
+        let order: Vec<u32> = sorted.iter().map(|pair| pair.1).collect();
+        let ((ranks, weight_below), (by_row, by_rank)) = job.join(
+            || accumulate(&sorted, &shares, job),
+            || {
+                let by_rank = job.tabulate(len, |index| spans[order[index] as usize])?;
+                Ok((Band::new(&spans), Band::new(&by_rank)))
+            },
+        )?;
+        let band_cost = (mean_band * RANDOM_ACCESS) as usize;
+        Ok(Self {
+            scores,
+            positions,
+            shares,
+            ranks,
+            weight_below,
+            order,
+            by_row,
+            by_rank,
+            band_cost,
+        })
+    }
+
+    pub fn scores(&self) -> &[f64] {
+        &self.scores
+    }
+
+    pub(super) fn split_at(&self, score: f64) -> usize {
+        self.scores.partition_point(|&s| s <= score)
+    }
+
+    pub(super) fn total(&self) -> u128 {
+        self.weight_below[self.ranks.len()]
+    }
+
+    /// The rank at which the weight reaches `need`, with no test point.
+    pub(super) fn rank_reaching(&self, need: f64) -> f64 {
+        let need = need.ceil() as u128;
+        let index = self.weight_below[1..].partition_point(|&weight| weight < need);
+        self.ranks.get(index).map_or(1.0, Rank::value)
+    }
+
+    /// Compares every row with `level`, once the test point has joined.
+    ///
+    /// Only a row that is both touched and in the band can have changed sides, so this walks
+    /// whichever of the two is cheaper.
+    pub(super) fn cut(&self, test: &TestPoint<M>, level: &Rank<M>) -> Cut {
+        let index = self.ranks.partition_point(|rank| rank < level);
+        let end = index + usize::from(self.ranks.get(index) == Some(level));
+        let below = self.weight_below[index];
+        let mut settled = Tally { below, tied: self.weight_below[end] - below };
+        let mut open = Vec::new();
+        let mut correct = |row: usize| {
+            let Some(change) = (test.change)(row) else { return };
+            let before = change.before.cmp(level);
+            let after = [change.after[0].cmp(level), change.after[1].cmp(level)];
+            if after == [before; 2] {
+                return;
+            }
+            let share = self.shares[row];
+            settled.remove(before, share);
+            if after[0] == after[1] {
+                settled.add(after[0], share);
+            } else {
+                open.push(Open { position: self.positions[row], share, after });
+            }
+        };
+        let value = level.value() as f32;
+        match test.touched.filter(|touched| touched.cost <= self.band_cost) {
+            Some(touched) => {
+                touched
+                    .rows
+                    .iter()
+                    .for_each(|rows| self.by_row.visit(rows.clone(), value, &mut correct));
+            }
+            None => self.by_rank.visit(0..self.order.len(), value, &mut |index| {
+                correct(self.order[index] as usize);
+            }),
+        }
+        Cut { settled, open }
+    }
+}
+
+/// The distinct ranks, and the weight below each and in all.
+fn accumulate<M: Mass>(
+    sorted: &[(Rank<M>, u32)],
+    shares: &[u128],
+    job: &Job,
+) -> Result<(Vec<Rank<M>>, Vec<u128>)> {
+    let (mut ranks, mut weight_below, mut total) = (Vec::new(), vec![0], 0);
+    for tied in sorted.chunk_by(|a, b| a.0 == b.0) {
+        job.check()?;
+        total += tied.iter().map(|pair| shares[pair.1 as usize]).sum::<u128>();
+        ranks.push(tied[0].0.clone());
+        weight_below.push(total);
+    }
+    Ok((ranks, weight_below))
+}
+
+/// A row whose side of the level depends on the test score.
+struct Open {
+    position: u32,
+    share: u128,
+    after: [Ordering; 2],
+}
+
+/// How the rows compare with one level, for any test score.
+pub(super) struct Cut {
+    settled: Tally,
+    open: Vec<Open>,
+}
+
+impl Cut {
+    /// The tally when the test score is at `split`.
+    pub fn at(&self, split: usize) -> Tally {
+        let mut tally = self.settled;
+        for row in &self.open {
+            tally.add(row.after[usize::from(row.position as usize >= split)], row.share);
+        }
+        tally
+    }
+}

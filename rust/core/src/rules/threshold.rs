@@ -1,0 +1,172 @@
+//! The search for the adjusted level (α̃) and its threshold.
+//!
+//! Each rule's condition is monotone in the score. The search starts where the answer would be if
+//! the test point changed no row, and so it usually ends within a few steps.
+
+use super::table::Cut;
+use super::{RankTable, TestPoint};
+use crate::rank::{Mass, Rank};
+use crate::search::{bisect, gallop};
+use crate::shares::needed;
+
+#[derive(Clone, Copy)]
+pub enum Rule<'a> {
+    G1,
+    /// G2 among all levels.
+    G2,
+    /// G2 among these ascending levels: the paper's Algorithm 1.
+    Grid(&'a [f64]),
+    /// G1 with ties broken by these uniform draws, one for each test point.
+    Randomized(&'a [f64]),
+    /// The test row's quantile at the unadjusted level.
+    Local,
+}
+
+#[derive(Clone, Copy)]
+pub enum Report {
+    Threshold,
+    AdjustedLevel,
+}
+
+/// The threshold or adjusted level of test point `index`.
+pub(super) fn find<M: Mass>(
+    table: &RankTable<M>,
+    test: &TestPoint<M>,
+    coverage: f64,
+    rule: Rule,
+    index: usize,
+    report: Report,
+) -> f64 {
+    let search = Search { table, test, need: needed(coverage, table.total() as f64 + test.share) };
+    let (split, chosen_level) = match rule {
+        Rule::G1 => (search.g1(0.0), None),
+        Rule::Randomized(draws) => (search.g1(draws[index]), None),
+        Rule::G2 => (search.g2(), None),
+        Rule::Grid(grid) => search.on_grid(grid),
+        Rule::Local => {
+            let level = needed(coverage, 1.0);
+            (search.first_split(level, |share| share.value() >= level), None)
+        }
+    };
+    let threshold = match split {
+        None => f64::INFINITY,
+        Some(0) => f64::NEG_INFINITY,
+        Some(split) => table.scores()[split - 1],
+    };
+    match report {
+        Report::Threshold => threshold,
+        Report::AdjustedLevel => chosen_level.unwrap_or_else(|| {
+            let split = split.filter(|_| threshold < f64::INFINITY);
+            split.map_or(1.0, |split| test.row.share_below(split).value())
+        }),
+    }
+}
+
+/// Its methods return the threshold's split, or `None` for +∞.
+struct Search<'a, M> {
+    table: &'a RankTable<M>,
+    test: &'a TestPoint<'a, M>,
+    /// αW
+    need: f64,
+}
+
+impl<M: Mass> Search<'_, M> {
+    fn split_of(&self, step: usize) -> Option<usize> {
+        (step < self.test.row.steps()).then(|| self.test.row.step(step).0 + 1)
+    }
+
+    /// The first step whose share meets a condition, which turns true near `level`.
+    fn first_split(&self, level: f64, holds: impl Fn(&Rank<M>) -> bool) -> Option<usize> {
+        let row = self.test.row;
+        self.split_of(gallop(row.steps(), row.step_near(level), |step| holds(&row.step(step).1)))
+    }
+
+    fn first_guess(&self) -> usize {
+        self.test.row.step_near(self.table.rank_reaching(self.need))
+    }
+
+    fn g1(&self, draw: f64) -> Option<usize> {
+        let row = self.test.row;
+        let rejects = |cut: &Cut, split| cut.at(split).rejects(self.test.share, draw, self.need);
+        let (mut kept, mut rejected) = (None, None);
+        gallop(row.steps(), self.first_guess(), |step| {
+            let (position, share) = row.step(step);
+            if share.is_zero() && draw == 0.0 {
+                return false;
+            }
+            let cut = self.table.cut(self.test, &share);
+            let holds = rejects(&cut, position + 1);
+            if holds {
+                rejected = Some(position + 1)
+            } else {
+                kept = Some((position + 2, cut))
+            }
+            holds
+        });
+        // Between two steps the test row stands still, but the rising score lowers other ranks.
+        let (start, cut) = match kept {
+            Some(kept) => kept,
+            None if draw == 0.0 => return rejected,
+            None => (0, self.table.cut(self.test, &Rank::zero())),
+        };
+        let end = rejected.unwrap_or(self.table.scores().len() + 1);
+        if start >= end || !rejects(&cut, end - 1) {
+            return rejected;
+        }
+        Some(bisect(start..end - 1, |split| rejects(&cut, split)))
+    }
+
+    /// Do both G2 sums reach αW at this level, with the threshold at `split`?
+    fn meets_g2(&self, level: &Rank<M>, split: usize) -> bool {
+        if level.is_zero() {
+            return false;
+        }
+        let cut = self.table.cut(self.test, level);
+        // The floor is the smaller of zero and the least score.
+        let floor = usize::from(self.table.scores()[0] <= 0.0);
+        cut.at(split).below as f64 >= self.need
+            && cut.at(floor).below as f64 + self.test.share >= self.need
+    }
+
+    fn g2(&self) -> Option<usize> {
+        let row = self.test.row;
+        let (mut short, mut met) = (Rank::zero(), None);
+        let first = gallop(row.steps(), self.first_guess(), |step| {
+            let (position, share) = row.step(step);
+            let holds = self.meets_g2(&share, position + 1);
+            if holds {
+                met = Some((position + 1, share))
+            } else {
+                short = share
+            }
+            holds
+        });
+        let (split, share) = met?;
+        if share > short {
+            return Some(split);
+        }
+        // The threshold must be a score on which the test row has weight.
+        self.split_of(
+            first + gallop(row.steps() - first, 0, |ahead| row.step(first + ahead).1 > short),
+        )
+    }
+
+    fn on_grid(&self, grid: &[f64]) -> (Option<usize>, Option<f64>) {
+        let critical = self.table.rank_reaching(self.need);
+        let mut chosen = (None, None);
+        gallop(grid.len(), grid.partition_point(|&level| level <= critical), |index| {
+            let level = Rank::decimal(grid[index]);
+            if level.is_zero() {
+                return false;
+            }
+            let split = self.first_split(grid[index], |share| *share >= level);
+            let split = split.filter(|&split| self.table.scores()[split - 1] < f64::INFINITY);
+            let holds = split.is_none_or(|split| self.meets_g2(&level, split));
+            if holds {
+                chosen = (split, Some(grid[index]));
+            }
+            holds
+        });
+        chosen
+    }
+}
