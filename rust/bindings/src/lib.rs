@@ -1,1 +1,34 @@
+//! The private module `localcp._core`: arrays in, arrays out.
+//!
+//! The Python package checks all input and passes aligned arrays in C order.
 
+mod arrays;
+mod calibration;
+mod errors;
+mod full;
+mod functions;
+mod kernels;
+mod localizer;
+mod question;
+mod run;
+mod threads;
+mod tuning;
+
+#[pyo3::pymodule]
+mod _core {
+    #[pymodule_export]
+    use crate::calibration::{Calibration, Plan};
+    #[pymodule_export]
+    use crate::full::{keeps, ridge_sets};
+    #[pymodule_export]
+    use crate::functions::{answer_from_matrix, supplied_sums, upper_ends, weighted_quantiles};
+    #[pymodule_export]
+    use crate::kernels::{kernel_weights, total_weights};
+    #[pymodule_export]
+    use crate::threads::default_threads;
+    #[pymodule_export]
+    use crate::tuning::trial;
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

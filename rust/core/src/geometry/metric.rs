@@ -42,8 +42,12 @@ impl Points {
         Ok(Self { values, dims })
     }
 
-    pub(crate) fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.values.len() / self.dims
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
     }
 
     pub fn dims(&self) -> usize {

@@ -8,12 +8,14 @@ mod blocks;
 mod kernel;
 mod metric;
 mod space;
+mod totals;
 mod tree;
 
 pub use blocks::{Blocks, LANES};
 pub use kernel::{Kernel, ONE, Shape};
 pub use metric::{Metric, Points};
 pub(crate) use space::Space;
+pub use totals::total_weights;
 pub(crate) use tree::{Tree, Visitor};
 
 /// The instruction sets that this processor runs, from the portable one to the best.

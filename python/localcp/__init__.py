@@ -1,0 +1,70 @@
+"""Localized conformal prediction, after Leying Guan.
+
+Calibration points count in proportion to their closeness to the test point, and the quantile level
+is adjusted so that the finite-sample coverage guarantee still holds.
+"""
+
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from . import _core, _extras
+from ._calibration import Calibration, calibrate, load
+from ._config import config
+from ._full import full_interval
+from ._intervals import Intervals
+from ._localizers import KNN, Box, Custom, Exponential, Gaussian, ShiftKNN, Uniform
+from ._matrix import p_value_from_matrix, threshold_from_matrix
+from ._quantile import weighted_quantile
+from ._ridge import Ridge
+from ._split import shift_interval, split_interval
+from ._tuning import Tuning, tune
+from ._warnings import UnboundedWarning
+
+__version__: str = _core.VERSION
+
+# Names that need an extra are left out, so that a star import works without one.
+__all__ = [
+    "KNN",
+    "Box",
+    "Calibration",
+    "Custom",
+    "Exponential",
+    "Gaussian",
+    "Intervals",
+    "Ridge",
+    "ShiftKNN",
+    "Tuning",
+    "UnboundedWarning",
+    "Uniform",
+    "calibrate",
+    "config",
+    "full_interval",
+    "load",
+    "metrics",
+    "p_value_from_matrix",
+    "shift_interval",
+    "split_interval",
+    "split_set",
+    "threshold_from_matrix",
+    "tune",
+    "weighted_quantile",
+]
+
+# Pickles name a class by its module. The public one is the one that never moves.
+for _name in __all__:
+    if isinstance(globals().get(_name), type):
+        globals()[_name].__module__ = __name__
+
+if _TYPE_CHECKING:
+    from . import metrics as metrics
+    from . import plot as plot
+    from ._density_ratio import density_ratio as density_ratio
+    from ._estimators import LocalizedClassifier as LocalizedClassifier
+    from ._estimators import LocalizedRegressor as LocalizedRegressor
+    from ._sets import split_set
+else:
+
+    def __getattr__(name: str) -> object:
+        return _extras.resolve(name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_extras.available()})

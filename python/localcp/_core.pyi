@@ -1,0 +1,69 @@
+from typing import final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._full import Posed
+from ._inputs import Floats
+from ._localizers import Spec
+from ._question import Question
+from ._ridge import Fit
+from ._run import Run
+
+VERSION: str
+
+@final
+class Plan:
+    def __new__(
+        cls,
+        spec: Spec,
+        features: Floats,
+        scores: Floats,
+        weights: Floats | None,
+        route: str,
+        run: Run,
+    ) -> Plan: ...
+    @property
+    def width(self) -> int: ...
+    def sums(
+        self, part: int, parts: int, run: Run
+    ) -> tuple[NDArray[np.uint32], NDArray[np.uint64]]: ...
+    def finish(self, sums: NDArray[np.uint64], run: Run) -> Calibration: ...
+
+@final
+class Calibration:
+    @property
+    def cost(self) -> int: ...
+    def answer(
+        self,
+        features: Floats,
+        weights: Floats | None,
+        supplied: tuple[Floats, Floats] | None,
+        asked: Question,
+        run: Run,
+    ) -> Floats: ...
+
+def answer_from_matrix(
+    matrix: Floats, scores: Floats, weights: Floats | None, asked: Question, run: Run
+) -> Floats: ...
+def default_threads() -> int: ...
+def keeps(posed: Posed, scores: Floats, run: Run) -> NDArray[np.bool_]: ...
+def kernel_weights(spec: Spec, centres: Floats, points: Floats) -> Floats: ...
+def ridge_sets(
+    posed: Posed, fit: Fit, features: Floats, run: Run
+) -> list[tuple[float, Floats]]: ...
+def supplied_sums(
+    tile: Floats, centre_scores: Floats, scores: Floats, run: Run
+) -> NDArray[np.uint64]: ...
+def total_weights(spec: Spec, centres: Floats, points: Floats, run: Run) -> Floats: ...
+def trial(
+    features: Floats,
+    scores: Floats,
+    candidates: tuple[str, list[float]],
+    coverage: float,
+    centres: list[int],
+    draws: NDArray[np.uint32],
+    run: Run,
+) -> Floats: ...
+def upper_ends(anchors: Floats, spreads: Floats, thresholds: Floats, run: Run) -> Floats: ...
+def weighted_quantiles(values: Floats, weights: Floats, levels: Floats, run: Run) -> Floats: ...

@@ -1,0 +1,94 @@
+"""Scores from refitting a user's model with each candidate target, and the sets that they give."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _extras
+from ._inputs import Data, Floats, vector
+from ._tables import Table
+
+Scorer: TypeAlias = Callable[[Data, Floats], Floats]
+
+_DEFAULT_CANDIDATES = 200
+
+
+def scorer_of(model: Any) -> Scorer:
+    """A function from all n+1 points to their checked scores."""
+    if isinstance(model, type):
+        raise TypeError(f"model is the class {model.__name__}, but must be an instance of it")
+    if hasattr(model, "fit") and hasattr(model, "predict"):
+        _extras.require("sklearn", "a scikit-learn model")
+        from sklearn.base import clone
+
+        def residuals(X: Data, y: Floats) -> Floats:
+            fitted = clone(model, safe=False)
+            # A model may work in place, as one with copy_X=False does.
+            fitted.fit(_copy(X), y.copy())
+            predictions = vector(fitted.predict(_copy(X)), "the model's prediction", len(y))
+            with np.errstate(over="ignore"):
+                return np.abs(y - predictions)
+
+        return residuals
+    if not callable(model):
+        raise TypeError(
+            f"model is {model!r}, but must be localcp.Ridge, a scikit-learn regressor, or a "
+            "function(X, y) that returns scores"
+        )
+    name = "the scores from model"
+    return lambda X, y: vector(model(_copy(X), y.copy()), name, len(y), infinities="both")
+
+
+def _copy(X: Data) -> Data:
+    return X.copy() if hasattr(X, "copy") else X
+
+
+def joined(train: Table, test: Table, row: int) -> Data:
+    """The training rows and one test row, in the container that the training rows came in."""
+    positions = test.matching(train.layout, None)
+    if not train.is_frame:
+        last = np.asarray(test.source[row : row + 1])[:, positions]
+        both = np.concatenate([train.source, last])
+        return both.astype(np.float64) if both.dtype.kind in "biuf" else both
+    library = __import__(type(train.source).__module__.partition(".")[0])
+    names = getattr(train.source, "column_names", train.source.columns)
+    if type(test.source) is not type(train.source):
+        values = [np.asarray(test.column(position)[row : row + 1]) for position in positions]
+        cells = {name: value.tolist() for name, value in zip(names, values, strict=True)}
+        last = library.table(cells) if library.__name__ == "pyarrow" else library.DataFrame(cells)
+    elif library.__name__ == "pyarrow":
+        last = test.source.slice(row, 1).select(positions)
+    elif library.__name__ == "polars":
+        last = test.source[row : row + 1, positions]
+    else:
+        last = test.source.iloc[row : row + 1, positions].set_axis(names, axis=1)
+    if library.__name__ == "pyarrow":
+        return library.concat_tables([train.source, last], promote_options="permissive")
+    if library.__name__ == "polars":
+        return library.concat([train.source, last], how="vertical_relaxed")
+    return library.concat([train.source, last], ignore_index=True)
+
+
+def candidates_of(y_grid: Data, y: Floats) -> Floats:
+    """The ascending targets to try."""
+    if y_grid is None:
+        low, high = float(y.min()), float(y.max())
+        span = high - low or max(abs(high), 1.0)
+        if not np.isfinite((high + span) - (low - span)):
+            raise ValueError("y spans too much for the default y_grid: rescale it, or pass y_grid")
+        y_grid = np.linspace(low - span, high + span, _DEFAULT_CANDIDATES)
+    candidates = np.unique(vector(y_grid, "y_grid"))
+    if len(candidates) < 2:
+        raise ValueError(f"y_grid has {len(candidates)} distinct values, but needs at least 2")
+    return candidates
+
+
+def pieces_of(kept: NDArray[np.bool_], candidates: Floats) -> Floats:
+    """The (r, 2) runs of kept candidates, each widened to the next candidate or to infinity."""
+    # Gap i lies below candidate i, and is in the set if it borders a kept candidate.
+    gaps = np.r_[False, kept] | np.r_[kept, False]
+    edges = np.flatnonzero(np.diff(np.r_[False, gaps, False]))
+    pieces: Floats = np.r_[-np.inf, candidates, np.inf][edges].reshape(-1, 2)
+    return pieces

@@ -1,0 +1,37 @@
+"""The warning about infinite bounds."""
+
+import math
+import sys
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class UnboundedWarning(UserWarning):
+    """Some bounds are infinite: no finite ones would keep the guarantee there."""
+
+
+def warn_unbounded(infinite: NDArray[np.bool_], level: float, advice: str | None = None) -> None:
+    """Warns once if any of `infinite`, which has a row for each test point, is true.
+
+    `level` is the highest level that a threshold was asked for.
+    """
+    if not infinite.any():
+        return
+    rows = infinite.reshape(len(infinite), -1).any(axis=1)
+    if advice is None:
+        advice = (
+            f"A finite bound at the level {level:g} needs about "
+            f"{math.ceil(level / max(1 - level, 1e-16) - 1e-6)} times the test point's own weight "
+            "on finite calibration scores near it. Use more calibration data, a wider localizer "
+            "(a larger k, radius or bandwidth) or a lower coverage."
+        )
+    message = f"{rows.sum()} of {len(rows)} test points have an infinite bound. {advice}"
+    frame, depth = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__package__", "") in _PACKAGES:
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, UnboundedWarning, stacklevel=depth)
+
+
+_PACKAGES = ("localcp", "localcp._estimators")

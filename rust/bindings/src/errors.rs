@@ -1,0 +1,16 @@
+//! Core errors as Python's.
+
+use localcp_core::Error;
+use pyo3::PyErr;
+use pyo3::exceptions::{PyKeyboardInterrupt, PyValueError};
+
+pub fn to_python(error: Error) -> PyErr {
+    match error {
+        Error::Invalid(message) => PyValueError::new_err(message),
+        Error::Cancelled => PyKeyboardInterrupt::new_err(()),
+    }
+}
+
+pub fn unknown(kind: &str, name: &str) -> PyErr {
+    PyValueError::new_err(format!("unknown {kind} {name:?}"))
+}

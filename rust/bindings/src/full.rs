@@ -1,0 +1,89 @@
+//! Sets from data-dependent scores.
+
+use localcp_core::full::{Problem, Ridge, Sample};
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use crate::arrays::{In, Out, flat, optional, shape};
+use crate::errors::to_python;
+use crate::localizer::Spec;
+use crate::run::Run;
+
+#[derive(FromPyObject)]
+pub struct Posed<'py> {
+    spec: Spec,
+    features: In<'py>,
+    weights: Option<In<'py>>,
+    test_features: In<'py>,
+    test_weights: Option<In<'py>>,
+    matrix: Option<In<'py>>,
+    coverage: f64,
+    draws: In<'py>,
+}
+
+impl Posed<'_> {
+    fn problem(&self) -> PyResult<Problem<'_>> {
+        let train = Sample { features: flat(&self.features)?, weights: optional(&self.weights)? };
+        let test =
+            Sample { features: flat(&self.test_features)?, weights: optional(&self.test_weights)? };
+        let (dims, matrix) = (shape(&self.features).1, optional(&self.matrix)?.unwrap_or_default());
+        Problem::new(
+            self.spec.localizer()?,
+            [train, test],
+            dims,
+            matrix,
+            self.coverage,
+            flat(&self.draws)?,
+        )
+        .map_err(to_python)
+    }
+
+    fn pairs(&self) -> f64 {
+        (shape(&self.features).0 as f64).powi(2)
+    }
+}
+
+#[derive(FromPyObject)]
+pub struct Fit<'py> {
+    left: In<'py>,
+    singular: In<'py>,
+    right: In<'py>,
+    projection: In<'py>,
+    residuals: In<'py>,
+    penalty: f64,
+    mean: Option<f64>,
+    tolerance: f64,
+}
+
+/// Is each candidate kept for the problem's first test point?
+#[pyfunction]
+pub fn keeps<'py>(posed: Posed, scores: In, run: Run<'py>) -> PyResult<Out<'py, bool>> {
+    let cost = posed.pairs() * (4 + shape(&scores).1) as f64;
+    let (problem, scores) = (posed.problem()?, flat(&scores)?);
+    Ok(run.work(cost, |job| problem.keeps(0, scores, job))?.into_pyarray(run.py()))
+}
+
+/// For each test point, the prediction and the ends of the set's pieces.
+#[pyfunction]
+pub fn ridge_sets<'py>(
+    posed: Posed,
+    fit: Fit,
+    features: In,
+    run: Run<'py>,
+) -> PyResult<Vec<(f64, Out<'py>)>> {
+    let ridge = Ridge {
+        left: flat(&fit.left)?,
+        singular: flat(&fit.singular)?,
+        right: flat(&fit.right)?,
+        projection: flat(&fit.projection)?,
+        residuals: flat(&fit.residuals)?,
+        penalty: fit.penalty,
+        mean: fit.mean,
+        tolerance: fit.tolerance,
+    };
+    let (problem, (tests, dims), features) = (posed.problem()?, shape(&features), flat(&features)?);
+    let cost = 50.0 * posed.pairs() * tests as f64 + features.len() as f64;
+    let sets = run.work(cost, |job| ridge.sets(&problem, features, dims, job))?;
+    let to_array = |pieces: Vec<[f64; 2]>| pieces.into_flattened().into_pyarray(run.py());
+    Ok(sets.into_iter().map(|(prediction, pieces)| (prediction, to_array(pieces))).collect())
+}

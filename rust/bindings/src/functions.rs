@@ -1,0 +1,67 @@
+//! Core functions that keep no state.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use crate::arrays::{In, Out, flat, optional};
+use crate::question::Asked;
+use crate::run::{Run, sorting_cost};
+
+#[pyfunction]
+pub fn answer_from_matrix<'py>(
+    matrix: In,
+    scores: In,
+    weights: Option<In>,
+    asked: Asked,
+    run: Run<'py>,
+) -> PyResult<Out<'py>> {
+    let (matrix, scores, weights) = (flat(&matrix)?, flat(&scores)?, optional(&weights)?);
+    let question = asked.question()?;
+    let cost = 10.0 * matrix.len() as f64 + 1000.0 * question.width() as f64;
+    let answers = run.work(cost, |job| {
+        localcp_core::answer_from_matrix(matrix, scores, weights, question, job)
+    })?;
+    Ok(answers.into_pyarray(run.py()))
+}
+
+#[pyfunction]
+pub fn supplied_sums<'py>(
+    tile: In,
+    centre_scores: In,
+    scores: In,
+    run: Run<'py>,
+) -> PyResult<Out<'py, u64>> {
+    let (tile, centre_scores, scores) = (flat(&tile)?, flat(&centre_scores)?, flat(&scores)?);
+    let sums = run.work(2.0 * tile.len() as f64, |job| {
+        localcp_core::supplied_sums(tile, centre_scores, scores, job)
+    })?;
+    Ok(sums.into_pyarray(run.py()))
+}
+
+#[pyfunction]
+pub fn weighted_quantiles<'py>(
+    values: In,
+    weights: In,
+    levels: In,
+    run: Run<'py>,
+) -> PyResult<Out<'py>> {
+    let (values, weights, levels) = (flat(&values)?, flat(&weights)?, flat(&levels)?);
+    let cost = sorting_cost(values.len() + levels.len());
+    let quantiles =
+        run.work(cost, |job| localcp_core::weighted_quantiles(values, weights, levels, job))?;
+    Ok(quantiles.into_pyarray(run.py()))
+}
+
+#[pyfunction]
+pub fn upper_ends<'py>(
+    anchors: In,
+    spreads: In,
+    thresholds: In,
+    run: Run<'py>,
+) -> PyResult<Out<'py>> {
+    let (anchors, spreads, thresholds) = (flat(&anchors)?, flat(&spreads)?, flat(&thresholds)?);
+    let ends = run.work(20.0 * thresholds.len() as f64, |job| {
+        localcp_core::bounds::upper_ends(anchors, spreads, thresholds, job)
+    })?;
+    Ok(ends.into_pyarray(run.py()))
+}

@@ -1,0 +1,33 @@
+//! The passes behind tuning.
+
+use localcp_core::tuning::{Candidates, Trial};
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use crate::arrays::{In, Out, flat};
+use crate::localizer::shape;
+use crate::run::Run;
+
+/// For each centre and candidate, the leave-one-out threshold and the bootstrap deviation.
+/// `candidates` names the family and gives its ascending sizes.
+#[pyfunction]
+pub fn trial<'py>(
+    features: In,
+    scores: In,
+    candidates: (String, Vec<f64>),
+    coverage: f64,
+    centres: Vec<usize>,
+    draws: In<u32>,
+    run: Run<'py>,
+) -> PyResult<Out<'py>> {
+    let (family, sizes) = &candidates;
+    let ks: Vec<usize> = sizes.iter().map(|&k| k as usize).collect();
+    let candidates = match family.as_str() {
+        "KNN" => Candidates::Nearest(&ks),
+        kernel => Candidates::Kernels(shape(kernel)?, sizes),
+    };
+    let (features, scores, draws) = (flat(&features)?, flat(&scores)?, flat(&draws)?);
+    let trial = Trial { features, scores, candidates, coverage, centres: &centres, draws };
+    let cost = centres.len() as f64 * (features.len() + 5 * scores.len() * sizes.len()) as f64;
+    Ok(run.work(cost, |job| trial.run(job))?.into_flattened().into_pyarray(run.py()))
+}
