@@ -1,0 +1,60 @@
+"""What the automatic localizer chose, in words."""
+
+from typing import Any
+
+from .._localizers import Uniform
+from .._tables import Label
+from . import labels, search, tails
+
+_AXES = {"difficulty": "the learned difficulty", "prediction": "the prediction"}
+
+
+class Report(str):
+    """Text that shows without quotes, and is pickled as plain text."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str.__str__(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (repr(self),)
+
+
+def of_tails(plan: tails.Plan, level: float, n: int, names: tuple[Label, ...] | None) -> Report:
+    level = tails.tail_level(level)
+    if search.can_localize(level, n):
+        parts = [
+            f"{side} tail: {_where(plan, choice, level, n, names)}, {_spread(mix)}"
+            for side, choice, mix in zip(
+                ("lower", "upper"), plan["choices"], plan["tail_mixes"], strict=True
+            )
+        ]
+    else:
+        parts = [f"both tails: {Uniform()}, {_spread(plan['mix'])}"]
+    parts.append(f"centre: {1 - plan['noise']['trust']:.0%} the model's prediction")
+    return Report(f"auto({'; '.join(parts)})")
+
+
+def of_labels(plan: labels.Plan, level: float, n: int, names: tuple[Label, ...] | None) -> Report:
+    return Report(f"auto({_where(plan, plan['choice'], level, n, names)})")
+
+
+def _where(
+    plan: tails.Plan | labels.Plan,
+    choice: search.Choice,
+    level: float,
+    n: int,
+    names: tuple[Label, ...] | None,
+) -> str:
+    localizer = search.localizer_of(choice, level, n)
+    if isinstance(localizer, Uniform):
+        return repr(localizer)
+    if choice["axis"] in _AXES:
+        return f"{localizer} on {_AXES[choice['axis']]}"
+    position = plan["view"][plan["feature"] or 0]["position"]
+    return f"{localizer} on column {position if names is None else names[position]!r}"
+
+
+def _spread(mix: list[float]) -> str:
+    return "constant spread" if mix[0] == 1 else "learned spread"

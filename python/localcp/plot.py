@@ -1,0 +1,166 @@
+"""Pictures of intervals, of their coverage and of a tuning run. Each returns the Axes it drew on.
+
+`intervals` is an `Intervals` at one level, or an (m, 2) array of lower and upper bounds.
+"""
+
+import numpy as _np
+from matplotlib.axes import Axes as _Axes
+
+from . import _bounds, _inputs, _labels, _options, _tuning
+
+__all__ = ["bands", "coverage_by", "tuning"]
+
+_BLUE, _RED, _ORANGE, _GREY = "#2b6cb0", "#c53030", "#dd8a00", "#4a5568"
+# Matplotlib's ticks and transforms overflow near the largest float.
+_LARGEST = 1e300
+
+
+def bands(
+    x: _inputs.Data, intervals: _inputs.Data, *, y: _inputs.Data = None, ax: _Axes | None = None
+) -> _Axes:
+    """Draws each of m intervals as a vertical line at its `x`, and the targets `y` if given.
+
+    An infinite bound runs to the edge of the axes in orange, and ends in an arrowhead. Targets
+    outside their interval are red, and an empty set is a cross.
+
+    >>> from matplotlib.figure import Figure
+    >>> ax = bands([0, 1], [[0, 2], [1, float("inf")]], y=[3, 2], ax=Figure().gca())
+    >>> ax.get_legend_handles_labels()[1]
+    ['interval', 'unbounded', 'covered', 'missed']
+    """
+    bounds = _bounds.read(intervals, allow_none=True)
+    places = _drawable(_inputs.vector(x, "x", len(bounds.empty), "intervals"), "x")
+    targets = _np.empty(0) if y is None else _drawable(bounds.targets(y), "y")
+    ends = _drawable(_np.column_stack([bounds.lower, bounds.upper]), "intervals")
+    bottom, top = _view(_np.concatenate([ends[_np.isfinite(ends)], targets]))
+    ax = _axes(ax)
+
+    at, infinite, empty = places[bounds.rows], _np.isinf(ends), bounds.empty[bounds.rows]
+    shown, unbounded = _np.clip(ends, bottom, top), infinite.any(axis=1)
+    opacity = float(_np.clip(300 / max(len(at), 1), 0.15, 0.6))
+    for rows, colour, label in ((~unbounded, _BLUE, "interval"), (unbounded, _ORANGE, "unbounded")):
+        if rows.any():
+            ax.vlines(at[rows], *shown[rows].T, color=colour, alpha=opacity, label=label)
+    for side, marker in enumerate("v^"):
+        if (rows := infinite[:, side]).any():
+            ax.plot(at[rows], shown[rows, side], marker, color=_ORANGE, markersize=5, clip_on=False)
+    if empty.any():
+        ax.plot(at[empty], shown[empty, 0], "x", color=_BLUE, label="empty")
+    if len(targets):
+        hit = bounds.covers(targets)
+        for rows, colour, label in ((hit, _GREY, "covered"), (~hit, _RED, "missed")):
+            if rows.any():
+                ax.plot(places[rows], targets[rows], ".", color=colour, markersize=3, label=label)
+    ax.set(xlabel=_name(x, "x"), ylabel=_name(y, "y"), ylim=(bottom, top))
+    if len(at):
+        ax.legend(loc="upper left", fontsize="small", markerscale=2)
+    return ax
+
+
+@_options.refuses_alpha
+def coverage_by(
+    y: _inputs.Data,
+    intervals: _inputs.Data,
+    groups: _inputs.Data,
+    *,
+    coverage: float | None = None,
+    ax: _Axes | None = None,
+) -> _Axes:
+    """Draws each group's coverage with its 95% Wilson interval, and a line at `coverage`.
+
+    `y` and `groups` have an entry for each of the m intervals.
+
+    >>> from matplotlib.figure import Figure
+    >>> ax = coverage_by([1, 5, 1], [[0, 2]] * 3, ["north", "north", "east"], ax=Figure().gca())
+    >>> [label.get_text() for label in ax.get_xticklabels()]
+    ['east', 'north']
+    """
+    level = None if coverage is None else _options.one_level(coverage)
+    names, sizes, shares = _labels.shares_by(_bounds.covered(y, intervals), groups)
+    pull = 1.96**2 / sizes
+    centre = (shares + pull / 2) / (1 + pull)
+    reach = _np.sqrt(pull * shares * (1 - shares) + pull**2 / 4) / (1 + pull)
+    ax = _axes(ax)
+
+    places = _np.arange(len(names))
+    ax.vlines(places, centre - reach, centre + reach, color=_BLUE)
+    ax.plot(places, shares, "o", color=_BLUE)
+    if level is not None:
+        ax.axhline(level, color=_GREY, linestyle="--", linewidth=1, label=f"target {level:g}")
+        ax.legend(fontsize="small")
+    step = -(-len(names) // 30)
+    ticks = [str(name) for name in names[::step]]
+    crowded = sum(map(len, ticks)) > 40
+    ax.set_xticks(places[::step], ticks, rotation=90 if crowded else 0, parse_math=False)
+    ax.set(xlabel=_name(groups, "group"), ylabel="coverage", xlim=(-0.5, len(names) - 0.5))
+    return ax
+
+
+def tuning(tuning: _tuning.Tuning, *, ax: _Axes | None = None) -> _Axes:
+    """Draws the objective and the mean length of each candidate, and rings the chosen one.
+
+    Candidates with too many infinite thresholds are orange arrowheads at the top edge.
+
+    >>> from matplotlib.figure import Figure
+    >>> from localcp import tune
+    >>> result = tune(range(200), [i * (i % 7) for i in range(200)], candidates=[30, 60])
+    >>> tuning(result, ax=Figure().gca()).get_xlabel()
+    'k'
+    """
+    if not isinstance(tuning, _tuning.Tuning):
+        raise TypeError(f"tuning is a {type(tuning).__name__}, but must be the result of tune")
+    order = _np.argsort(tuning.table["candidate"])
+    size, length, objective = (
+        _drawable(tuning.table[key][order], "tuning")
+        for key in ("candidate", "length", "objective")
+    )
+    finite = _np.isfinite(objective)
+    ax = _axes(ax)
+
+    ax.plot(size[finite], objective[finite], "o-", color=_BLUE, label="objective")
+    ax.plot(size[finite], length[finite], ".--", color=_GREY, label="mean length")
+    chosen = tuning.table["objective"].argmin()
+    best = tuning.table["candidate"][chosen], tuning.table["objective"][chosen]
+    ax.plot(*best, "o", color=_RED, markersize=13, fillstyle="none", label="chosen")
+    if not finite.all():
+        ax.plot(
+            size[~finite],
+            _np.ones((~finite).sum()),
+            "^",
+            color=_ORANGE,
+            transform=ax.get_xaxis_transform(),
+            clip_on=False,
+            label="too many infinite",
+        )
+    ax.set(xscale="log", xlabel=tuning.localizer._SIZE, ylabel="score")
+    ax.legend(fontsize="small")
+    return ax
+
+
+def _axes(ax: _Axes | None) -> _Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, _Axes):
+        raise TypeError(f"ax is a {type(ax).__name__}, but must be one Matplotlib Axes or None")
+    return ax
+
+
+def _drawable(values: _inputs.Floats, name: str) -> _inputs.Floats:
+    huge = _np.isfinite(values) & (_np.abs(values) > _LARGEST)
+    _inputs.refuse(huge, values, name, f"cannot be drawn beyond ±{_LARGEST:g}: rescale it")
+    return values
+
+
+def _view(values: _inputs.Floats) -> tuple[float, float]:
+    """Limits with room beyond every finite value, so that infinite bounds stand out."""
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    margin = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
+    margin = max(margin, 1e-12 * abs(high), 1 / _LARGEST)
+    return float(low - margin), float(high + margin)
+
+
+def _name(column: _inputs.Data, default: str) -> str:
+    """A pandas or polars series knows its name."""
+    return str(getattr(column, "name", None) or default)
