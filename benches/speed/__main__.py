@@ -1,0 +1,39 @@
+"""`python -m benches.speed [part ...]` prints each measurement beside its target."""
+
+import argparse
+import warnings
+
+import localcp as lcp
+
+from . import all_pairs, large, refits, scaling
+
+PARTS = {
+    "all-pairs": all_pairs.against_scikit_learn,
+    "overhead": all_pairs.overhead_and_threads,
+    "numpy": all_pairs.against_plain_numpy,
+    "neighbours": large.against_scipy,
+    "growth": large.growth,
+    "sparse": large.narrow_kernel,
+    "latency": large.one_test_point,
+    "memory": large.memory,
+    "ridge": refits.exact_ridge,
+    "tune": refits.tuning,
+}
+ON_REQUEST = {"ten-million": large.ten_million, "scaling": scaling.draw}
+
+
+def main() -> None:
+    known = PARTS | ON_REQUEST
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="part", help=", ".join(known))
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := set(names) - set(known):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", lcp.UnboundedWarning)
+    with lcp.config(progress=False):
+        for name in names:
+            print(f"\n{known[name].__doc__}")
+            known[name]()
+
+
+main()

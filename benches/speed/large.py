@@ -1,0 +1,89 @@
+"""The paths whose cost follows the neighbours."""
+
+from functools import partial
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+import localcp as lcp
+from localcp import _config
+
+from .jobs import Job
+from .timing import against, alone, best, show
+
+
+def _query_tree(job: Job) -> None:
+    tree = cKDTree(job.X)
+    for points in (job.X, job.X_test):
+        tree.query(points, k=101, workers=-1)
+
+
+def against_scipy() -> None:
+    """KNN with m = n / 10, against cKDTree finding 101 neighbours of the same points"""
+    for dims, n, k, target in [
+        (1, 1_000_000, 1000, 8),
+        (2, 200_000, 100, 1.5),
+        (8, 50_000, 100, 3),
+    ]:
+        job = Job.draw(n, n // 10, dims)
+        ours = partial(job.run, lcp.KNN(k))
+        baseline, *times = best(partial(_query_tree, job), ours, ours, rounds=2)
+        name = f"{dims} features, n = {n:,}, KNN({k})"
+        show(name, baseline / min(times), against(min(times), baseline), least=target)
+
+
+def growth() -> None:
+    """Time at n = 400,000 over time at n = 40,000"""
+    cases = [
+        ("1 feature, KNN(n / 10)", 1, "normal", [lcp.KNN(4000), lcp.KNN(40_000)]),
+        ("1 feature, Box(0.5)", 1, "normal", [lcp.Box(0.5)] * 2),
+        ("2 features, KNN(50)", 2, "normal", [lcp.KNN(50)] * 2),
+        ("16 distinct rows of 4 features, KNN(50)", 4, "16 rows", [lcp.KNN(50)] * 2),
+    ]
+    for name, dims, features, localizers in cases:
+        jobs = [Job.draw(n, n // 10, dims, features) for n in (40_000, 400_000)]
+        small, large = best(*map(partial, [job.run for job in jobs], localizers))
+        show(name, large / small, against(large, small), most=20)
+
+
+def narrow_kernel() -> None:
+    """Gaussian(0.02), 2 features, n = 200,000, against our all-pairs path"""
+    work = partial(Job.draw(200_000, 20_000, 2).run, lcp.Gaussian(0.02))
+    with _config.override(route="all_pairs"):
+        (baseline,) = best(work, rounds=1)
+    (time,) = best(work, rounds=3)
+    show("speed-up", baseline / time, against(time, baseline), least=10)
+
+
+def one_test_point() -> None:
+    """One test point on a calibration of 1,000,000, 1 feature, KNN(1000)"""
+    job, calls = Job.draw(1_000_000, 100_000, 1), 2000
+    threshold = job.calibrate(lcp.KNN(1000)).threshold
+    rows, none = np.split(job.X_test[:calls], calls), job.X_test[:0]
+    batch, singles, empties = best(
+        partial(threshold, job.X_test),
+        lambda: [threshold(row) for row in rows],
+        lambda: [threshold(none) for _ in rows],
+    )
+    share, single, overhead = batch / len(job.X_test), singles / calls, empties / calls
+    detail = (
+        f"{single * 1e6:.1f} us a call, {overhead * 1e6:.1f} us with no rows, "
+        f"{share * 1e6:.2f} us a row of a batch"
+    )
+    show("over a row's share, less call overhead", (single - overhead) / share, detail, most=10)
+
+
+def memory() -> None:
+    """Peak memory of the whole process"""
+    for job, name, target in [
+        ("gaussian", "Gaussian, 4 features, n = 100,000", 150),
+        ("million", "KNN(1000), 1 feature, n = 1,000,000", 500),
+    ]:
+        seconds, peak = alone(job)
+        show(name, peak, f"{seconds:.2f} s", unit=" MiB", most=target)
+
+
+def ten_million() -> None:
+    """KNN(1000), 1 feature, n = 10,000,000 and m = 1,000,000, run once"""
+    seconds, peak = alone("ten-million")
+    show("calibrate and threshold", seconds, f"peak {peak:,.0f} MiB", unit=" s")
