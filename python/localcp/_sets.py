@@ -159,6 +159,6 @@ def _classes(classes: Data, labels: Labels, layout: Layout) -> list[Any]:
     if 0 in seen and set(seen) <= set(range(layout.width)):
         return list(range(layout.width))
     raise ValueError(
-        f"y_cal has the labels {seen[:30]} and proba_cal has {layout.width} columns: pass "
+        f"y_cal has the labels {seen[:30]}, but proba_cal has {layout.width} columns: pass "
         "classes=, the label of each column, such as the model's classes_"
     )

@@ -10,7 +10,7 @@ from . import _bounds, _inputs, _labels, _options, _tuning
 
 __all__ = ["bands", "coverage_by", "tuning"]
 
-_BLUE, _RED, _ORANGE, _GREY = "#2b6cb0", "#c53030", "#dd8a00", "#4a5568"
+_BLUE, _PALE, _RED, _ORANGE, _GREY = "#2b6cb0", "#9cc3e8", "#c53030", "#dd8a00", "#4a5568"
 # Matplotlib's ticks and transforms overflow near the largest float.
 _LARGEST = 1e300
 
@@ -32,15 +32,16 @@ def bands(
     places = _drawable(_inputs.vector(x, "x", len(bounds.empty), "intervals"), "x")
     targets = _np.empty(0) if y is None else _drawable(bounds.targets(y), "y")
     ends = _drawable(_np.column_stack([bounds.lower, bounds.upper]), "intervals")
-    bottom, top = _view(_np.concatenate([ends[_np.isfinite(ends)], targets]))
     ax = _axes(ax)
+    # What is already drawn on this y axis stays in view.
+    others = [other.dataLim.intervaly for other in ax.get_shared_y_axes().get_siblings(ax)]
+    bottom, top = _view(_np.concatenate([ends.ravel(), targets, *others]))
 
     at, infinite, empty = places[bounds.rows], _np.isinf(ends), bounds.empty[bounds.rows]
     shown, unbounded = _np.clip(ends, bottom, top), infinite.any(axis=1)
-    opacity = float(_np.clip(300 / max(len(at), 1), 0.15, 0.6))
-    for rows, colour, label in ((~unbounded, _BLUE, "interval"), (unbounded, _ORANGE, "unbounded")):
+    for rows, colour, label in ((~unbounded, _PALE, "interval"), (unbounded, _ORANGE, "unbounded")):
         if rows.any():
-            ax.vlines(at[rows], *shown[rows].T, color=colour, alpha=opacity, label=label)
+            ax.vlines(at[rows], *shown[rows].T, color=colour, label=label)
     for side, marker in enumerate("v^"):
         if (rows := infinite[:, side]).any():
             ax.plot(at[rows], shown[rows, side], marker, color=_ORANGE, markersize=5, clip_on=False)
@@ -155,6 +156,7 @@ def _drawable(values: _inputs.Floats, name: str) -> _inputs.Floats:
 
 def _view(values: _inputs.Floats) -> tuple[float, float]:
     """Limits with room beyond every finite value, so that infinite bounds stand out."""
+    values = values[_np.isfinite(values)]
     low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
     margin = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
     margin = max(margin, 1e-12 * abs(high), 1 / _LARGEST)

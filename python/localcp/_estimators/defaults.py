@@ -1,31 +1,41 @@
-"""The models used when none is given. They take text columns and missing values."""
+"""The models used when none is given. They take text, dates and missing values."""
 
 from typing import Any
 
 import numpy as np
-from sklearn.compose import ColumnTransformer
 from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestClassifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OrdinalEncoder
+from sklearn.preprocessing import FunctionTransformer
 
-from .._inputs import Data
+from .._inputs import Data, Floats
 from . import rows, table
 
 
 def regressor(X: Data, seed: int) -> Any:
     # The usual 20 rows to a leaf would let a small table grow no trees.
     leaf = min(max(rows.count(X) // 20, 1), 20)
-    return _with_text(HistGradientBoostingRegressor(min_samples_leaf=leaf, random_state=seed), X)
+    return _reading(X, HistGradientBoostingRegressor(min_samples_leaf=leaf, random_state=seed))
 
 
 def classifier(X: Data, seed: int) -> Any:
-    return _with_text(RandomForestClassifier(random_state=seed), X)
+    return _reading(X, RandomForestClassifier(random_state=seed))
 
 
-def _with_text(model: Any, X: Data) -> Any:
+def as_numbers(X: Data, categories: list[table.Categories]) -> Floats:
+    """Pickles name this function, so it can neither move nor be renamed."""
+    pairs = zip(table.columns_of(X), categories, strict=True)
+    numbers = np.column_stack([table.encode(column, known) for column, known in pairs])
+    # Text with no common value says nothing, and some models refuse a column that is all missing.
+    numbers[:, [known == [] for known in categories]] = 0
+    return numbers
+
+
+def _reading(X: Data, model: Any) -> Any:
+    """`model`, after a step that turns the columns into numbers if `X` needs one."""
     columns = table.columns_of(X)
-    text = [j for j, column in enumerate(columns) if table.categories_of(column) is not None]
-    if not text:
+    categories = [table.categories_of(column) for column in columns]
+    has_text = any(known is not None for known in categories)
+    has_dates = hasattr(X, "columns") and any(column.dtype.kind in "MmO" for column in columns)
+    if not (has_text or has_dates):
         return model
-    codes = OrdinalEncoder(handle_unknown="use_encoded_value", unknown_value=np.nan)
-    return make_pipeline(ColumnTransformer([("text", codes, text)], remainder="passthrough"), model)
+    return make_pipeline(FunctionTransformer(as_numbers, kw_args={"categories": categories}), model)

@@ -1,8 +1,8 @@
 """The automatic design for classification: where to localize the score of a label.
 
-A forest predicts the true label's score from the features and the largest probabilities. That
-is the row's difficulty. The model's own confidence would not do: where the model is right, the
-score is a function of it, so every local rank there is near a half and nothing adapts.
+A forest predicts how high the true label's score may go, from the features and the largest
+probabilities. That is the row's difficulty. The model's own confidence would not do: where the
+model is right, the score is a function of it, so every local rank there is near a half.
 
 Everything in a `Plan` is learned from tuning rows. Calibration and test rows are then placed by
 one and the same function of a row, which is all that the guarantee needs.
@@ -15,6 +15,12 @@ import numpy as np
 from .._inputs import Data, Floats
 from . import forest, search, view
 from .ranks import knots_of, ranks
+
+# Neighbourhoods tried, as shares of the calibration rows. Narrower ones enlarge the sets far more
+# than they even out coverage.
+SHARES = (1 / 4, 1 / 12)
+# The 0.9 quantile of a normal distribution.
+DEVIATIONS = 1.28
 
 
 class Plan(TypedDict):
@@ -30,9 +36,13 @@ def learn(X: Data, scores: Floats, proba: Floats, *, level: float, n: int, seed:
     columns = view.learn(X, [scores])
     features = view.read(columns, X, len(scores))
     trees, votes, out_of_bag = forest.grow(
-        _inputs(features, proba), scores[None], leaf_size=5, feature_share=1 / 3, seed=seed
+        _inputs(features, proba),
+        np.array([scores, scores**2]),
+        leaf_size=5,
+        feature_share=1 / 3,
+        seed=seed,
     )
-    difficulty = forest.average(votes[0], out_of_bag)
+    difficulty = _difficulty(forest.average(votes, out_of_bag))
     plan = Plan(
         view=columns,
         forest=trees,
@@ -41,8 +51,10 @@ def learn(X: Data, scores: Floats, proba: Floats, *, level: float, n: int, seed:
         choice=search.nowhere(),
     )
     space = _space(plan, features, difficulty)
-    option = search.Option(scores, np.ones(len(scores)), list(space))
-    _, plan["choice"] = search.choose(space, [option], level, n)
+    # Sets depend on the order of the scores alone, so the criterion does too.
+    order = np.searchsorted(np.sort(scores), scores, "right") / len(scores)
+    option = search.Option(order, np.ones(len(scores)), list(space))
+    _, plan["choice"] = search.choose(space, [option], SHARES, level, n)
     return plan
 
 
@@ -50,10 +62,17 @@ def place(plan: Plan, X: Data, proba: Floats) -> search.Space:
     features = view.read(plan["view"], X, len(proba))
     inputs = _inputs(features, proba)
     difficulty = [
-        forest.average(forest.read(plan["forest"], inputs[batch])[0], None)
+        _difficulty(forest.average(forest.read(plan["forest"], inputs[batch]), None))
         for batch in forest.batches(len(inputs))
     ]
     return _space(plan, features, np.concatenate(difficulty))
+
+
+def _difficulty(moments: Floats) -> Floats:
+    """Roughly the upper quantile of the score, from its mean and its mean square."""
+    mean, square = moments
+    difficulty: Floats = mean + DEVIATIONS * np.sqrt(np.maximum(square - mean**2, 0))
+    return difficulty
 
 
 def _inputs(features: Floats, proba: Floats) -> Floats:

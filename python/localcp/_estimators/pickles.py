@@ -1,7 +1,8 @@
 """The version stamp on pickled estimators and density ratios.
 
 A state holds dictionaries, lists, arrays and numbers, beside the user's own model and the
-package's public classes. Its keys, and what each number means, are the format.
+package's public classes. Its keys, and what each number means, are the format. So are the two
+functions that pickles name: `defaults.as_numbers` and `_density_ratio._restore`.
 """
 
 from typing import Any

@@ -32,7 +32,8 @@ def of_tails(plan: tails.Plan, level: float, n: int, names: tuple[Label, ...] | 
         ]
     else:
         parts = [f"both tails: {Uniform()}, {_spread(plan['mix'])}"]
-    parts.append(f"centre: {1 - plan['noise']['trust']:.0%} the model's prediction")
+    trust = round(plan["noise"]["trust"], 2)
+    parts.append(f"centre: {1 - trust:.0%} model, {trust:.0%} forest")
     return Report(f"auto({'; '.join(parts)})")
 
 

@@ -16,7 +16,7 @@ Columns = tuple[int | None, tuple[Label, ...] | None]
 
 
 def accept(X: Data, name: str) -> Data:
-    """`X` in a form whose rows can be picked. No number in it is infinite or complex."""
+    """`X` in a form whose rows can be picked. Infinite and complex cells are refused."""
     if sparse.issparse(X):
         return X if X.format in ("csr", "csc") else X.tocsr()
     if not hasattr(X, "shape") and not isinstance(X, list):

@@ -18,12 +18,10 @@ Space = dict[str, Floats]
 
 FOLDS = 3
 LARGEST_SEARCH = 6000
-# Neighbourhoods tried, as shares of the calibration rows.
-SHARES = (1 / 4, 1 / 12, 1 / 36)
 # A neighbourhood should hold this many scores above its threshold. With fewer, thresholds are
 # noisy, and with less than about one they are infinite.
 TAIL_POINTS = 4
-# Localizing must beat not localizing by this many standard errors.
+# A candidate must beat the simplest design by this many standard errors.
 EVIDENCE = 1.0
 # Wide neighbourhoods of the difficulty even out coverage at almost no cost, so they get the
 # benefit of the doubt: they may trail by this many standard errors.
@@ -81,27 +79,32 @@ def thresholds_at(calibration: Calibration, X: object, levels: float | Floats) -
     return calibration._ask("threshold", X, levels, "g1", None, None, None)
 
 
-def choose(space: Space, options: Sequence[Option], level: float, n: int) -> tuple[int, Choice]:
-    """The best option's position and its localizer, for n calibration rows.
+def choose(
+    space: Space, options: Sequence[Option], shares: Sequence[float], level: float, n: int
+) -> tuple[int, Choice]:
+    """The best option's position and its localizer, which holds one of `shares` of n rows.
 
     The first option, not localized, is the incumbent. The tuning rows come in random order.
     """
     best, best_margin = (0, nowhere()), 0.0
-    incumbent = _losses(space, options[0], nowhere(), level, n)
-    if incumbent is None or not can_localize(level, n):
+    incumbent = _losses(space, options[0], nowhere(), level, n) if can_localize(level, n) else None
+    if incumbent is None:
         return best
-    sizes = sorted({max(round(share * n), fewest_neighbours(level)) for share in SHARES})
+    sizes = sorted({max(round(share * n), fewest_neighbours(level)) for share in shares})
     for position, option in enumerate(options):
         for choice in (Choice(axis=axis, k=k) for axis in option.axes for k in reversed(sizes)):
             losses = _losses(space, option, choice, level, n)
             if losses is None:
                 continue
-            change = losses - incumbent
             errors = -DOUBT if choice == Choice(axis="difficulty", k=sizes[-1]) else EVIDENCE
-            margin = change.mean() + errors * change.std() / math.sqrt(len(change))
-            if margin < best_margin:
+            if (margin := margin_of(losses - incumbent, errors)) < best_margin:
                 best, best_margin = (position, choice), margin
     return best
+
+
+def margin_of(change: Floats, errors: float = EVIDENCE) -> float:
+    """The mean change in loss plus so many standard errors. Below zero, the change is worth it."""
+    return float(change.mean() + errors * change.std() / math.sqrt(len(change)))
 
 
 def interval_loss(scores: Floats, threshold: Floats, level: float) -> Floats:

@@ -21,6 +21,8 @@ MIXES = [CONSTANT] + [
     for learned in (0.25, 0.5, 0.75, 0.98)
     for trees in (0, 1 / 3)
 ]
+# Neighbourhoods tried, as shares of the calibration rows.
+SHARES = (1 / 4, 1 / 12, 1 / 36)
 
 
 class Plan(TypedDict):
@@ -57,7 +59,7 @@ def learn(
     model, reading = learned
     error = noise.in_units(y, reading.centre, model["unit"])
     errors, level = np.array([-error, error]), tail_level(level)
-    mix = min(MIXES, key=lambda mix: _global_loss(errors, _mixed(mix, reading.sizes), level))
+    mix = _best_mix(errors, reading.sizes, level)
     plan = Plan(
         view=columns,
         noise=model,
@@ -76,7 +78,7 @@ def learn(
     for tail_errors, sizes in zip(errors, reading.sizes, strict=True):
         spreads = [(_mixed(weights, sizes), axes) for weights, axes in designs]
         options = [search.Option(tail_errors / spread, spread, axes) for spread, axes in spreads]
-        position, choice = search.choose(space, options, level, n)
+        position, choice = search.choose(space, options, SHARES, level, n)
         plan["tail_mixes"].append(list(designs[position][0]))
         plan["choices"].append(choice)
     return plan
@@ -136,13 +138,23 @@ def _mixed(mix: Sequence[float], sizes: Floats) -> Floats:
     return spread
 
 
-def _global_loss(errors: Floats, spreads: Floats, level: float) -> float:
-    scores = errors / spreads
-    thresholds = np.quantile(scores, level, axis=1, keepdims=True)
-    return float(np.mean(spreads * search.interval_loss(scores, thresholds, level)))
+def _best_mix(errors: Floats, sizes: Floats, level: float) -> tuple[float, float, float]:
+    """The mix with the least interval score, unless a constant spread does about as well."""
+
+    def losses(mix: Sequence[float]) -> Floats:
+        spreads = _mixed(mix, sizes)
+        scores = errors / spreads
+        thresholds = np.quantile(scores, level, axis=1, keepdims=True)
+        both: Floats = (spreads * search.interval_loss(scores, thresholds, level)).sum(axis=0)
+        return both
+
+    best = min(MIXES, key=lambda mix: losses(mix).mean())
+    return best if search.margin_of(losses(best) - losses(CONSTANT)) < 0 else CONSTANT
 
 
 def _balance(scores: Floats) -> list[float]:
+    """Each tail's reach beside the longer one's, drawn toward 1 where rows are few."""
     reach = np.quantile(scores, 0.95, axis=1)
     balance = np.maximum(reach / reach.max(), 0.1) if reach.max() > 0 else np.ones(2)
-    return [float(share) for share in balance]
+    n = scores.shape[1]
+    return [float(share) ** (n / (n + 100)) for share in balance]

@@ -39,10 +39,12 @@ def learn(X: Any, outcomes: list[Floats]) -> View:
 
 def read(view: View, X: Any, rows: int) -> Floats:
     """Shape (rows, len(view))."""
-    columns = table.columns_of(X)
-    if view and not columns:
-        raise TypeError(f"X is a {type(X).__name__}; give a dense table, as was given to fit")
     features = np.empty((rows, len(view)))
+    if not features.size:
+        return features
+    columns = table.columns_of(X)
+    if not columns:
+        raise TypeError(f"X is a {type(X).__name__}, but must be a dense table, as it was in fit")
     for j, feature in enumerate(view):
         numbers = table.encode(columns[feature["position"]], feature["categories"])
         features[:, j] = ranks(feature["knots"], numbers)

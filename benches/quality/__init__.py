@@ -1,0 +1,1 @@
+"""The estimators against split conformal prediction, MAPIE and crepes, on public data."""

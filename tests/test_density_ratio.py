@@ -1,0 +1,82 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import sparse
+from sklearn.compose import make_column_transformer
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import OneHotEncoder
+
+import localcp as lcp
+
+
+def shifted(n_source, n_target):
+    """The true ratio is exp(x₀ − 1/2)."""
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(n_source, 2)), rng.normal([1, 0], size=(n_target, 2))
+
+
+@pytest.mark.parametrize("classifier", [None, LogisticRegression()])
+def test_a_known_ratio_is_recovered_from_samples_of_unequal_size(classifier):
+    ratio = lcp.density_ratio(*shifted(30_000, 6000), classifier=classifier)
+    X = np.array([[-1, 0], [0, 1], [2, -1]])
+    np.testing.assert_allclose(ratio(X), np.exp(X[:, 0] - 0.5), rtol=0.08)
+
+
+def test_estimated_weights_restore_the_coverage():
+    rng = np.random.default_rng(1)
+    X, X_test = shifted(6000, 6000)
+    y, y_test = (np.exp(part[:, 0]) * rng.normal(size=6000) for part in (X, X_test))
+    ratio = lcp.density_ratio(X[:2000], X_test[:2000])
+    data = X[2000:], y[2000:], np.zeros(4000), X_test[2000:], np.zeros(4000)
+    weights = {"weights_cal": ratio(data[0]), "weights_test": ratio(data[3])}
+    ignored = lcp.split_interval(*data, localizer=lcp.Uniform())
+    weighted = lcp.shift_interval(*data, **weights, localizer=lcp.Uniform())
+    assert lcp.metrics.coverage(y_test[2000:], ignored) < 0.75
+    assert lcp.metrics.coverage(y_test[2000:], weighted) == pytest.approx(0.9, abs=0.03)
+
+
+def test_units_offsets_and_batches_do_not_matter():
+    source, target = shifted(500, 500)
+    weights = lcp.density_ratio(source, target)(source)
+    for move in (lambda X: X * 1e-200, lambda X: X * 1e300, lambda X: X + 1e9):
+        ratio = lcp.density_ratio(move(source), move(target))
+        np.testing.assert_allclose(ratio(move(source)), weights, rtol=1e-5)
+    assert ratio(move(source)[3:4]) == ratio(move(source))[3]
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_pipeline_gets_text_and_columns_are_matched_by_name(frame):
+    source = frame({"town": ["north"] * 300 + ["south"] * 100, "age": [np.nan] * 400})
+    target = frame({"age": [1.0] * 200, "town": ["north"] * 50 + ["south"] * 150})
+    encode = make_column_transformer((OneHotEncoder(), ["town"]))
+    ratio = lcp.density_ratio(
+        source, target, classifier=make_pipeline(encode, LogisticRegression())
+    )
+    np.testing.assert_allclose(ratio(target)[[0, -1]], [1 / 3, 3], rtol=0.05)
+
+
+def test_a_classifier_gets_sparse_matrices():
+    data = shifted(200, 100)
+    dense = lcp.density_ratio(*data, classifier=LogisticRegression())
+    ratio = lcp.density_ratio(*map(sparse.coo_array, data), classifier=LogisticRegression())
+    np.testing.assert_allclose(ratio(sparse.csr_array(data[0])), dense(data[0]), rtol=1e-6)
+
+
+def test_a_certain_classifier_gives_positive_finite_weights():
+    ratio = lcp.density_ratio([[0], [1]], [[5], [6]], classifier=ExtraTreesClassifier(3))
+    np.testing.assert_allclose(ratio([[0], [6]]), [1e-12, 1e12])
+
+
+def test_the_seed_reaches_an_unseeded_classifier_and_leaves_the_given_one_alone():
+    data, forest = shifted(100, 100), ExtraTreesClassifier(5, min_samples_leaf=5)
+    first, again, other = (
+        lcp.density_ratio(*data, classifier=make_pipeline(forest), random_state=seed)(data[0])
+        for seed in (0, 0, 1)
+    )
+    np.testing.assert_array_equal(first, again)
+    assert not np.array_equal(first, other)
+    assert forest.random_state is None
+    assert not hasattr(forest, "classes_")
