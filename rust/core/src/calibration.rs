@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use crate::error::require;
-use crate::geometry::{Metric, Points};
+use crate::geometry::{LANES, Metric, Points};
 use crate::localizers::{self, Batch, Data, Engine, Index, Localizer, PartialSums, Queries, Route};
 use crate::scores::Scores;
 use crate::shares::{Shares, Unit};
@@ -96,13 +96,24 @@ impl Calibration {
 
     /// [`Question::width`] answers for each test point, row by row.
     pub fn answer(&self, batch: Batch, question: Question, job: &Job) -> Result<Vec<f64>> {
+        require(u32::try_from(batch.len).is_ok(), "a batch holds fewer than 2^32 test points")?;
         question.check(batch.len)?;
         let points = self.embedding.apply(batch.features, batch.weights, batch.len)?;
         let mut out = vec![0.0; batch.len * question.width()];
-        if !out.is_empty() {
-            job.expect(batch.len);
-            self.engine
-                .answer(&Queries { batch, points, question, unit: self.unit, job }, &mut out)?;
+        if out.is_empty() {
+            return Ok(out);
+        }
+        job.expect(batch.len);
+        let order = if batch.len > LANES { self.engine.order(&points, job)? } else { None };
+        let points = if let Some(order) = &order { points.select(order) } else { points };
+        let queries =
+            Queries { batch, points, order: order.as_deref(), question, unit: self.unit, job };
+        self.engine.answer(&queries, &mut out)?;
+        if let Some(order) = order {
+            let width = question.width();
+            for (answers, index) in out.clone().chunks(width).zip(order) {
+                out[index as usize * width..][..width].copy_from_slice(answers);
+            }
         }
         Ok(out)
     }

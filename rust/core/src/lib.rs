@@ -17,7 +17,9 @@ mod rank;
 mod rules;
 mod scores;
 mod search;
+mod select;
 mod shares;
+mod simd;
 pub mod tuning;
 
 pub use calibration::{Calibration, Plan};

@@ -13,6 +13,12 @@ pub(crate) trait Mass:
     /// Compares `a * b` with `c * d`.
     fn compare_products(a: &Self, b: &Self, c: &Self, d: &Self) -> Ordering;
     fn ratio(part: &Self, whole: &Self) -> f64;
+
+    /// Is `part / whole` less than `level`, give or take rounding?
+    #[inline]
+    fn is_roughly_below(part: &Self, whole: &Self, level: f64) -> bool {
+        Self::ratio(part, whole) < level
+    }
 }
 
 impl Mass for u64 {
@@ -24,6 +30,12 @@ impl Mass for u64 {
     #[inline]
     fn ratio(part: &u64, whole: &u64) -> f64 {
         *part as f64 / *whole as f64
+    }
+
+    #[inline]
+    fn is_roughly_below(part: &u64, whole: &u64, level: f64) -> bool {
+        // Rows weigh less than 2^63, and signed integers convert in one instruction.
+        (*part as i64 as f64) < level * (*whole as i64 as f64)
     }
 }
 
@@ -81,6 +93,11 @@ impl<M: Mass> Rank<M> {
 
     pub fn is_zero(&self) -> bool {
         self.below.is_zero()
+    }
+
+    #[inline]
+    pub fn is_roughly_below(&self, level: f64) -> bool {
+        M::is_roughly_below(&self.below, &self.total, level)
     }
 
     #[inline]
@@ -144,7 +161,7 @@ impl<M: Mass> Sums<M> {
 impl Sums<u64> {
     /// Stored sums, checked so that no later addition can overflow.
     pub fn stored(below: u64, total: u64) -> crate::Result<Self> {
-        crate::error::require(below <= total && total < 1 << 63, "the row sums are impossible")?;
+        crate::error::require(below <= total && total <= 1 << 62, "the row sums are impossible")?;
         Ok(Self { below, total })
     }
 }

@@ -1,13 +1,11 @@
 //! Candidates whose scores the caller has computed, by refitting.
 
-use pulp::Arch;
-
 use super::Problem;
 use super::rows::Row;
 use crate::error::require;
 use crate::rank::Rank;
 use crate::rules::Tally;
-use crate::{Job, Result};
+use crate::{Job, Result, simd};
 
 impl Problem<'_> {
     /// Is each candidate kept? `scores` has a row for each of the n + 1 points, with test point
@@ -47,7 +45,7 @@ impl Problem<'_> {
 fn weights_below(row: &Row, scores: &[f64], point: usize, candidates: usize) -> Vec<u64> {
     let mut below = vec![0; candidates];
     let own = &scores[point * candidates..][..candidates];
-    Arch::new().dispatch(
+    simd::best(
         #[inline(always)]
         || {
             for &(other, weight) in &row.weights {

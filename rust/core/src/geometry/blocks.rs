@@ -1,5 +1,7 @@
 //! Points laid out for vector code.
 
+use std::ops::Range;
+
 use super::Points;
 
 /// Points in a block: enough for several registers, which hides the latency of `exp`.
@@ -20,10 +22,14 @@ pub struct Blocks {
 
 impl Blocks {
     pub fn new(points: &Points) -> Self {
+        Self::of(points, 0..points.len())
+    }
+
+    pub(crate) fn of(points: &Points, rows: Range<usize>) -> Self {
         let dims = points.dims();
-        let mut lanes = vec![Lanes([f64::INFINITY; LANES]); points.len().div_ceil(LANES) * dims];
-        for index in 0..points.len() {
-            for (lane, &x) in lanes[index / LANES * dims..].iter_mut().zip(points.row(index)) {
+        let mut lanes = vec![Lanes([f64::INFINITY; LANES]); rows.len().div_ceil(LANES) * dims];
+        for (index, row) in rows.enumerate() {
+            for (lane, &x) in lanes[index / LANES * dims..].iter_mut().zip(points.row(row)) {
                 lane.0[index % LANES] = x;
             }
         }

@@ -3,14 +3,16 @@
 //! A rounded kernel is itself a valid localizer, so the guarantee holds for the numbers really
 //! computed. Its sums are exact, and it has a finite reach.
 
-use std::f64::consts::{FRAC_PI_2, LOG2_E};
+use std::f64::consts::LOG2_E;
 
 use pulp::Arch;
 
+use super::elementary::{half_arcs, halvings};
 use super::metric::EARTH_RADIUS;
 use super::space::{Term, vectorized};
 use super::{Blocks, LANES, Metric, Space};
 use crate::search::last_float;
+use crate::simd;
 
 /// The weight of a point at its own centre.
 pub const ONE: u64 = 1 << 32;
@@ -41,70 +43,25 @@ enum Profile {
 
 impl Profile {
     #[inline(always)]
-    fn weight(self, rate: f64, key: f64) -> u64 {
-        let square = |x: f64| x * x;
-        halvings(match self {
-            Self::Step => return if key <= rate { ONE } else { 0 },
-            Self::Linear => rate * key,
-            Self::Square => square(rate * key),
-            Self::Root => rate * key.sqrt(),
-            Self::Arc => rate * half_arc(key),
-            Self::ArcSquare => square(rate * half_arc(key)),
-        })
-    }
-}
-
-/// 2^(32 − z) to the nearest integer, for z ≥ 0. The polynomial errs by less than 0.01.
-#[inline(always)]
-fn halvings(z: f64) -> u64 {
-    /// (2^f − 1) / f, interpolated at the eight Chebyshev nodes of [−1/2, 1/2].
-    const POLYNOMIAL: [f64; 8] = [
-        0.6931471805568326,
-        0.2402265069588857,
-        0.055504109063255154,
-        0.009618129135216256,
-        0.0013333478473974683,
-        0.00015403475202960314,
-        1.5303700646506937e-05,
-        1.3250801497241942e-06,
-    ];
-    /// Adding this rounds to an integer, and leaves that integer in the low bits.
-    const INTEGER: f64 = (1_u64 << 52) as f64;
-    const EXPONENT: f64 = INTEGER + 1023.0 + 32.0;
-    let z = if z < 40.0 { z } else { 40.0 };
-    let shifted = EXPONENT - z;
-    let fraction = (EXPONENT - shifted) - z;
-    let mut power = POLYNOMIAL[7];
-    for coefficient in POLYNOMIAL[..7].iter().rev() {
-        power = power.mul_add(fraction, *coefficient);
-    }
-    let scale = f64::from_bits(shifted.to_bits() << 52);
-    power.mul_add(fraction, 1.0).mul_add(scale, INTEGER).to_bits() - INTEGER.to_bits()
-}
-
-/// Half the angle that a chord of the unit sphere spans, given the chord's square.
-#[inline(always)]
-fn half_arc(key: f64) -> f64 {
-    /// The Taylor series of asin(x) / x in x², which reaches full precision for x ≤ 1/2.
-    const SERIES: [f64; 24] = {
-        let (mut series, mut product, mut k) = ([1.0; 24], 1.0, 1);
-        while k < 24 {
-            product *= (2 * k - 1) as f64 / (2 * k) as f64;
-            series[k] = product / (2 * k + 1) as f64;
-            k += 1;
+    fn weights<const N: usize>(self, rate: f64, mut keys: [f64; N]) -> [u64; N] {
+        if matches!(self, Self::Step) {
+            let mut weights = [0; N];
+            for (weight, key) in weights.iter_mut().zip(keys) {
+                *weight = if key <= rate { ONE } else { 0 };
+            }
+            return weights;
         }
-        series
-    };
-    let sine = if key < 4.0 { 0.5 * key.sqrt() } else { 1.0 };
-    let wide = sine > 0.5;
-    let square = if wide { 0.5 * (1.0 - sine) } else { 0.25 * key };
-    let mut sum = 0.0_f64;
-    for coefficient in SERIES.iter().rev() {
-        sum = sum.mul_add(square, *coefficient);
+        if matches!(self, Self::Arc | Self::ArcSquare) {
+            keys = half_arcs(keys);
+        }
+        for key in &mut keys {
+            *key = rate * if matches!(self, Self::Root) { key.sqrt() } else { *key };
+            if matches!(self, Self::Square | Self::ArcSquare) {
+                *key *= *key;
+            }
+        }
+        halvings(keys)
     }
-    let angle = square.sqrt() * sum;
-    let angle = if wide { FRAC_PI_2 - 2.0 * angle } else { angle };
-    if key < f64::INFINITY { angle } else { key }
 }
 
 /// A weight that depends on the distance between two points alone.
@@ -155,12 +112,12 @@ impl Kernel {
 
     /// The weight between two points, in units of 1 / [`ONE`].
     pub fn weight(&self, a: &[f64], b: &[f64]) -> u64 {
-        vectorized!(self.space, |term| self.profile.weight(self.rate, term.key(a, b)))
+        vectorized!(self.space, |term| self.profile.weights(self.rate, [term.key(a, b)])[0])
     }
 
     /// A key beyond which every weight is zero.
     pub(crate) fn reach(&self) -> f64 {
-        let last = last_float(0.0, |key| self.profile.weight(self.rate, key) > 0);
+        let last = last_float(0.0, |key| self.profile.weights(self.rate, [key]) != [0]);
         // The margin covers the polynomial, which is monotone only up to its error.
         if matches!(self.profile, Profile::Step) { last } else { (last * 1.001).min(f64::MAX) }
     }
@@ -176,7 +133,8 @@ impl Kernel {
 
     /// As [`Kernel::fill`], from keys that this kernel's space has formed.
     pub(crate) fn fill_from_keys(&self, keys: &[f64], out: &mut [u64]) -> u64 {
-        self.space.arch.dispatch(
+        simd::using(
+            self.space.arch,
             #[inline(always)]
             || {
                 self.weigh(
@@ -210,9 +168,8 @@ fn weigh_blocks(
 ) -> u64 {
     let mut sums = [0_u64; LANES];
     for (index, weights) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let keys = keys(index);
+        *weights = profile.weights(rate, keys(index));
         for lane in 0..LANES {
-            weights[lane] = profile.weight(rate, keys[lane]);
             sums[lane] += weights[lane];
         }
     }

@@ -5,6 +5,7 @@
 //! correctly rounded operations, so they agree bit for bit. Saved calibrations rely on that.
 
 mod blocks;
+mod elementary;
 mod kernel;
 mod metric;
 mod space;

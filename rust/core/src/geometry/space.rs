@@ -42,7 +42,7 @@ impl Term {
         for (key, x) in keys.iter_mut().zip(&block[0].0) {
             *key = self.first(centre[0] - x);
         }
-        for (own, lanes) in centre.iter().zip(block).skip(1) {
+        for (own, lanes) in centre[1..].iter().zip(&block[1..]) {
             for (key, x) in keys.iter_mut().zip(&lanes.0) {
                 *key = self.add(*key, own - x);
             }
@@ -67,7 +67,7 @@ macro_rules! vectorized {
     };
     ($space:expr, $term:ident, $body:expr, $($variant:ident)*) => {
         match $space.term {
-            $(Term::$variant => $space.arch.dispatch(
+            $(Term::$variant => $crate::simd::using($space.arch,
                 #[inline(always)]
                 || {
                     let $term = Term::$variant;
@@ -108,18 +108,19 @@ impl Space {
         vectorized!(self, |term| term.key(a, b))
     }
 
-    /// A key no greater than that of any point in a box. Rounding is monotone, so this is exact.
-    #[inline]
-    pub fn key_to_box(&self, centre: &[f64], sides: &[[f64; 2]]) -> f64 {
+    /// For each point of the first block of `centres`, a key no greater than that of any point in
+    /// a box. Rounding is monotone, so this is exact.
+    pub fn keys_to_box(&self, centres: &Blocks, sides: &[[f64; 2]], out: &mut [f64; LANES]) {
         vectorized!(self, |term| {
-            let mut key = 0.0;
-            for (x, [low, high]) in centre.iter().zip(sides) {
-                let (under, over) = (low - x, x - high);
-                let gap = if under > over { under } else { over };
-                key = term.add(key, if gap > 0.0 { gap } else { 0.0 });
+            let mut keys = [0.0; LANES];
+            for (lanes, &[low, high]) in centres.block(0).iter().zip(sides) {
+                for (key, &x) in keys.iter_mut().zip(&lanes.0) {
+                    let raised = if x > low { x } else { low };
+                    *key = term.add(*key, x - if raised < high { raised } else { high });
+                }
             }
-            key
-        })
+            *out = keys;
+        });
     }
 
     /// Writes the keys of the blocks from `first` on.
@@ -131,26 +132,14 @@ impl Space {
         });
     }
 
-    /// Writes the keys of one block, and marks with a bit each that is within `bound` or within
-    /// its own lane's limit.
-    #[inline]
-    pub fn near(
-        &self,
-        centre: &[f64],
-        block: (&Blocks, usize),
-        bound: f64,
-        limits: &[f64; LANES],
-        keys: &mut [f64; LANES],
-    ) -> u32 {
-        vectorized!(self, |term| {
-            *keys = term.keys(centre, block.0.block(block.1));
-            let mut marks = 0_u64;
-            for lane in 0..LANES {
-                let limit = if limits[lane] > bound { limits[lane] } else { bound };
-                marks |= u64::from(keys[lane] <= limit) << lane;
-            }
-            marks as u32
-        })
+    /// The keys of one block, for a caller that has already chosen the instructions.
+    #[inline(always)]
+    pub fn block_keys(&self, centre: &[f64], blocks: &Blocks, index: usize) -> [f64; LANES] {
+        match self.term {
+            Term::Absolute => Term::Absolute.keys(centre, blocks.block(index)),
+            Term::Square => Term::Square.keys(centre, blocks.block(index)),
+            Term::FusedSquare => Term::FusedSquare.keys(centre, blocks.block(index)),
+        }
     }
 
     /// The largest key at a distance of at most `radius`.

@@ -1,10 +1,12 @@
 //! A flat k-d tree whose leaves are the blocks of the vector layout.
 //!
 //! Nodes are stored in preorder, and split by count, so equal coordinates cannot unbalance it.
+//! A search takes a block of centres through the tree together, one in each vector lane.
 
 use std::ops::Range;
 
-use super::{LANES, Points, Space};
+use super::{Blocks, LANES, Points, Space};
+use crate::simd::{self, marked, marks};
 use crate::{Job, Result};
 
 pub(crate) struct Tree {
@@ -35,9 +37,82 @@ impl Node {
 
 /// A search that narrows as it goes.
 pub(crate) trait Visitor {
-    /// Might this node matter, given that none of its points has a key below `key`?
-    fn wants(&self, node: usize, key: f64) -> bool;
-    fn visit(&mut self, leaf: usize);
+    /// The greatest key that matters to each centre. It is `f64::MAX` until one is known.
+    fn bounds(&self) -> &[f64; LANES];
+    /// The greatest key at which a node matters whatever the bounds.
+    fn reach(&self, node: usize) -> f64;
+    /// Shows a leaf to the centres whose bit is set.
+    fn visit(&mut self, leaf: usize, lanes: u32) -> Result<()>;
+}
+
+/// A block of centres on its way through a tree.
+struct Walk<'a> {
+    tree: &'a Tree,
+    space: &'a Space,
+    centres: &'a Blocks,
+}
+
+impl Walk<'_> {
+    #[inline]
+    fn keys(&self, node: Node) -> [f64; LANES] {
+        let (Tree { sides, dims, .. }, mut keys) = (self.tree, [0.0; LANES]);
+        self.space.keys_to_box(self.centres, &sides[node.index * dims..][..*dims], &mut keys);
+        keys
+    }
+
+    fn gather(&self, node: Node, reach: f64, runs: &mut [Vec<Range<usize>>]) {
+        let keys = self.keys(node);
+        let lanes = marks_of(|lane| keys[lane] <= reach);
+        if lanes != 0 && node.leaves > 1 {
+            return node.children().into_iter().for_each(|child| self.gather(child, reach, runs));
+        }
+        for lane in marked(lanes) {
+            match runs[lane].last_mut() {
+                Some(run) if run.end == node.first_leaf => run.end += 1,
+                _ => runs[lane].push(node.first_leaf..node.first_leaf + 1),
+            }
+        }
+    }
+
+    fn descend(
+        &self,
+        node: Node,
+        keys: &[f64; LANES],
+        lanes: u32,
+        visitor: &mut impl Visitor,
+    ) -> Result<()> {
+        if lanes == 0 {
+            return Ok(());
+        }
+        let (bounds, reach) = (visitor.bounds(), visitor.reach(node.index));
+        let lanes = lanes & marks_of(|lane| (keys[lane] <= bounds[lane]) | (keys[lane] <= reach));
+        if lanes == 0 {
+            return Ok(());
+        }
+        if node.leaves == 1 {
+            return visitor.visit(node.first_leaf, lanes);
+        }
+        let children = node.children();
+        let keys = [self.keys(children[0]), self.keys(children[1])];
+        let rightward = lanes & marks_of(|lane| keys[1][lane] < keys[0][lane]);
+        let first = usize::from(2 * rightward.count_ones() > lanes.count_ones());
+        // The majority sets the order, but a centre with no bound yet needs its nearer side first.
+        let outvoted = if first == 1 { lanes & !rightward } else { rightward };
+        let early =
+            if outvoted == 0 { 0 } else { outvoted & marks_of(|lane| bounds[lane] == f64::MAX) };
+        for (child, lanes) in [(1 - first, early), (first, lanes), (1 - first, lanes & !early)] {
+            self.descend(children[child], &keys[child], lanes, visitor)?;
+        }
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn marks_of(holds: impl Fn(usize) -> bool) -> u32 {
+    simd::best(
+        #[inline(always)]
+        || marks(holds),
+    )
 }
 
 impl Tree {
@@ -53,45 +128,27 @@ impl Tree {
         Node { index: 0, first_leaf: 0, leaves: self.leaves }
     }
 
-    #[inline]
-    fn key_to(&self, node: Node, space: &Space, centre: &[f64]) -> f64 {
-        space.key_to_box(centre, &self.sides[node.index * self.dims..][..self.dims])
+    /// For each of at most [`LANES`] centres, adds to `runs` the ascending runs of leaves that may
+    /// hold a key of at most `reach`.
+    pub fn within(
+        &self,
+        space: &Space,
+        centres: &Blocks,
+        reach: f64,
+        runs: &mut [Vec<Range<usize>>],
+    ) {
+        Walk { tree: self, space, centres }.gather(self.root(), reach, runs);
     }
 
-    /// Sets `runs` to the ascending runs of leaves that may hold a key of at most `reach`.
-    pub fn within(&self, space: &Space, centre: &[f64], reach: f64, runs: &mut Vec<Range<usize>>) {
-        runs.clear();
-        self.gather(self.root(), &|node| self.key_to(node, space, centre) <= reach, runs);
-    }
-
-    fn gather(&self, node: Node, near: &impl Fn(Node) -> bool, runs: &mut Vec<Range<usize>>) {
-        if !near(node) {
-            return;
-        }
-        if node.leaves > 1 {
-            return node.children().into_iter().for_each(|child| self.gather(child, near, runs));
-        }
-        match runs.last_mut() {
-            Some(run) if run.end == node.first_leaf => run.end += 1,
-            _ => runs.push(node.first_leaf..node.first_leaf + 1),
-        }
-    }
-
-    /// Visits the wanted leaves, nearer branches first.
-    pub fn search(&self, space: &Space, centre: &[f64], visitor: &mut impl Visitor) {
-        self.descend(self.root(), &|node| self.key_to(node, space, centre), visitor);
-    }
-
-    fn descend(&self, node: Node, key_to: &impl Fn(Node) -> f64, visitor: &mut impl Visitor) {
-        if node.leaves == 1 {
-            return visitor.visit(node.first_leaf);
-        }
-        let [left, right] = node.children().map(|child| (child, key_to(child)));
-        for (child, key) in if left.1 <= right.1 { [left, right] } else { [right, left] } {
-            if visitor.wants(child.index, key) {
-                self.descend(child, key_to, visitor);
-            }
-        }
+    /// Shows each centre whose bit is set the leaves that matter to it, nearer branches first.
+    pub fn search(
+        &self,
+        space: &Space,
+        centres: &Blocks,
+        lanes: u32,
+        visitor: &mut impl Visitor,
+    ) -> Result<()> {
+        Walk { tree: self, space, centres }.descend(self.root(), &[0.0; LANES], lanes, visitor)
     }
 
     /// For each node, the largest value of any of its points.

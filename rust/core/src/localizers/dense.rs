@@ -5,13 +5,11 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use pulp::Arch;
-
 use super::dense_row::{CHUNK, DenseRow, DenseTable};
 use super::{Data, Engine, Index, PartialSums, Queries};
 use crate::geometry::{Blocks, Kernel, LANES, ONE, Points};
 use crate::scores::Scores;
-use crate::{Job, Result};
+use crate::{Job, Result, simd};
 
 /// Centres that take turns on a panel of points while it is in cache.
 const STRIP: usize = 128;
@@ -46,7 +44,7 @@ impl Dense {
         columns: &[Mutex<Vec<u64>>],
         job: &Job,
     ) -> Result<Vec<[u64; 2]>> {
-        let (panel, arch) = (self.panel(), Arch::new());
+        let panel = self.panel();
         let mut sums = vec![[0, 0]; centres.len()];
         let (mut weights, mut received) = (vec![0; panel], vec![0; panel]);
         for (start, column) in (0..centres.end).step_by(panel).zip(columns) {
@@ -58,7 +56,7 @@ impl Dense {
                 let filled =
                     self.kernel.fill(self.points.row(centre), &self.blocks, start / LANES, weights);
                 let smaller = len.min((self.smaller[centre] as usize).saturating_sub(start));
-                let (beyond, tied) = arch.dispatch(
+                let (beyond, tied) = simd::best(
                     #[inline(always)]
                     || {
                         received.iter_mut().zip(&weights[..len]).for_each(|(sum, w)| *sum += w);

@@ -15,6 +15,8 @@ use crate::{Job, Result};
 
 /// The fewest duplicates that are cheaper as a crowd than one by one.
 const SMALLEST_CROWD: usize = 24;
+/// In more dimensions a tree prunes too little to pay for itself.
+const MOST_TREE_DIMS: usize = 24;
 /// Stands for a crowd or for padding among the positions of lone points. No position is above it.
 const NOT_LONE: u32 = u32::MAX;
 
@@ -55,9 +57,8 @@ impl Entries {
                 start += entry.len() as u32;
             }
         }
-        // A tree prunes little unless it is deep enough to have split every coordinate.
-        let prunes = points.dims() <= (leaders.len().ilog2() as usize).saturating_sub(2).max(3);
-        let wanted = route == Route::Tree || (route == Route::Auto && prunes);
+        let wanted =
+            route == Route::Tree || (route == Route::Auto && points.dims() <= MOST_TREE_DIMS);
         let tree = wanted.then(|| Tree::new(points, &mut leaders, job)).transpose()?;
         let members = leaders.iter().flat_map(|&leader| {
             let points = ranges[leader as usize].clone().map(|index| sorted[index as usize].1);
@@ -115,9 +116,10 @@ impl Entries {
         job: &Job,
         work: impl Fn(&mut S, Range<usize>, &mut PartialSums) -> Result<()> + Sync,
     ) -> Result<PartialSums> {
-        let share = self.len() * part / parts..self.len() * (part + 1) / parts;
+        let boundary = |part: usize| self.len().min(self.blocks.count() * part / parts * LANES);
+        let share = boundary(part)..boundary(part + 1);
         job.expect(share.len());
-        let size = (share.len() / (8 * job.threads())).clamp(1, 2 * LANES);
+        let size = (share.len() / (8 * job.threads())).clamp(1, LANES).next_power_of_two();
         let tiles = job.map_ranges(share, size, |scratch, tile| {
             let mut out = PartialSums::default();
             work(scratch, tile.clone(), &mut out)?;
@@ -125,6 +127,16 @@ impl Entries {
             Ok(out)
         })?;
         Ok(PartialSums::concat(tiles))
+    }
+
+    /// An order of test points in which each tile is compact, if that helps the search.
+    pub fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+        if self.tree.is_none() {
+            return Ok(None);
+        }
+        let mut order: Vec<_> = (0..points.len() as u32).collect();
+        Tree::new(points, &mut order, job)?;
+        Ok(Some(order))
     }
 
     /// Turns `ranges` of entries into ranges of rows.

@@ -6,8 +6,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use pulp::Arch;
-
 use super::groups::Groups;
 use super::shell::ShellSums;
 use super::wavelet::Wavelet;
@@ -18,7 +16,7 @@ use crate::rank::{Mass, Rank, Sums};
 use crate::rules::{RankTable, TestRow, Touched};
 use crate::scores::Scores;
 use crate::search::{bisect, from_ordinal, gallop, ordinal};
-use crate::{Job, Result};
+use crate::{Job, Result, simd};
 
 /// The longest window that is quicker to count directly than through the wavelet matrix.
 const SHORT_WINDOW: usize = 4096;
@@ -171,7 +169,7 @@ fn shell_sums<M: Mass + Copy>(
     kept: Range<usize>,
     position: u32,
 ) -> ShellSums<M> {
-    Arch::new().dispatch(
+    simd::best(
         #[inline(always)]
         || {
             let mut below = [M::zero(); 3];
@@ -199,6 +197,12 @@ fn shell_sums<M: Mass + Copy>(
 impl<M: Mass + Copy + 'static> Engine for LineEngine<M> {
     fn cost(&self) -> usize {
         3000
+    }
+
+    fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+        let mut sorted = job.tabulate(points.len(), |i| (ordinal(points.row(i)[0]), i as u32))?;
+        job.sort(&mut sorted, &|a, b| a.0.cmp(&b.0))?;
+        Ok(Some(sorted.into_iter().map(|pair| pair.1).collect()))
     }
 
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
@@ -239,7 +243,11 @@ impl<M: Mass + Copy> TestRow<M> for WindowRow<'_, M> {
     }
 
     fn step(&self, index: usize) -> (usize, Rank<M>) {
-        let (position, weight) = self.wavelet.select(&self.window, index);
+        // For the instruction that counts bits.
+        let (position, weight) = simd::best(
+            #[inline(always)]
+            || self.wavelet.select(&self.window, index),
+        );
         (position, Rank::new(weight, self.total))
     }
 

@@ -126,6 +126,12 @@ pub(crate) trait Index: Send + Sync {
 pub(crate) trait Engine: Send + Sync {
     /// A rough price of one test point, in nanoseconds.
     fn cost(&self) -> usize;
+
+    /// An order of the test points in which neighbours follow each other, if that saves time.
+    fn order(&self, _: &Points, _: &Job) -> Result<Option<Vec<u32>>> {
+        Ok(None)
+    }
+
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()>;
 }
 

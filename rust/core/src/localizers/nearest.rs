@@ -8,10 +8,10 @@ use std::sync::Arc;
 use super::entries::Entries;
 use super::neighbours::{Found, Reaches, Search};
 use super::shell::ShellSums;
-use super::sparse_row::SparseRow;
+use super::sparse_row::{RowBuilder, SparseRow};
 use super::{Data, Engine, Index, PartialSums, Queries};
 use crate::error::require;
-use crate::geometry::{LANES, Space};
+use crate::geometry::{LANES, Points, Space};
 use crate::rank::Sums;
 use crate::rules::RankTable;
 use crate::{Job, Result};
@@ -36,20 +36,21 @@ impl Nearest {
 
     /// The row of the neighbours whose key is at most `limit`.
     fn row(&self, found: &Found, limit: f64, own: u64) -> SparseRow<'_> {
-        let within = found.near.iter().filter(|neighbour| neighbour.0 <= limit);
-        SparseRow::new(&self.entries, within.map(|neighbour| (neighbour.1 as usize, 1)), own)
+        let mut row = RowBuilder::new(&self.entries, found.near().size_hint().0);
+        found.near().filter(|near| near.0 <= limit).for_each(|near| row.add(near.1, 1));
+        row.finish(own)
     }
 
     /// The sums of the whole row and of the row without its outer shell, for a lone centre.
     fn lone_sums(&self, found: &Found, position: u32) -> [Sums<u64>; 2] {
         let [mut whole, mut inner] = [Sums::default(); 2];
-        for &(key, entry) in &found.near {
-            let below = self.entries.count_below(entry as usize, position) as u64;
-            let total = self.entries.count(entry as usize) as u64;
+        for (key, entry) in found.near() {
+            let below = self.entries.count_below(entry, position) as u64;
+            let (total, inside) =
+                (self.entries.count(entry) as u64, u64::from(key <= found.shell[0]));
             whole = Sums { below: whole.below + below, total: whole.total + total };
-            if key <= found.shell[0] {
-                inner = Sums { below: inner.below + below, total: inner.total + total };
-            }
+            inner =
+                Sums { below: inner.below + inside * below, total: inner.total + inside * total };
         }
         [whole, inner]
     }
@@ -126,10 +127,14 @@ impl Engine for NearestEngine {
         5000 + 50 * k + scanned * entries.points.dims() / 4
     }
 
+    fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+        self.index.entries.order(points, job)
+    }
+
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
         let Nearest { entries, space, k } = &*self.index;
         let search = self.index.search(*k, Some(&self.reaches));
-        queries.for_tiles(out, 16, |found: &mut Vec<Found>, tile, out| {
+        queries.for_tiles(out, LANES, |found: &mut Vec<Found>, tile, out| {
             search.run(&queries.points, tile.clone(), found, queries.job)?;
             for ((test, found), out) in
                 tile.zip(found).zip(out.chunks_mut(queries.question.width()))

@@ -1,4 +1,5 @@
-//! The search for a centre's nearest entries, with all ties, and for its reverse neighbours.
+//! The search for the nearest entries of a tile of centres, with all ties, and for their reverse
+//! neighbours.
 //!
 //! Candidates pile up in a buffer that is cut back by selection whenever it doubles. That costs
 //! less than a heap, and keeps whole shells.
@@ -6,11 +7,9 @@
 use std::ops::Range;
 
 use super::entries::Entries;
-use crate::geometry::{LANES, Points, Space, Visitor};
-use crate::{Job, Result};
-
-/// Blocks that a scan keeps in cache while each centre of a tile takes its turn, for one feature.
-const SCAN_PANEL: usize = 256;
+use crate::geometry::{Blocks, LANES, Points, Space, Visitor};
+use crate::simd::{self, marked, marks};
+use crate::{Job, Result, select};
 
 /// How far the calibration rows reach.
 pub(super) struct Reaches {
@@ -20,15 +19,39 @@ pub(super) struct Reaches {
     pub nodes: Vec<f64>,
 }
 
-/// What a search found.
+/// What a search found around one centre.
 #[derive(Default)]
 pub(super) struct Found {
-    /// The neighbours' keys and entries.
-    pub near: Vec<(f64, u32)>,
+    keys: Vec<f64>,
+    entries: Vec<u32>,
+    /// The number of candidates at which they are next cut back.
+    capacity: usize,
     /// The greatest key inside the outer shell, and in it.
     pub shell: [f64; 2],
     /// The entries whose own rows reach the centre, one in each range.
     pub reverse: Vec<Range<usize>>,
+}
+
+impl Found {
+    /// The neighbours' keys and entries.
+    pub fn near(&self) -> impl Iterator<Item = (f64, usize)> {
+        self.keys.iter().zip(&self.entries).map(|(&key, &entry)| (key, entry as usize))
+    }
+
+    /// Drops what lies beyond the shell of `key`.
+    fn keep_to(&mut self, key: f64, space: &Space) {
+        self.shell = space.shell(key);
+        let (keys, limit, mut kept) = (&mut self.keys[..], self.shell[1], 0);
+        let entries = &mut self.entries[..keys.len()];
+        for index in 0..keys.len() {
+            let key = keys[index];
+            (keys[kept], entries[kept]) = (key, entries[index]);
+            kept += usize::from(key <= limit);
+        }
+        self.keys.truncate(kept);
+        self.entries.truncate(kept);
+        self.capacity = 2 * kept;
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -41,7 +64,7 @@ pub(super) struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Searches around each of some centres.
+    /// Searches around each of at most [`LANES`] centres.
     pub fn run(
         self,
         points: &Points,
@@ -50,124 +73,112 @@ impl Search<'_> {
         job: &Job,
     ) -> Result<()> {
         found.resize_with(centres.len(), Found::default);
-        let centres = centres.map(|centre| points.row(centre)).zip(found);
-        let Some(tree) = &self.entries.tree else {
-            let mut all: Vec<_> =
-                centres.map(|(centre, found)| self.start(centre, found, f64::MAX)).collect();
-            let (blocks, panel) = (self.entries.blocks.count(), SCAN_PANEL.div_ceil(points.dims()));
-            for first in (0..blocks).step_by(panel) {
-                job.check()?;
-                for collector in &mut all {
-                    (first..blocks.min(first + panel)).for_each(|block| collector.visit(block));
-                }
+        for found in found.iter_mut() {
+            found.keys.clear();
+            found.entries.clear();
+            found.reverse.clear();
+            found.capacity = self.count;
+        }
+        let (first, bounds) = (centres.start, [f64::MAX; LANES]);
+        let mut tile = Tile { search: self, points, first, found, bounds, spare: Vec::new(), job };
+        let lanes = marks(|lane| lane < centres.len());
+        match &self.entries.tree {
+            Some(tree) => {
+                tree.search(&self.space, &Blocks::of(points, centres.clone()), lanes, &mut tile)?
             }
-            for collector in all {
-                collector.finish();
-            }
-            return Ok(());
-        };
-        // Calibration centres come in tree order, so the last radius is a good guess at the next.
-        let mut guess = f64::MAX;
-        for (centre, found) in centres {
-            job.check()?;
-            for bound in [guess, f64::MAX] {
-                let mut collector = self.start(centre, found, bound);
-                tree.search(&self.space, centre, &mut collector);
-                if collector.finish().is_some_and(|limit| limit <= bound) {
-                    break;
-                }
-            }
-            if self.reaches.is_none() {
-                guess = (found.shell[1] * 1.3).min(f64::MAX);
+            None => {
+                (0..self.entries.blocks.count()).try_for_each(|block| tile.visit(block, lanes))?
             }
         }
+        marked(lanes).for_each(|lane| tile.finish(lane));
         Ok(())
     }
 }
 
-impl<'a> Search<'a> {
-    fn start(self, centre: &'a [f64], found: &'a mut Found, bound: f64) -> Collector<'a> {
-        found.near.clear();
-        found.reverse.clear();
-        let capacity = if bound < f64::MAX { 2 * self.count } else { self.count };
-        Collector { search: self, centre, found, bound, capacity, keys: [0.0; LANES] }
-    }
-}
-
-struct Collector<'a> {
+struct Tile<'a> {
     search: Search<'a>,
-    centre: &'a [f64],
-    found: &'a mut Found,
-    /// No neighbour has a greater key.
-    bound: f64,
-    capacity: usize,
-    keys: [f64; LANES],
+    points: &'a Points,
+    first: usize,
+    found: &'a mut [Found],
+    /// No neighbour of a centre has a greater key.
+    bounds: [f64; LANES],
+    spare: Vec<f64>,
+    job: &'a Job,
 }
 
-impl Collector<'_> {
-    /// Drops what lies beyond the shell of `key`.
-    fn keep_to(&mut self, key: f64) {
-        self.found.shell = self.search.space.shell(key);
-        let limit = self.found.shell[1];
-        self.bound = self.bound.min(limit);
-        self.found.near.retain(|candidate| candidate.0 <= limit);
-    }
-
+impl Tile<'_> {
     /// Cuts back to `count` entries and their ties. Each entry holds at least one point.
-    fn cut_back(&mut self) {
-        let near = &mut self.found.near;
-        let key = near.select_nth_unstable_by_key(self.search.count - 1, |c| c.0.to_bits()).1.0;
-        self.keep_to(key);
-        self.capacity = 2 * self.found.near.len();
+    #[inline(never)]
+    fn cut_back(&mut self, lane: usize) {
+        let found = &mut self.found[lane];
+        let key = select::kth_smallest(&found.keys, self.search.count, &mut self.spare);
+        found.keep_to(key, &self.search.space);
+        self.bounds[lane] = found.shell[1];
     }
 
-    /// The neighbourhood's greatest key, or `None` if too few points were within the first bound.
-    fn finish(mut self) -> Option<f64> {
-        let Search { entries, count, .. } = self.search;
-        let near = &mut self.found.near;
-        if entries.crowds.is_empty()
-            || near.iter().all(|candidate| entries.is_lone(candidate.1 as usize))
-        {
-            (near.len() >= count).then(|| self.cut_back())?;
-        } else {
-            near.sort_unstable_by_key(|candidate| candidate.0.to_bits());
-            let mut points = 0;
-            let last = near.iter().find(|candidate| {
-                points += entries.count(candidate.1 as usize);
-                points >= count
-            });
-            let key = last?.0;
-            self.keep_to(key);
+    fn finish(&mut self, lane: usize) {
+        let (Search { entries, count, space, .. }, found) = (self.search, &mut self.found[lane]);
+        if entries.crowds.is_empty() || found.near().all(|near| entries.is_lone(near.1)) {
+            return self.cut_back(lane);
         }
-        Some(self.found.shell[1])
+        let (mut near, mut points): (Vec<_>, _) = (found.near().collect(), 0);
+        near.sort_unstable_by_key(|near| near.0.to_bits());
+        let last = near.iter().find(|near| {
+            points += entries.count(near.1);
+            points >= count
+        });
+        found.keep_to(last.map_or(f64::MAX, |near| near.0), &space);
+    }
+
+    #[inline(always)]
+    fn collect(&mut self, lane: usize, block: usize, keys: &[f64; LANES]) {
+        let (found, bound) = (&mut self.found[lane], self.bounds[lane]);
+        if let Some(reaches) = self.search.reaches {
+            let limits = &reaches.entries[block];
+            for entry in marked(marks(|other| keys[other] <= limits[other])) {
+                found.reverse.push(block * LANES + entry..block * LANES + entry + 1);
+            }
+        }
+        let near = marks(|other| keys[other] <= bound);
+        if near == 0 {
+            return;
+        }
+        for other in marked(near) {
+            found.keys.push(keys[other]);
+            found.entries.push((block * LANES + other) as u32);
+        }
+        if found.keys.len() >= found.capacity {
+            self.cut_back(lane);
+        }
     }
 }
 
-impl Visitor for Collector<'_> {
-    #[inline]
-    fn wants(&self, node: usize, key: f64) -> bool {
-        key <= self.bound || self.search.reaches.is_some_and(|reaches| key <= reaches.nodes[node])
+impl Visitor for Tile<'_> {
+    #[inline(always)]
+    fn bounds(&self) -> &[f64; LANES] {
+        &self.bounds
     }
 
-    #[inline]
-    fn visit(&mut self, block: usize) {
-        let Search { entries, space, reaches, .. } = &self.search;
-        let limits = reaches.map_or(&[-1.0; LANES], |reaches| &reaches.entries[block]);
-        let mut marks =
-            space.near(self.centre, (&entries.blocks, block), self.bound, limits, &mut self.keys);
-        while marks != 0 {
-            let lane = marks.trailing_zeros() as usize;
-            let (key, entry) = (self.keys[lane], block * LANES + lane);
-            if key <= self.bound {
-                self.found.near.push((key, entry as u32));
-            }
-            if key <= limits[lane] {
-                self.found.reverse.push(entry..entry + 1);
-            }
-            marks &= marks - 1;
-        }
-        if self.found.near.len() >= self.capacity {
-            self.cut_back();
-        }
+    #[inline(always)]
+    fn reach(&self, node: usize) -> f64 {
+        self.search.reaches.map_or(-1.0, |reaches| reaches.nodes[node])
+    }
+
+    fn visit(&mut self, block: usize, lanes: u32) -> Result<()> {
+        let Search { entries, space, .. } = self.search;
+        simd::best(
+            #[inline(always)]
+            || {
+                for lane in marked(lanes) {
+                    let keys = space.block_keys(
+                        self.points.row(self.first + lane),
+                        &entries.blocks,
+                        block,
+                    );
+                    self.collect(lane, block, &keys);
+                }
+            },
+        );
+        self.job.check()
     }
 }

@@ -21,7 +21,10 @@ pub struct Batch<'a> {
 
 pub(crate) struct Queries<'a> {
     pub batch: Batch<'a>,
+    /// The batch's points, in the order in which they are answered.
     pub points: Points,
+    /// Where each of those is in the batch, if the engine has changed their order.
+    pub order: Option<&'a [u32]>,
     pub question: Question<'a>,
     pub unit: Unit,
     pub job: &'a Job,
@@ -66,6 +69,7 @@ impl Queries<'_> {
         touched: Option<Touched>,
         out: &mut [f64],
     ) -> Result<()> {
+        let index = self.order.map_or(index, |order| order[index] as usize);
         let share = self.batch.weights.map_or(1.0, |weights| self.unit.float(weights[index]));
         self.question.answer(
             table,

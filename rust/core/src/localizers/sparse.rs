@@ -3,15 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use pulp::Arch;
-
 use super::entries::Entries;
-use super::sparse_row::SparseRow;
+use super::sparse_row::{RowBuilder, SparseRow};
 use super::{Data, Engine, Index, PartialSums, Queries};
-use crate::geometry::{Kernel, LANES, ONE};
+use crate::geometry::{Blocks, Kernel, LANES, ONE, Points};
 use crate::rank::Sums;
 use crate::rules::{Change, RankTable};
-use crate::{Job, Result};
+use crate::{Job, Result, simd};
 
 /// The price of a lone entry and of a crowd on this route, in pairs of the all-pairs route.
 const LONE_COST: usize = 4;
@@ -23,26 +21,36 @@ pub(super) struct Sparse {
     reach: f64,
 }
 
-/// The weights around one centre.
+/// Runs of blocks.
+type Runs = Vec<Range<usize>>;
+
 #[derive(Default)]
-struct Near {
-    /// Runs of blocks.
-    runs: Vec<Range<usize>>,
-    /// The runs' weights, one after another.
+struct Scratch {
+    /// For each centre of a tile.
+    runs: Vec<Runs>,
     weights: Vec<u64>,
 }
 
-impl Near {
+/// The weights around one centre.
+struct Near<'a> {
+    runs: &'a Runs,
+    /// The runs' weights, one after another.
+    weights: &'a [u64],
+    sum: u64,
+}
+
+impl Near<'_> {
     /// Each run's entries, padding included, with their weights.
     fn runs(&self) -> impl Iterator<Item = (Range<usize>, &[u64])> {
-        self.runs.iter().scan(&self.weights[..], |rest, run| {
+        self.runs.iter().scan(self.weights, |rest, run| {
             Some((run.start * LANES..run.end * LANES, rest.split_off(..run.len() * LANES)?))
         })
     }
 
     fn row<'a>(&self, entries: &'a Entries, own: u64) -> SparseRow<'a> {
-        let weights = self.runs().flat_map(|(run, weights)| run.zip(weights.iter().copied()));
-        SparseRow::new(entries, weights.filter(|(_, weight)| *weight > 0), own)
+        let mut row = RowBuilder::new(entries, self.weights.len());
+        self.runs().for_each(|(run, weights)| row.add_run(run, weights));
+        row.finish(own)
     }
 }
 
@@ -51,24 +59,28 @@ impl Sparse {
         Self { entries, kernel, reach: kernel.reach() }
     }
 
-    fn find_runs(&self, centre: &[f64], runs: &mut Vec<Range<usize>>) {
+    /// Sets the runs within reach of each of at most [`LANES`] centres.
+    fn find_runs(&self, points: &Points, centres: Range<usize>, runs: &mut Vec<Runs>) {
+        runs.resize_with(centres.len(), Vec::new);
+        runs.iter_mut().for_each(Vec::clear);
         match &self.entries.tree {
-            Some(tree) => tree.within(&self.kernel.space, centre, self.reach, runs),
-            None => *runs = std::iter::once(0..self.entries.blocks.count()).collect(),
+            Some(tree) => {
+                tree.within(&self.kernel.space, &Blocks::of(points, centres), self.reach, runs)
+            }
+            None => runs.iter_mut().for_each(|runs| runs.push(0..self.entries.blocks.count())),
         }
     }
 
-    /// Sets `near`, and returns the sum of its weights.
-    fn weigh(&self, centre: &[f64], near: &mut Near) -> u64 {
-        self.find_runs(centre, &mut near.runs);
-        near.weights.resize(near.runs.iter().map(|run| run.len() * LANES).sum(), 0);
+    fn weigh<'a>(&self, centre: &[f64], runs: &'a Runs, weights: &'a mut Vec<u64>) -> Near<'a> {
+        let len = runs.iter().map(|run| run.len() * LANES).sum();
+        weights.resize(weights.len().max(len), 0);
         let (mut start, mut sum) = (0, 0);
-        for run in &near.runs {
-            let out = &mut near.weights[start..][..run.len() * LANES];
+        for run in runs {
+            let out = &mut weights[start..][..run.len() * LANES];
             sum += self.kernel.fill(centre, &self.entries.blocks, run.start, out);
             start += out.len();
         }
-        sum
+        Near { runs, weights: &weights[..len], sum }
     }
 
     /// The mean price of a point's row, from a sample.
@@ -78,8 +90,8 @@ impl Sparse {
         let sample = (0..rows).step_by(rows.div_ceil(64));
         let costs = sample.clone().map(|row| {
             let entry = entries.groups.site_of(row);
-            self.find_runs(entries.points.row(entry), &mut runs);
-            let runs = runs.iter().map(|run| run.start * LANES..run.end * LANES);
+            self.find_runs(&entries.points, entry..entry + 1, &mut runs);
+            let runs = runs[0].iter().map(|run| run.start * LANES..run.end * LANES);
             let cost = |run: Range<usize>| {
                 run.len() * LONE_COST / entries.count(entry)
                     + entries.crowds_in(&run).len() * CROWD_COST
@@ -93,13 +105,13 @@ impl Sparse {
         self.row_cost() < self.entries.groups.points().len() / 2
     }
 
-    /// The sums of a lone entry, given its weights and their plain sum.
-    fn lone_sums(&self, entry: usize, near: &Near, mut total: u64) -> [u64; 2] {
-        let entries = &self.entries;
+    /// The sums of a lone entry, given its weights.
+    fn lone_sums(&self, entry: usize, near: &Near) -> [u64; 2] {
+        let (entries, mut total) = (&self.entries, near.sum);
         let (position, mut below) = (entries.lone_positions[entry], 0);
         for (run, weights) in near.runs() {
             let positions = &entries.lone_positions[run.clone()];
-            below += Arch::new().dispatch(
+            below += simd::best(
                 #[inline(always)]
                 || {
                     positions
@@ -126,13 +138,14 @@ impl Index for Sparse {
 
     fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums> {
         let Entries { groups, points, .. } = &self.entries;
-        self.entries.sums(part, parts, job, |near: &mut Near, entries, out| {
-            for entry in entries {
+        self.entries.sums(part, parts, job, |Scratch { runs, weights }: &mut Scratch, tile, out| {
+            self.find_runs(points, tile.clone(), runs);
+            for (entry, runs) in tile.zip(runs) {
                 job.check()?;
-                let total = self.weigh(points.row(entry), near);
+                let near = self.weigh(points.row(entry), runs, weights);
                 let rows = groups.rows_of(entry..entry + 1);
                 if self.entries.is_lone(entry) {
-                    groups.write(rows.start, &self.lone_sums(entry, near, total), out);
+                    groups.write(rows.start, &self.lone_sums(entry, &near), out);
                     continue;
                 }
                 let shared = near.row(&self.entries, 0);
@@ -168,28 +181,41 @@ impl Engine for SparseEngine {
         self.cost
     }
 
+    fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+        self.index.entries.order(points, job)
+    }
+
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
-        let entries = &self.index.entries;
-        queries.for_each(out, |near: &mut Near, test, out| {
-            self.index.weigh(queries.points.row(test), near);
-            // Each run's first entry, and where its weights begin.
-            let (mut ranges, mut starts, mut offset) = (Vec::new(), Vec::new(), 0);
-            for (run, _) in near.runs() {
-                starts.push((run.clone(), offset));
-                offset += run.len();
-                ranges.push(run.start..run.end.min(entries.len()));
+        queries.for_tiles(out, LANES, |Scratch { runs, weights }: &mut Scratch, tile, out| {
+            self.index.find_runs(&queries.points, tile.clone(), runs);
+            for ((test, runs), out) in tile.zip(runs).zip(out.chunks_mut(queries.question.width()))
+            {
+                let near = self.index.weigh(queries.points.row(test), runs, weights);
+                self.answer_one(queries, test, &near, out)?;
             }
-            let change = |row: usize| {
-                let entry = entries.groups.site_of(row);
-                let (run, offset) =
-                    starts.get(starts.partition_point(|(run, _)| run.end <= entry))?;
-                Change::joining(
-                    &self.sums[row],
-                    near.weights[offset + entry.checked_sub(run.start)?],
-                )
-            };
-            let touched = Some(entries.touched(&mut ranges));
-            queries.answer(&self.table, test, &near.row(entries, ONE), &change, touched, out)
+            Ok(())
         })
+    }
+}
+
+impl SparseEngine {
+    fn answer_one(
+        &self,
+        queries: &Queries,
+        test: usize,
+        near: &Near,
+        out: &mut [f64],
+    ) -> Result<()> {
+        let entries = &self.index.entries;
+        let runs: Vec<_> = near.runs().collect();
+        let change = |row: usize| {
+            let entry = entries.groups.site_of(row);
+            let (run, weights) = runs.get(runs.partition_point(|(run, _)| run.end <= entry))?;
+            Change::joining(&self.sums[row], weights[entry.checked_sub(run.start)?])
+        };
+        let mut ranges: Vec<_> =
+            runs.iter().map(|(run, _)| run.start..run.end.min(entries.len())).collect();
+        let touched = Some(entries.touched(&mut ranges));
+        queries.answer(&self.table, test, &near.row(entries, ONE), &change, touched, out)
     }
 }

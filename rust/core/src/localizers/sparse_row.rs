@@ -1,75 +1,109 @@
 //! A row given as the entries that have weight in it.
 
+use std::ops::Range;
+
 use super::entries::Entries;
 use crate::rank::{Rank, Sums};
 use crate::rules::TestRow;
 
-pub(super) struct SparseRow<'a> {
-    /// The lone points' positions, ascending, each with the running weight.
-    lone: Vec<(u32, u64)>,
-    /// Each crowd's positions, and the weight of one of its points.
-    crowds: Vec<(&'a [u32], u64)>,
-    distinct_scores: usize,
-    total: u64,
+/// A lone point is packed into one number: its position, then this many bits of weight.
+const WEIGHT_BITS: u32 = 33;
+
+fn position(packed: u64) -> u32 {
+    (packed >> WEIGHT_BITS) as u32
 }
 
-impl<'a> SparseRow<'a> {
-    /// `own` is the weight of a centre that is not among the entries.
-    pub fn new(
-        entries: &'a Entries,
-        weights: impl Iterator<Item = (usize, u64)>,
-        own: u64,
-    ) -> Self {
-        let (mut lone, mut crowds) =
-            (Vec::with_capacity(weights.size_hint().1.unwrap_or(0)), Vec::new());
-        for (entry, weight) in weights {
-            if entries.is_lone(entry) {
-                lone.push((entries.lone_positions[entry], weight));
-            } else {
-                crowds.push((entries.groups.positions_at(entry), weight));
-            }
-        }
-        sort_by_position(&mut lone, entries.distinct_scores);
-        let mut total = 0;
-        for (_, weight) in &mut lone {
-            total += *weight;
-            *weight = total;
-        }
-        total +=
-            own + crowds.iter().map(|(crowd, weight)| crowd.len() as u64 * weight).sum::<u64>();
-        Self { lone, crowds, distinct_scores: entries.distinct_scores, total }
+/// Each crowd's positions, and the weight of one of its points.
+type Crowds<'a> = Vec<(&'a [u32], u64)>;
+
+pub(super) struct RowBuilder<'a> {
+    entries: &'a Entries,
+    lone: Vec<u64>,
+    crowds: Crowds<'a>,
+}
+
+impl<'a> RowBuilder<'a> {
+    pub fn new(entries: &'a Entries, capacity: usize) -> Self {
+        Self { entries, lone: Vec::with_capacity(capacity), crowds: Vec::new() }
     }
 
-    /// B and T for a score at `position`.
-    pub fn sums(&self, position: u32) -> Sums<u64> {
-        let lone = &self.lone[..self.lone.partition_point(|step| step.0 < position)];
-        let crowds = self
-            .crowds
-            .iter()
-            .map(|(crowd, w)| crowd.partition_point(|&p| p < position) as u64 * w);
-        Sums {
-            below: lone.last().map_or(0, |step| step.1) + crowds.sum::<u64>(),
-            total: self.total,
+    #[inline]
+    pub fn add(&mut self, entry: usize, weight: u64) {
+        if self.entries.is_lone(entry) {
+            self.lone.push(u64::from(self.entries.lone_positions[entry]) << WEIGHT_BITS | weight);
+        } else {
+            self.crowds.push((self.entries.groups.positions_at(entry), weight));
         }
+    }
+
+    /// Adds those entries of a run that have weight.
+    pub fn add_run(&mut self, run: Range<usize>, weights: &[u64]) {
+        if !self.entries.crowds_in(&run).is_empty() {
+            let weighty = run.zip(weights).filter(|pair| *pair.1 > 0);
+            return weighty.for_each(|(entry, &weight)| self.add(entry, weight));
+        }
+        // With no branch, as weights at the edge of the reach come and go at random.
+        let mut len = self.lone.len();
+        self.lone.resize(len + run.len(), 0);
+        for (&position, &weight) in self.entries.lone_positions[run].iter().zip(weights) {
+            self.lone[len] = u64::from(position) << WEIGHT_BITS | weight;
+            len += usize::from(weight > 0);
+        }
+        self.lone.truncate(len);
+    }
+
+    /// `own` is the weight of a centre that is not among the entries.
+    pub fn finish(self, own: u64) -> SparseRow<'a> {
+        let (Self { entries, mut lone, crowds }, mut total) = (self, 0);
+        sort_by_position(&mut lone, entries.distinct_scores);
+        let running = lone.iter().map(|packed| {
+            total += packed & ((1 << WEIGHT_BITS) - 1);
+            total
+        });
+        let running = running.collect();
+        total +=
+            own + crowds.iter().map(|(crowd, weight)| crowd.len() as u64 * weight).sum::<u64>();
+        SparseRow { lone, running, crowds, distinct_scores: entries.distinct_scores, total }
     }
 }
 
 /// A radix sort, which is several times quicker than comparisons on long rows.
-fn sort_by_position(items: &mut Vec<(u32, u64)>, bound: usize) {
-    if items.len() < 256 {
-        return items.sort_unstable_by_key(|item| item.0);
+fn sort_by_position(items: &mut Vec<u64>, bound: usize) {
+    if items.len() < 200 {
+        return items.sort_unstable();
     }
-    let mut spare = items.clone();
-    for shift in (0..=bound.ilog2()).step_by(8) {
-        let digit = |item: &(u32, u64)| (item.0 >> shift & 255) as usize;
-        let mut starts = [0_u32; 257];
-        items.iter().for_each(|item| starts[digit(item) + 1] += 1);
-        (1..256).for_each(|index| starts[index] += starts[index - 1]);
-        for item in items.iter() {
-            spare[starts[digit(item)] as usize] = *item;
+    let bits = bound.ilog2() + 1;
+    let step = bits.div_ceil(bits.div_ceil(10));
+    let (mut spare, mut starts) = (items.clone(), [0_u32; 1 << 10]);
+    for shift in (0..bits).step_by(step as usize) {
+        let digit = |item: u64| (position(item) >> shift) as usize & ((1 << step) - 1) & 1023;
+        starts[..1 << step].fill(0);
+        items.iter().for_each(|&item| starts[digit(item)] += 1);
+        starts[..1 << step].iter_mut().fold(0, |sum, start| sum + std::mem::replace(start, sum));
+        for &item in items.iter() {
+            spare[starts[digit(item)] as usize] = item;
             starts[digit(item)] += 1;
         }
         std::mem::swap(items, &mut spare);
+    }
+}
+
+pub(super) struct SparseRow<'a> {
+    /// The lone points by ascending position, and their running weight.
+    lone: Vec<u64>,
+    running: Vec<u64>,
+    crowds: Crowds<'a>,
+    distinct_scores: usize,
+    total: u64,
+}
+
+impl SparseRow<'_> {
+    /// B and T for a score at the position `own`.
+    pub fn sums(&self, own: u32) -> Sums<u64> {
+        let lone = &self.running[..self.lone.partition_point(|&packed| position(packed) < own)];
+        let crowds =
+            self.crowds.iter().map(|(crowd, w)| crowd.partition_point(|&p| p < own) as u64 * w);
+        Sums { below: lone.last().unwrap_or(&0) + crowds.sum::<u64>(), total: self.total }
     }
 }
 
@@ -80,8 +114,8 @@ impl TestRow<u64> for SparseRow<'_> {
     }
 
     fn step(&self, index: usize) -> (usize, Rank<u64>) {
-        let position = if self.crowds.is_empty() { self.lone[index].0 as usize } else { index };
-        (position, self.share_below(position + 1))
+        let own = if self.crowds.is_empty() { position(self.lone[index]) as usize } else { index };
+        (own, self.share_below(own + 1))
     }
 
     fn share_below(&self, split: usize) -> Rank<u64> {

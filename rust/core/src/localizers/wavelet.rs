@@ -17,14 +17,14 @@ struct Level<M> {
 }
 
 impl<M: Mass + Copy> Level<M> {
-    #[inline]
+    #[inline(always)]
     fn ones_before(&self, index: usize) -> usize {
         let (bits, before) = self.words[index / 64];
         (before + (bits & ((1 << (index % 64)) - 1)).count_ones()) as usize
     }
 
     /// Where a window's zeros and ones lie on the next level.
-    #[inline]
+    #[inline(always)]
     fn split(&self, window: &Range<usize>) -> [Range<usize>; 2] {
         let (start, end) = (self.ones_before(window.start), self.ones_before(window.end));
         [window.start - start..window.end - end, self.zeros + start..self.zeros + end]
@@ -32,7 +32,7 @@ impl<M: Mass + Copy> Level<M> {
 }
 
 /// The weight of a window, given running weights, or none if each value weighs one.
-#[inline]
+#[inline(always)]
 fn weigh<M: Mass + Copy>(running: &[M], window: &Range<usize>) -> M {
     if running.is_empty() {
         M::from(window.len() as u64)
@@ -98,13 +98,13 @@ impl<M: Mass + Copy> Wavelet<M> {
         !self.weights.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn total(&self, window: &Range<usize>) -> M {
         weigh(&self.weights, window)
     }
 
     /// The weight of the window's values that are less than `value`, which is at most the bound.
-    #[inline]
+    #[inline(always)]
     pub fn below(&self, window: &Range<usize>, value: usize) -> M {
         let (mut window, mut below) = (window.clone(), M::zero());
         for (level, bit) in self.levels.iter().zip((0..self.levels.len()).rev()) {
@@ -120,6 +120,7 @@ impl<M: Mass + Copy> Wavelet<M> {
     }
 
     /// The window's `index`-th smallest value, and the weight at or below it.
+    #[inline(always)]
     pub fn select(&self, whole: &Range<usize>, index: usize) -> (usize, M) {
         let (mut window, mut value, mut smaller) = (whole.clone(), 0, 0);
         for level in &self.levels {

@@ -5,29 +5,41 @@
 
 use std::ops::Range;
 
-const FAN_OUT: usize = 16;
+use crate::geometry::LANES;
+use crate::simd::{self, marked, marks};
 
-struct Layer {
-    low: Vec<f32>,
-    high: Vec<f32>,
+/// Groups that are quicker to scan than to find through the layer above.
+const SCANNED_GROUPS: usize = 64;
+
+/// The spans of some rows, or of some groups of the layer below.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Group {
+    low: [f32; LANES],
+    high: [f32; LANES],
 }
 
-impl Layer {
-    #[inline]
-    fn scan(&self, range: Range<usize>, level: f32, found: &mut (impl FnMut(usize) + ?Sized)) {
-        let (low, high) = (&self.low[range.clone()], &self.high[range.clone()]);
-        let holds = |(low, high): (&f32, &f32)| (*low <= level) & (level <= *high);
-        for (index, (low, high)) in low.chunks(FAN_OUT).zip(high.chunks(FAN_OUT)).enumerate() {
-            if low.iter().zip(high).fold(false, |any, span| any | holds(span)) {
-                let hits = low.iter().zip(high).enumerate().filter(|(_, span)| holds(*span));
-                hits.for_each(|(offset, _)| found(range.start + index * FAN_OUT + offset));
-            }
+impl Group {
+    fn new(spans: impl Iterator<Item = [f32; 2]>) -> Self {
+        let mut group = Self { low: [f32::INFINITY; LANES], high: [f32::NEG_INFINITY; LANES] };
+        for (lane, span) in spans.enumerate() {
+            [group.low[lane], group.high[lane]] = span;
         }
+        group
+    }
+
+    fn span(&self) -> [f32; 2] {
+        [self.low.into_iter().fold(1.0, f32::min), self.high.into_iter().fold(0.0, f32::max)]
+    }
+
+    #[inline(always)]
+    fn meets(&self, lane: usize, levels: [f32; 2]) -> bool {
+        (self.low[lane] <= levels[1]) & (levels[0] <= self.high[lane])
     }
 }
 
 pub(super) struct Band {
-    layers: Vec<Layer>,
+    layers: Vec<Vec<Group>>,
 }
 
 impl Band {
@@ -36,43 +48,79 @@ impl Band {
         [(low as f32).next_down(), (high as f32).next_up()]
     }
 
-    pub fn new(spans: &[[f32; 2]]) -> Self {
-        let (low, high) = spans.iter().map(|span| (span[0], span[1])).unzip();
-        let mut layers = vec![Layer { low, high }];
-        while let Some(last) = layers.last().filter(|last| last.low.len() > FAN_OUT) {
-            let fold = |values: &[f32], pick: fn(f32, f32) -> f32| {
-                values.chunks(FAN_OUT).map(|c| c.iter().copied().fold(c[0], pick)).collect()
-            };
-            layers.push(Layer { low: fold(&last.low, f32::min), high: fold(&last.high, f32::max) });
+    pub fn new(len: usize, span: impl Fn(usize) -> [f32; 2]) -> Self {
+        let group = |start: usize| Group::new((start..len.min(start + LANES)).map(&span));
+        let mut layers: Vec<Vec<_>> = vec![(0..len).step_by(LANES).map(group).collect()];
+        while let Some(last) = layers.last().filter(|last| last.len() > 1) {
+            let above = last.chunks(LANES).map(|groups| Group::new(groups.iter().map(Group::span)));
+            layers.push(above.collect());
         }
         Self { layers }
     }
 
-    /// Calls `found` on each index of `range` whose span holds `level`.
-    #[inline]
-    pub fn visit(&self, range: Range<usize>, level: f32, found: &mut impl FnMut(usize)) {
-        if range.len() <= FAN_OUT {
-            self.layers[0].scan(range, level, found);
-        } else {
-            self.visit_layer(0, range, level, found);
-        }
+    /// The indices within `ranges` whose span meets the range of `levels`.
+    pub fn meeting(&self, ranges: &[Range<usize>], levels: [f32; 2]) -> Vec<u32> {
+        let (mut found, mut pending) = (Vec::with_capacity(256), Vec::new());
+        simd::best(
+            #[inline(always)]
+            || {
+                for range in ranges.iter().filter(|range| !range.is_empty()) {
+                    if range.len() > 1 {
+                        self.scan(range, levels, &mut pending, &mut found);
+                    } else if self.layers[0][range.start / LANES].meets(range.start % LANES, levels)
+                    {
+                        found.push(range.start as u32);
+                    }
+                }
+            },
+        );
+        found
     }
 
-    fn visit_layer(
+    #[inline(always)]
+    fn scan(
         &self,
-        depth: usize,
-        range: Range<usize>,
-        level: f32,
-        found: &mut dyn FnMut(usize),
+        range: &Range<usize>,
+        levels: [f32; 2],
+        pending: &mut Vec<[usize; 2]>,
+        found: &mut Vec<u32>,
     ) {
-        let layer = &self.layers[depth];
-        if range.len() <= FAN_OUT {
-            return layer.scan(range, level, found);
+        let within = |depth: usize| {
+            let shift = depth as u32 * LANES.ilog2();
+            (range.start >> shift)..((range.end - 1) >> shift) + 1
+        };
+        let top = (0..).find(|&depth| within(depth + 1).len() <= SCANNED_GROUPS).unwrap_or(0);
+        pending.extend(within(top + 1).rev().map(|group| [top, group]));
+        while let Some([depth, index]) = pending.pop() {
+            let (group, wanted) = (&self.layers[depth][index], within(depth));
+            for lane in marked(marks(|lane| group.meets(lane, levels))) {
+                match index * LANES + lane {
+                    child if !wanted.contains(&child) => {}
+                    row if depth == 0 => found.push(row as u32),
+                    child => pending.push([depth - 1, child]),
+                }
+            }
         }
-        let parents = range.start / FAN_OUT..range.end.div_ceil(FAN_OUT);
-        self.visit_layer(depth + 1, parents, level, &mut |parent| {
-            let children = range.start.max(parent * FAN_OUT)..range.end.min((parent + 1) * FAN_OUT);
-            layer.scan(children, level, found);
-        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_layers_hide_no_span() {
+        let span = |i: usize| [0, 1 + i * i % 40].map(|width| (i / 80 + width) as f32 / 1000.0);
+        for len in [1, 32, 33, 2049, 70_000] {
+            let band = Band::new(len, span);
+            for range in [0..len, len / 3..len / 2 + 1, len - 1..len] {
+                for level in [0.0, 0.02, 0.43, 0.9] {
+                    let mut found = band.meeting(std::slice::from_ref(&range), [level; 2]);
+                    found.sort_unstable();
+                    let holds = |&i: &usize| span(i)[0] <= level && level <= span(i)[1];
+                    assert!(found.iter().map(|&i| i as usize).eq(range.clone().filter(holds)));
+                }
+            }
+        }
     }
 }

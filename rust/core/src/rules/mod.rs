@@ -1,9 +1,10 @@
 //! The rules, written once against what any localizer can tell about a test point.
 //!
 //! All of them ask one thing: how much of the calibration weight has a local rank below, or equal
-//! to, a given level once the test point has joined? [`RankTable`] answers that.
+//! to, a given level once the test point has joined? [`cut`] answers that.
 
 mod band;
+mod cut;
 mod table;
 mod threshold;
 
@@ -137,7 +138,7 @@ fn p_value<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>, score: f64, draw:
     if rank.is_zero() && draw == 0.0 {
         return 1.0;
     }
-    let tally = table.cut(test, &rank).at(table.split_at(score));
+    let tally = cut::Joined::new(table, test, 0.0).cut(&rank).at(table.split_at(score));
     let above = (table.total() - tally.below - tally.tied) as f64;
     let whole = table.total() as f64 + test.share;
     ((above + (1.0 - draw) * (tally.tied as f64 + test.share)) / whole).min(1.0)

@@ -1,9 +1,7 @@
-//! The calibration ranks in order, and how a test point corrects a count of them.
-
-use std::cmp::Ordering;
+//! The calibration ranks in order, before any test point joins.
 
 use super::band::Band;
-use super::{Tally, TestPoint};
+use super::{Tally, Touched};
 use crate::rank::{Mass, Rank};
 use crate::{Job, Result};
 
@@ -57,13 +55,11 @@ impl<M: Mass> RankTable<M> {
         }
         job.sort(&mut sorted, &|a, b| a.0.cmp(&b.0))?;
         let order: Vec<u32> = sorted.iter().map(|pair| pair.1).collect();
-        let ((ranks, weight_below), (by_row, by_rank)) = job.join(
+        let ((ranks, weight_below), by_rank) = job.join(
             || accumulate(&sorted, &shares, job),
-            || {
-                let by_rank = job.tabulate(len, |index| spans[order[index] as usize])?;
-                Ok((Band::new(&spans), Band::new(&by_rank)))
-            },
+            || Ok(Band::new(len, |index| spans[order[index] as usize])),
         )?;
+        let by_row = Band::new(len, |row| spans[row]);
         let band_cost = (mean_band * RANDOM_ACCESS) as usize;
         Ok(Self {
             scores,
@@ -97,44 +93,35 @@ impl<M: Mass> RankTable<M> {
         self.ranks.get(index).map_or(1.0, Rank::value)
     }
 
-    /// Compares every row with `level`, once the test point has joined.
-    ///
-    /// Only a row that is both touched and in the band can have changed sides, so this walks
-    /// whichever of the two is cheaper.
-    pub(super) fn cut(&self, test: &TestPoint<M>, level: &Rank<M>) -> Cut {
+    pub(super) fn rows(&self) -> usize {
+        self.order.len()
+    }
+
+    /// A row's position and share.
+    pub(super) fn row(&self, row: usize) -> (u32, u128) {
+        (self.positions[row], self.shares[row])
+    }
+
+    /// Compares every row with `level`.
+    pub(super) fn tally(&self, level: &Rank<M>) -> Tally {
         let index = self.ranks.partition_point(|rank| rank < level);
         let end = index + usize::from(self.ranks.get(index) == Some(level));
         let below = self.weight_below[index];
-        let mut settled = Tally { below, tied: self.weight_below[end] - below };
-        let mut open = Vec::new();
-        let mut correct = |row: usize| {
-            let Some(change) = (test.change)(row) else { return };
-            let before = change.before.cmp(level);
-            let after = [change.after[0].cmp(level), change.after[1].cmp(level)];
-            if after == [before; 2] {
-                return;
-            }
-            let share = self.shares[row];
-            settled.remove(before, share);
-            if after[0] == after[1] {
-                settled.add(after[0], share);
-            } else {
-                open.push(Open { position: self.positions[row], share, after });
-            }
-        };
-        let value = level.value() as f32;
-        match test.touched.filter(|touched| touched.cost <= self.band_cost) {
-            Some(touched) => {
-                touched
-                    .rows
-                    .iter()
-                    .for_each(|rows| self.by_row.visit(rows.clone(), value, &mut correct));
-            }
-            None => self.by_rank.visit(0..self.order.len(), value, &mut |index| {
-                correct(self.order[index] as usize);
-            }),
+        Tally { below, tied: self.weight_below[end] - below }
+    }
+
+    /// The rows that a test point could move across a level in this range, found through those
+    /// that it touches or through the order of the ranks, whichever is cheaper.
+    pub(super) fn band(&self, touched: Option<Touched>, levels: [f64; 2]) -> Vec<u32> {
+        let levels = levels.map(|level| level as f32);
+        let widening =
+            (f64::from(levels[1] - levels[0]) * self.rows() as f64 * RANDOM_ACCESS) as usize;
+        if let Some(touched) = touched.filter(|touched| touched.cost <= self.band_cost + widening) {
+            return self.by_row.meeting(touched.rows, levels);
         }
-        Cut { settled, open }
+        let mut rows = self.by_rank.meeting(std::slice::from_ref(&(0..self.rows())), levels);
+        rows.iter_mut().for_each(|index| *index = self.order[*index as usize]);
+        rows
     }
 }
 
@@ -152,28 +139,4 @@ fn accumulate<M: Mass>(
         weight_below.push(total);
     }
     Ok((ranks, weight_below))
-}
-
-/// A row whose side of the level depends on the test score.
-struct Open {
-    position: u32,
-    share: u128,
-    after: [Ordering; 2],
-}
-
-/// How the rows compare with one level, for any test score.
-pub(super) struct Cut {
-    settled: Tally,
-    open: Vec<Open>,
-}
-
-impl Cut {
-    /// The tally when the test score is at `split`.
-    pub fn at(&self, split: usize) -> Tally {
-        let mut tally = self.settled;
-        for row in &self.open {
-            tally.add(row.after[usize::from(row.position as usize >= split)], row.share);
-        }
-        tally
-    }
 }

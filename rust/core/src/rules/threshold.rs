@@ -3,7 +3,7 @@
 //! Each rule's condition is monotone in the score. The search starts where the answer would be if
 //! the test point changed no row, and so it usually ends within a few steps.
 
-use super::table::Cut;
+use super::cut::{Cut, Joined};
 use super::{RankTable, TestPoint};
 use crate::rank::{Mass, Rank};
 use crate::search::{bisect, gallop};
@@ -37,7 +37,10 @@ pub(super) fn find<M: Mass>(
     index: usize,
     report: Report,
 ) -> f64 {
-    let search = Search { table, test, need: needed(coverage, table.total() as f64 + test.share) };
+    // About one step of the test row, and a few of the calibration ranks.
+    let margin = 1.5 / (test.row.steps() + 1) as f64 + 6.0 / table.rows() as f64;
+    let need = needed(coverage, table.total() as f64 + test.share);
+    let search = Search { table, test, joined: Joined::new(table, test, margin), need };
     let (split, chosen_level) = match rule {
         Rule::G1 => (search.g1(0.0), None),
         Rule::Randomized(draws) => (search.g1(draws[index]), None),
@@ -66,6 +69,7 @@ pub(super) fn find<M: Mass>(
 struct Search<'a, M> {
     table: &'a RankTable<M>,
     test: &'a TestPoint<'a, M>,
+    joined: Joined<'a, M>,
     /// αW
     need: f64,
 }
@@ -94,7 +98,7 @@ impl<M: Mass> Search<'_, M> {
             if share.is_zero() && draw == 0.0 {
                 return false;
             }
-            let cut = self.table.cut(self.test, &share);
+            let cut = self.joined.cut(&share);
             let holds = rejects(&cut, position + 1);
             if holds {
                 rejected = Some(position + 1)
@@ -107,7 +111,7 @@ impl<M: Mass> Search<'_, M> {
         let (start, cut) = match kept {
             Some(kept) => kept,
             None if draw == 0.0 => return rejected,
-            None => (0, self.table.cut(self.test, &Rank::zero())),
+            None => (0, self.joined.cut(&Rank::zero())),
         };
         let end = rejected.unwrap_or(self.table.scores().len() + 1);
         if start >= end || !rejects(&cut, end - 1) {
@@ -121,7 +125,7 @@ impl<M: Mass> Search<'_, M> {
         if level.is_zero() {
             return false;
         }
-        let cut = self.table.cut(self.test, level);
+        let cut = self.joined.cut(level);
         // The floor is the smaller of zero and the least score.
         let floor = usize::from(self.table.scores()[0] <= 0.0);
         cut.at(split).below as f64 >= self.need

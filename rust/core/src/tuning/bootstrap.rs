@@ -1,11 +1,10 @@
 //! Weighted quantiles under all bootstrap samples at once, one sample in each vector lane.
 
-use pulp::Arch;
-
 use crate::Result;
 use crate::error::require;
 use crate::geometry::{ONE, Space};
 use crate::shares::needed;
+use crate::simd;
 
 /// The most samples, rounded up to whole vectors.
 const SAMPLES: usize = 24;
@@ -120,7 +119,7 @@ impl Resamples {
         running: &mut Vec<PerSample>,
     ) -> f64 {
         running.resize(self.counts.len().div_ceil(CHUNK) + 1, [0.0; SAMPLES]);
-        Arch::new().dispatch(
+        simd::best(
             #[inline(always)]
             || {
                 // All terms are integers below 2^53, so the sums are exact.

@@ -5,13 +5,11 @@
 
 mod bootstrap;
 
-use pulp::Arch;
-
 use crate::error::require;
 use crate::geometry::{Blocks, Kernel, LANES, Metric, ONE, Points, Shape, Space};
 use crate::scores::Scores;
 use crate::shares::needed;
-use crate::{Job, Result};
+use crate::{Job, Result, simd};
 use bootstrap::Resamples;
 
 /// Sums of this many kernel weights are exact in double precision.
@@ -161,7 +159,7 @@ fn point_reaching(weights: &[u64], mut need: u64) -> Option<usize> {
         }
     };
     let start = 128
-        * Arch::new().dispatch(
+        * simd::best(
             #[inline(always)]
             || weights.chunks(128).position(|chunk| reached(chunk.iter().sum())),
         )?;

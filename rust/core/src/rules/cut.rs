@@ -1,0 +1,99 @@
+//! How a test point corrects a count of the calibration ranks.
+//!
+//! Only a row that is both touched by the test point and in the band of the level can have changed
+//! sides. Those rows are gathered once for a small range of levels, as a search asks about several
+//! that are close together.
+
+use std::cell::RefCell;
+use std::cmp::Ordering;
+
+use super::{Change, RankTable, Tally, TestPoint};
+use crate::rank::{Mass, Rank};
+
+/// Covers the rounding of ranks to floating point.
+const SLACK: f64 = 1e-12;
+
+/// The rows that may cross a level within `levels`.
+struct Crossing<M> {
+    levels: [f64; 2],
+    rows: Vec<(usize, Change<M>)>,
+}
+
+/// The table of ranks once a test point has joined.
+pub(super) struct Joined<'a, M> {
+    table: &'a RankTable<M>,
+    test: &'a TestPoint<'a, M>,
+    /// How far on each side of a level the next one is likely to be.
+    margin: f64,
+    crossing: RefCell<Crossing<M>>,
+}
+
+impl<'a, M: Mass> Joined<'a, M> {
+    pub fn new(table: &'a RankTable<M>, test: &'a TestPoint<'a, M>, margin: f64) -> Self {
+        let crossing = RefCell::new(Crossing { levels: [-1.0; 2], rows: Vec::new() });
+        Self { table, test, margin, crossing }
+    }
+
+    fn gather(&self, level: f64, crossing: &mut Crossing<M>) {
+        crossing.levels = [level - self.margin, level + self.margin];
+        let [low, high] = [crossing.levels[0] - SLACK, crossing.levels[1] + SLACK];
+        crossing.rows.clear();
+        for row in self.table.band(self.test.touched, [low, high]) {
+            let Some(change) = (self.test.change)(row as usize) else { continue };
+            let under = change.before.is_roughly_below(low) & change.after[1].is_roughly_below(low);
+            let over =
+                !change.before.is_roughly_below(high) & !change.after[0].is_roughly_below(high);
+            if !(under | over) {
+                crossing.rows.push((row as usize, change));
+            }
+        }
+    }
+
+    /// Compares every row with `level`.
+    pub fn cut(&self, level: &Rank<M>) -> Cut {
+        let (mut crossing, value) = (self.crossing.borrow_mut(), level.value());
+        if value < crossing.levels[0] || value > crossing.levels[1] {
+            self.gather(value, &mut crossing);
+        }
+        let (mut settled, mut open) = (self.table.tally(level), Vec::new());
+        for (row, change) in &crossing.rows {
+            let before = change.before.cmp(level);
+            let after = [change.after[0].cmp(level), change.after[1].cmp(level)];
+            if after == [before; 2] {
+                continue;
+            }
+            let (position, share) = self.table.row(*row);
+            settled.remove(before, share);
+            if after[0] == after[1] {
+                settled.add(after[0], share);
+            } else {
+                open.push(Open { position, share, after });
+            }
+        }
+        Cut { settled, open }
+    }
+}
+
+/// A row whose side of the level depends on the test score.
+struct Open {
+    position: u32,
+    share: u128,
+    after: [Ordering; 2],
+}
+
+/// How the rows compare with one level, for any test score.
+pub(super) struct Cut {
+    settled: Tally,
+    open: Vec<Open>,
+}
+
+impl Cut {
+    /// The tally when the test score is at `split`.
+    pub fn at(&self, split: usize) -> Tally {
+        let mut tally = self.settled;
+        for row in &self.open {
+            tally.add(row.after[usize::from(row.position as usize >= split)], row.share);
+        }
+        tally
+    }
+}
