@@ -23,7 +23,7 @@ PUBLISHED_ERROR = 0.0015
 
 
 def run(rng: np.random.Generator, quick: bool) -> Report:
-    repetitions, tests = (12, 250) if quick else (100, 500)
+    repetitions, tests = (12, 250) if quick else (150, 1000)
     table: Table = {}
     for bandwidth, (adjusted, unadjusted) in PUBLISHED.items():
         found = defaultdict(list)
