@@ -5,7 +5,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 
 import localcp as lcp
 from toy_models import NearestPlace, few_trees, lattice_rows, noisy_labels
@@ -27,9 +27,11 @@ def auto():
     return fitted(*noisy_labels(2000))
 
 
-@parametrize_with_checks([lcp.LocalizedClassifier(LogisticRegression(max_iter=1000))])
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("localizer", ["auto", lcp.KNN(20)])
+def test_scikit_learn_checks(localizer):
+    estimator = lcp.LocalizedClassifier(LogisticRegression(max_iter=1000), localizer=localizer)
+    results = check_estimator(estimator, on_skip=None)
+    assert sum(result["status"] == "passed" for result in results) > 45
 
 
 @pytest.mark.parametrize("score", ["lac", "aps"])

@@ -14,7 +14,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 
 import localcp as lcp
 from localcp._estimators import forest, splits, table
@@ -37,9 +37,11 @@ def auto():
 
 
 @few_trees
-@parametrize_with_checks([lcp.LocalizedRegressor(Ridge())])
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("localizer", ["auto", lcp.KNN(20)])
+def test_scikit_learn_checks(localizer):
+    estimator = lcp.LocalizedRegressor(Ridge(), localizer=localizer)
+    results = check_estimator(estimator, on_skip=None)
+    assert sum(result["status"] == "passed" for result in results) > 45
 
 
 @pytest.mark.parametrize("estimator", [lcp.LocalizedRegressor, lcp.LocalizedClassifier])
@@ -110,6 +112,15 @@ def test_a_row_gets_the_same_bits_in_any_batch(model):
     whole = np.asarray(regressor.predict_interval(X_NEW))
     for rows in [slice(0, 1), slice(7, 9), slice(1000, 2050), slice(None, None, -1)]:
         np.testing.assert_array_equal(regressor.predict_interval(X_NEW[rows]), whole[rows])
+
+
+@few_trees
+def test_the_number_of_threads_changes_nothing():
+    results = []
+    for n_jobs in (1, 3):
+        with lcp.config(n_jobs=n_jobs):
+            results.append(fitted(*noisy_rows(1500)).predict_interval(X_NEW))
+    np.testing.assert_array_equal(*results)
 
 
 def test_auto_follows_the_noise(auto):

@@ -64,8 +64,7 @@ class LocalizedEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         n = rows.require_some(X, "X")
         y = self._targets(y, n)
         if localizer is not None and localizer != Uniform():
-            # Before the split, so that an error names the user's own row.
-            features_of(Table(X, "X"), localizer)
+            _require_measurable(X, localizer)
         count = splits.calibration_count(
             self.calibration_size, n, level, trains=trains, tunes=localizer is None
         )
@@ -252,6 +251,21 @@ class LocalizedEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 def places(fit: Fit, X: Data) -> Data:
     """What a fixed localizer measures. `Uniform` needs no table that NumPy could read."""
     return np.zeros(rows.count(X)) if isinstance(fit["localizer"], Uniform) else X
+
+
+def _require_measurable(X: Data, localizer: Localizer) -> None:
+    """Checks before the split, so that an error comes at once and names the user's own row."""
+    table = Table(X, "X")
+    if table.layout.width == 0:
+        shape = (table.rows, 0)
+        raise ValueError(f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required.")
+    try:
+        features_of(table, localizer)
+    except TypeError as error:
+        raise TypeError(
+            f"{error}. For {localizer!r}, the argument must be converted from strings or objects "
+            'to numbers: do that, pick other columns= or use localizer="auto"'
+        ) from None
 
 
 def _trained(model: Any, X: Data, y: NDArray[Any], positions: splits.Positions) -> Any:

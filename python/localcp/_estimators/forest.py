@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.ensemble import ExtraTreesRegressor
 
+from .. import _core
+from .._config import current
 from .._inputs import Floats
 
 TREES = 80
@@ -17,6 +19,7 @@ TREES = 80
 BAG_SHARE = 0.8
 # Bounds the time to grow a forest and its size in a pickle.
 LARGEST_BAG = 4000
+FEWEST_FOR_THREADS = 1000
 # Rows read at a time, which bounds the (rows, trees) arrays.
 BATCH = 1024
 
@@ -48,6 +51,7 @@ def grow(
         bootstrap=True,
         max_samples=min(round(BAG_SHARE * n), LARGEST_BAG),
         random_state=seed,
+        n_jobs=1 if n < FEWEST_FOR_THREADS else current().threads or _core.default_threads(),
     ).fit(points, quantities[0])
     trees = [estimator.tree_ for estimator in model.estimators_]
     starts = np.cumsum([0] + [tree.node_count for tree in trees])
