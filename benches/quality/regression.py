@@ -54,15 +54,15 @@ def measure_synthetic(split: Split) -> Result:
 
 
 def cost(split: Split) -> Result:
-    """Seconds to fit, beside those for the model's own six fits, and to predict."""
-    start = time.perf_counter()
+    """Processor seconds to fit, beside those for the model's own six fits, and to predict."""
+    start = time.process_time()
     cross_val_predict(MODEL, *split.train, cv=5)
     clone(MODEL).fit(*split.train)
-    trained = time.perf_counter()
+    trained = time.process_time()
     ours = split.fit(lcp.LocalizedRegressor, MODEL)
-    fitted = time.perf_counter()
+    fitted = time.process_time()
     ours.predict_interval(split.test.X)
-    per_row = (time.perf_counter() - fitted) / len(split.test.y)
+    per_row = (time.process_time() - fitted) / len(split.test.y)
     return {OURS: {"model": trained - start, "fit": fitted - trained, "row": per_row}}
 
 
