@@ -152,7 +152,9 @@ class Custom(Localizer):
     weights in [0, 1]. Each weight must depend on its own pair alone, and be 1 for a point with
     itself. Both are spot-checked. Blocks are small, and the whole matrix is never stored.
 
-    >>> triangle = Custom(lambda centres, points: np.maximum(0, 1 - abs(centres - points.T)))
+    >>> triangle = Custom(lambda centres, points: (1 - abs(centres - points.T)).clip(0))
+    >>> calibrate([0, 0.5, 9], [1, 2, 3], localizer=triangle).threshold([0], coverage=0.5)
+    array([2.])
     """
 
     function: Callable[[Floats, Floats], Data]

@@ -37,7 +37,7 @@ def scorer_of(model: Any) -> Scorer:
             f"model is {model!r}, but must be localcp.Ridge, a scikit-learn regressor, or a "
             "function(X, y) that returns scores"
         )
-    name = "the scores from model"
+    name = "the array of scores from model"
     return lambda X, y: vector(model(_copy(X), y.copy()), name, len(y), infinities="both")
 
 

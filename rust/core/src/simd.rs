@@ -22,6 +22,16 @@ pub(crate) fn best<T>(work: impl FnOnce() -> T) -> T {
     using(Arch::new(), work)
 }
 
+/// Does this instruction set have the registers to hold several blocks at once?
+#[inline]
+pub(crate) fn is_roomy(arch: Arch) -> bool {
+    match arch {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(_) => true,
+        _ => false,
+    }
+}
+
 /// A bit for each lane that meets a condition.
 #[inline(always)]
 pub(crate) fn marks(holds: impl Fn(usize) -> bool) -> u32 {
@@ -40,4 +50,44 @@ pub(crate) fn marked(mut marks: u32) -> impl Iterator<Item = usize> {
         marks &= marks.wrapping_sub(1);
         lane
     })
+}
+
+/// Zeros that start on a cache line, so that no vector load or store straddles two.
+#[derive(Default)]
+pub(crate) struct Aligned {
+    values: Vec<u64>,
+    start: usize,
+}
+
+impl Aligned {
+    pub fn new(len: usize) -> Self {
+        let mut values = vec![0; len + 7];
+        let start = values.as_ptr().align_offset(64).min(7);
+        values.truncate(start + len);
+        Self { values, start }
+    }
+
+    /// At least `len` values, which are lost if it has to grow.
+    pub fn at_least(&mut self, len: usize) -> &mut [u64] {
+        if self.len() < len {
+            *self = Self::new(len.next_power_of_two());
+        }
+        &mut self[..len]
+    }
+}
+
+impl std::ops::Deref for Aligned {
+    type Target = [u64];
+
+    #[inline]
+    fn deref(&self) -> &[u64] {
+        &self.values[self.start..]
+    }
+}
+
+impl std::ops::DerefMut for Aligned {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u64] {
+        &mut self.values[self.start..]
+    }
 }

@@ -42,6 +42,11 @@ impl Blocks {
     }
 
     #[inline(always)]
+    pub(super) fn starting_at(&self, first: usize) -> impl Iterator<Item = &[Lanes]> {
+        self.lanes[first * self.dims..].chunks(self.dims)
+    }
+
+    #[inline(always)]
     pub(super) fn block(&self, index: usize) -> &[Lanes] {
         &self.lanes[index * self.dims..][..self.dims]
     }

@@ -10,12 +10,15 @@ use pulp::Arch;
 use super::elementary::{half_arcs, halvings};
 use super::metric::EARTH_RADIUS;
 use super::space::{Term, vectorized};
-use super::{Blocks, LANES, Metric, Space};
+use super::{Blocks, GROUP, LANES, Metric, Points, Space};
 use crate::search::last_float;
 use crate::simd;
 
 /// The weight of a point at its own centre.
 pub const ONE: u64 = 1 << 32;
+
+/// With fewer coordinates, centres gain nothing by sharing a pass over the points.
+const FEWEST_SHARED_DIMS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
@@ -124,34 +127,52 @@ impl Kernel {
 
     /// Writes the weights of the blocks from `first` on, and returns their sum.
     pub fn fill(&self, centre: &[f64], blocks: &Blocks, first: usize, out: &mut [u64]) -> u64 {
-        vectorized!(self.space, |term| self.weigh(
-            out,
-            #[inline(always)]
-            |index| term.keys(centre, blocks.block(first + index)),
-        ))
+        self.space.key_bits(centre, blocks, first, out);
+        self.weigh(out)
+    }
+
+    /// As [`Kernel::fill`] for the centres from `start` on, one for each of at most [`GROUP`] equally
+    /// long `outs`.
+    pub(crate) fn fill_group<'a>(
+        &self,
+        (centres, start): (&Points, usize),
+        blocks: &Blocks,
+        first: usize,
+        mut outs: impl ExactSizeIterator<Item = &'a mut [u64]>,
+    ) -> [u64; GROUP] {
+        let shares = outs.len() == GROUP && centres.dims() >= FEWEST_SHARED_DIMS;
+        let mut outs = std::array::from_fn(|_| outs.next().unwrap_or_default());
+        if shares {
+            let centres = std::array::from_fn(|index| centres.row(start + index));
+            if simd::is_roomy(self.space.arch) {
+                self.space.group_key_bits::<LANES>(centres, blocks, first, &mut outs);
+            } else {
+                self.space.group_key_bits::<{ LANES / GROUP }>(centres, blocks, first, &mut outs);
+            }
+        }
+        std::array::from_fn(|index| match &mut *outs[index] {
+            [] => 0,
+            out if shares => self.weigh(out),
+            out => self.fill(centres.row(start + index), blocks, first, out),
+        })
     }
 
     /// As [`Kernel::fill`], from keys that this kernel's space has formed.
     pub(crate) fn fill_from_keys(&self, keys: &[f64], out: &mut [u64]) -> u64 {
-        simd::using(
-            self.space.arch,
-            #[inline(always)]
-            || {
-                self.weigh(
-                    out,
-                    #[inline(always)]
-                    |index| keys.as_chunks().0[index],
-                )
-            },
-        )
+        out.iter_mut().zip(keys).for_each(|(bits, key)| *bits = key.to_bits());
+        self.weigh(out)
     }
 
-    #[inline(always)]
-    fn weigh(&self, out: &mut [u64], keys: impl Fn(usize) -> [f64; LANES]) -> u64 {
+    /// Turns the bits of keys into weights, and returns their sum.
+    fn weigh(&self, values: &mut [u64]) -> u64 {
         macro_rules! for_each_profile {
             ($($profile:ident)*) => {
                 match self.profile {
-                    $(Profile::$profile => weigh_blocks(Profile::$profile, self.rate, out, keys),)*
+                    $(Profile::$profile => simd::using(
+                        self.space.arch,
+                        #[inline(always)]
+                        || weigh_blocks(Profile::$profile, self.rate, values),
+),)*
                 }
             };
         }
@@ -160,17 +181,16 @@ impl Kernel {
 }
 
 #[inline(always)]
-fn weigh_blocks(
-    profile: Profile,
-    rate: f64,
-    out: &mut [u64],
-    keys: impl Fn(usize) -> [f64; LANES],
-) -> u64 {
+fn weigh_blocks(profile: Profile, rate: f64, values: &mut [u64]) -> u64 {
     let mut sums = [0_u64; LANES];
-    for (index, weights) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        *weights = profile.weights(rate, keys(index));
+    for values in values.as_chunks_mut::<LANES>().0 {
+        let mut keys = [0.0; LANES];
         for lane in 0..LANES {
-            sums[lane] += weights[lane];
+            keys[lane] = f64::from_bits(values[lane]);
+        }
+        *values = profile.weights(rate, keys);
+        for lane in 0..LANES {
+            sums[lane] += values[lane];
         }
     }
     sums.iter().sum()

@@ -15,7 +15,7 @@ mod tree;
 pub use blocks::{Blocks, LANES};
 pub use kernel::{Kernel, ONE, Shape};
 pub use metric::{Metric, Points};
-pub(crate) use space::Space;
+pub(crate) use space::{GROUP, Space};
 pub use totals::total_weights;
 pub(crate) use tree::{Tree, Visitor};
 

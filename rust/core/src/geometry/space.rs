@@ -10,6 +10,9 @@ use super::metric::EARTH_RADIUS;
 use super::{Blocks, LANES, Metric};
 use crate::search::last_float;
 
+/// Centres that share one pass over the points.
+pub(crate) const GROUP: usize = 4;
+
 /// What one coordinate adds to a key.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Term {
@@ -43,11 +46,37 @@ impl Term {
             *key = self.first(centre[0] - x);
         }
         for (own, lanes) in centre[1..].iter().zip(&block[1..]) {
-            for (key, x) in keys.iter_mut().zip(&lanes.0) {
-                *key = self.add(*key, own - x);
-            }
+            self.add_all(&mut keys, *own, &lanes.0);
         }
         keys
+    }
+
+    /// The keys of `WIDTH` points of a block, from `start` on, for several centres.
+    #[inline(always)]
+    fn group_keys<const WIDTH: usize>(
+        self,
+        centres: &[&[f64]; GROUP],
+        block: &[Lanes],
+        start: usize,
+    ) -> [[f64; WIDTH]; GROUP] {
+        // Spelled out, as the compiler keeps a nested array in memory.
+        let [mut a, mut b, mut c, mut d] = [[0.0; WIDTH]; GROUP];
+        let coordinates = centres[0].iter().zip(centres[1]).zip(centres[2]).zip(centres[3]);
+        for (lanes, (((p, q), r), s)) in block.iter().zip(coordinates) {
+            let points = &lanes.0.as_chunks::<WIDTH>().0[start / WIDTH];
+            self.add_all(&mut a, *p, points);
+            self.add_all(&mut b, *q, points);
+            self.add_all(&mut c, *r, points);
+            self.add_all(&mut d, *s, points);
+        }
+        [a, b, c, d]
+    }
+
+    #[inline(always)]
+    fn add_all<const WIDTH: usize>(self, keys: &mut [f64; WIDTH], own: f64, points: &[f64; WIDTH]) {
+        for lane in 0..WIDTH {
+            keys[lane] = self.add(keys[lane], own - points[lane]);
+        }
     }
 
     #[inline(always)]
@@ -132,6 +161,40 @@ impl Space {
         });
     }
 
+    /// As [`Space::keys`], in bits, so that weights can take their place.
+    pub(super) fn key_bits(&self, centre: &[f64], blocks: &Blocks, first: usize, out: &mut [u64]) {
+        vectorized!(self, |term| {
+            for (bits, block) in
+                out.as_chunks_mut::<LANES>().0.iter_mut().zip(blocks.starting_at(first))
+            {
+                store(&term.keys(centre, block), bits);
+            }
+        });
+    }
+
+    /// As [`Space::key_bits`], for several centres and `WIDTH` points at a time.
+    pub(super) fn group_key_bits<const WIDTH: usize>(
+        &self,
+        centres: [&[f64]; GROUP],
+        blocks: &Blocks,
+        first: usize,
+        outs: &mut [&mut [u64]; GROUP],
+    ) {
+        vectorized!(self, |term| {
+            for start in (0..outs[0].len()).step_by(WIDTH) {
+                let keys = term.group_keys::<WIDTH>(
+                    &centres,
+                    blocks.block(first + start / LANES),
+                    start % LANES,
+                );
+                store(&keys[0], &mut outs[0][start..]);
+                store(&keys[1], &mut outs[1][start..]);
+                store(&keys[2], &mut outs[2][start..]);
+                store(&keys[3], &mut outs[3][start..]);
+            }
+        });
+    }
+
     /// The keys of one block, for a caller that has already chosen the instructions.
     #[inline(always)]
     pub fn block_keys(&self, centre: &[f64], blocks: &Blocks, index: usize) -> [f64; LANES] {
@@ -164,6 +227,13 @@ impl Space {
             return [key.next_down(), key];
         }
         [largest_square(key.sqrt().next_down()), largest_square(key.sqrt())]
+    }
+}
+
+#[inline(always)]
+fn store<const WIDTH: usize>(keys: &[f64; WIDTH], out: &mut [u64]) {
+    for (bits, key) in out[..WIDTH].iter_mut().zip(keys) {
+        *bits = key.to_bits();
     }
 }
 

@@ -1,10 +1,11 @@
 //! The bare kernel loop. Tuning sizes its candidates by it, and benchmarks measure against it.
 
-use super::{Blocks, Kernel, LANES, Points};
+use super::{Blocks, GROUP, Kernel, LANES, Points};
+use crate::simd::Aligned;
 use crate::{Job, Result};
 
 /// Blocks that stay in cache while each centre of a tile takes its turn, for one feature.
-const PANEL: usize = 64;
+const PANEL: usize = 16;
 
 /// The sum of each centre's weights on all the points.
 pub fn total_weights(
@@ -15,11 +16,13 @@ pub fn total_weights(
 ) -> Result<Vec<u64>> {
     let (blocks, panel) = (Blocks::new(points), (PANEL / points.dims()).max(8));
     let mut totals = vec![0; centres.len()];
-    job.for_chunks(&mut totals, 64, |weights: &mut Vec<u64>, offset, totals| {
+    job.for_chunks(&mut totals, 64, |weights: &mut Aligned, offset, totals| {
         for first in (0..blocks.count()).step_by(panel) {
-            weights.resize(panel.min(blocks.count() - first) * LANES, 0);
-            for (centre, total) in (offset..).zip(totals.iter_mut()) {
-                *total += kernel.fill(centres.row(centre), &blocks, first, weights);
+            let len = panel.min(blocks.count() - first) * LANES;
+            for (start, totals) in (offset..).step_by(GROUP).zip(totals.chunks_mut(GROUP)) {
+                let outs = weights.at_least(len * totals.len()).chunks_mut(len);
+                let sums = kernel.fill_group((centres, start), &blocks, first, outs);
+                totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
             }
         }
         Ok(())

@@ -7,8 +7,9 @@ use std::sync::{Arc, Mutex};
 
 use super::dense_row::{CHUNK, DenseRow, DenseTable};
 use super::{Data, Engine, Index, PartialSums, Queries};
-use crate::geometry::{Blocks, Kernel, LANES, ONE, Points};
+use crate::geometry::{Blocks, GROUP, Kernel, LANES, ONE, Points};
 use crate::scores::Scores;
+use crate::simd::Aligned;
 use crate::{Job, Result, simd};
 
 /// Centres that take turns on a panel of points while it is in cache.
@@ -34,7 +35,7 @@ impl Dense {
 
     /// Points whose coordinates and weights fit the first-level cache, where they can.
     fn panel(&self) -> usize {
-        (2048 / self.points.dims()).clamp(CHUNK, 1024) / CHUNK * CHUNK
+        if self.points.dims() <= 2 { 2 * CHUNK } else { CHUNK }
     }
 
     /// B and T of each centre from the points before it. Those get their due through `columns`.
@@ -46,33 +47,62 @@ impl Dense {
     ) -> Result<Vec<[u64; 2]>> {
         let panel = self.panel();
         let mut sums = vec![[0, 0]; centres.len()];
-        let (mut weights, mut received) = (vec![0; panel], vec![0; panel]);
+        let (mut weights, mut received) = (Aligned::new(GROUP * panel), Aligned::new(panel));
         for (start, column) in (0..centres.end).step_by(panel).zip(columns) {
             job.check()?;
             received.fill(0);
-            for (centre, sums) in centres.clone().zip(&mut sums).filter(|(c, _)| *c > start) {
-                let len = panel.min(centre - start);
-                let weights = &mut weights[..len.next_multiple_of(LANES)];
-                let filled =
-                    self.kernel.fill(self.points.row(centre), &self.blocks, start / LANES, weights);
-                let smaller = len.min((self.smaller[centre] as usize).saturating_sub(start));
-                let (beyond, tied) = simd::best(
-                    #[inline(always)]
-                    || {
-                        received.iter_mut().zip(&weights[..len]).for_each(|(sum, w)| *sum += w);
-                        (
-                            weights[len..].iter().sum::<u64>(),
-                            weights[smaller..len].iter().sum::<u64>(),
-                        )
-                    },
+            let groups = centres.clone().step_by(GROUP).zip(sums.chunks_mut(GROUP));
+            for (first, sums) in groups.filter(|(first, _)| *first >= start) {
+                let width = panel.min(first + sums.len() - start).next_multiple_of(LANES);
+                let weights = &mut weights[..width * sums.len()];
+                let outs = weights.chunks_mut(width);
+                let filled = self.kernel.fill_group(
+                    (&self.points, first),
+                    &self.blocks,
+                    start / LANES,
+                    outs,
                 );
-                *sums = [sums[0] + filled - beyond - tied, sums[1] + filled - beyond];
+                for (index, (sums, weights)) in
+                    sums.iter_mut().zip(weights.chunks_mut(width)).enumerate()
+                {
+                    // Near the diagonal, drop the centre and what follows it, and count ties apart.
+                    let (centre, mut total) = (first + index, filled[index]);
+                    let len = width.min(centre - start);
+                    weights[len..].iter_mut().for_each(|weight| total -= std::mem::take(weight));
+                    let tied = match len.min((self.smaller[centre] as usize).saturating_sub(start))
+                    {
+                        0 => total,
+                        smaller => weights[smaller..len].iter().sum(),
+                    };
+                    *sums = [sums[0] + total - tied, sums[1] + total];
+                }
+                add_rows(weights, &mut received[..width]);
             }
             let mut column = column.lock().unwrap_or_else(|poison| poison.into_inner());
-            column.iter_mut().zip(&received).for_each(|(sum, weight)| *sum += weight);
+            column.iter_mut().zip(received.iter()).for_each(|(sum, weight)| *sum += weight);
         }
         Ok(sums)
     }
+}
+
+/// Adds at most [`GROUP`] rows to `sums`, which is as long as each.
+fn add_rows(rows: &[u64], sums: &mut [u64]) {
+    let len = sums.len();
+    simd::best(
+        #[inline(always)]
+        || {
+            if rows.len() < GROUP * len {
+                return rows
+                    .iter()
+                    .enumerate()
+                    .for_each(|(index, weight)| sums[index % len] += weight);
+            }
+            let rows = [0, 1, 2, 3].map(|row| &rows[row * len..][..len]);
+            for index in 0..len {
+                sums[index] += rows[0][index] + rows[1][index] + rows[2][index] + rows[3][index];
+            }
+        },
+    );
 }
 
 impl Index for Dense {
@@ -122,15 +152,19 @@ impl Engine for DenseEngine {
         let padded = blocks.count() * LANES;
         // Test points share a pass over the features. Their rows cost memory traffic too, so that
         // pays in proportion to the number of features.
-        let tile = (points.dims() / 2).min((1 << 21) / padded).clamp(1, 16);
+        let tile = ((points.dims() + 4) / 8).min((1 << 19) / padded).min(4) * GROUP;
         queries.for_tiles(out, tile, |rows: &mut Vec<DenseRow>, tests, out| {
             rows.resize_with(tests.len(), || DenseRow::new(padded));
             for chunk in 0..padded.div_ceil(CHUNK) {
-                for (row, test) in rows.iter_mut().zip(tests.clone()) {
-                    let centre = queries.points.row(test);
-                    row.fill(chunk, |weights| {
-                        kernel.fill(centre, blocks, chunk * CHUNK / LANES, weights)
-                    });
+                for (rows, first) in rows.chunks_mut(GROUP).zip(tests.clone().step_by(GROUP)) {
+                    let outs = rows.iter_mut().map(|row| row.chunk(chunk));
+                    let sums = kernel.fill_group(
+                        (&queries.points, first),
+                        blocks,
+                        chunk * CHUNK / LANES,
+                        outs,
+                    );
+                    rows.iter_mut().zip(sums).for_each(|(row, sum)| row.close(chunk, sum));
                 }
             }
             let mut answers = rows.iter().zip(tests).zip(out.chunks_mut(queries.question.width()));

@@ -5,27 +5,34 @@ use crate::geometry::ONE;
 use crate::rank::{Rank, Sums};
 use crate::rules::{Change, RankTable, Row, TestRow};
 use crate::search::gallop;
+use crate::simd::Aligned;
 use crate::{Job, Result};
 
 /// Weights between two running totals.
 pub(super) const CHUNK: usize = 256;
 
 pub(super) struct DenseRow {
-    weights: Vec<u64>,
+    weights: Aligned,
     /// The weight before each chunk, and in all.
     before: Vec<u64>,
 }
 
 impl DenseRow {
     pub fn new(len: usize) -> Self {
-        Self { weights: vec![0; len], before: vec![0; len.div_ceil(CHUNK) + 1] }
+        Self { weights: Aligned::new(len), before: vec![0; len.div_ceil(CHUNK) + 1] }
     }
 
-    /// Has `write` set a chunk's weights and return their sum. Chunks must come in order.
+    /// A chunk's weights, for the caller to write and then close.
     #[inline]
-    pub fn fill(&mut self, chunk: usize, write: impl FnOnce(&mut [u64]) -> u64) {
+    pub fn chunk(&mut self, chunk: usize) -> &mut [u64] {
         let end = self.weights.len().min((chunk + 1) * CHUNK);
-        self.before[chunk + 1] = self.before[chunk] + write(&mut self.weights[chunk * CHUNK..end]);
+        &mut self.weights[chunk * CHUNK..end]
+    }
+
+    /// Records the sum of a chunk's weights. Chunks must come in order.
+    #[inline]
+    pub fn close(&mut self, chunk: usize, sum: u64) {
+        self.before[chunk + 1] = self.before[chunk] + sum;
     }
 
     #[inline]

@@ -110,7 +110,7 @@ pub fn answer_from_matrix(
     let table = RankTable::new(sorted.values.clone(), len, row, job)?;
     let test = TestPoint {
         row: &LastRow::new(matrix_row(len), &sorted),
-        change: &|index| Change::joining(&rows[index].0, rows[index].1.clone()),
+        change: &|index: usize| Change::joining(&rows[index].0, rows[index].1.clone()),
         touched: None,
         share: shares.of(len) as f64,
     };

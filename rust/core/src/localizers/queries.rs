@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::geometry::Points;
 use crate::rank::Mass;
-use crate::rules::{Change, RankTable, TestPoint, TestRow, Touched};
+use crate::rules::{Changes, RankTable, TestPoint, TestRow, Touched};
 use crate::shares::Unit;
 use crate::{Job, Question, Result};
 
@@ -65,7 +65,7 @@ impl Queries<'_> {
         table: &RankTable<M>,
         index: usize,
         row: &dyn TestRow<M>,
-        change: &dyn Fn(usize) -> Option<Change<M>>,
+        change: &dyn Changes<M>,
         touched: Option<Touched>,
         out: &mut [f64],
     ) -> Result<()> {

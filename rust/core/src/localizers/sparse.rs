@@ -9,6 +9,7 @@ use super::{Data, Engine, Index, PartialSums, Queries};
 use crate::geometry::{Blocks, Kernel, LANES, ONE, Points};
 use crate::rank::Sums;
 use crate::rules::{Change, RankTable};
+use crate::simd::Aligned;
 use crate::{Job, Result, simd};
 
 /// The price of a lone entry and of a crowd on this route, in pairs of the all-pairs route.
@@ -28,7 +29,7 @@ type Runs = Vec<Range<usize>>;
 struct Scratch {
     /// For each centre of a tile.
     runs: Vec<Runs>,
-    weights: Vec<u64>,
+    weights: Aligned,
 }
 
 /// The weights around one centre.
@@ -71,16 +72,16 @@ impl Sparse {
         }
     }
 
-    fn weigh<'a>(&self, centre: &[f64], runs: &'a Runs, weights: &'a mut Vec<u64>) -> Near<'a> {
+    fn weigh<'a>(&self, centre: &[f64], runs: &'a Runs, weights: &'a mut Aligned) -> Near<'a> {
         let len = runs.iter().map(|run| run.len() * LANES).sum();
-        weights.resize(weights.len().max(len), 0);
+        let weights = weights.at_least(len);
         let (mut start, mut sum) = (0, 0);
         for run in runs {
             let out = &mut weights[start..][..run.len() * LANES];
             sum += self.kernel.fill(centre, &self.entries.blocks, run.start, out);
             start += out.len();
         }
-        Near { runs, weights: &weights[..len], sum }
+        Near { runs, weights, sum }
     }
 
     /// The mean price of a point's row, from a sample.

@@ -73,10 +73,10 @@ impl Engine for SuppliedEngine {
             let row = row.get_or_insert_with(|| DenseRow::new(len));
             let read = |tile: &[f64], point: u32| rounded(tile[test * len + point as usize]);
             for (chunk, points) in self.order.chunks(CHUNK).enumerate() {
-                row.fill(chunk, |weights| {
-                    weights.iter_mut().zip(points).for_each(|(w, &point)| *w = read(given, point));
-                    weights.iter().sum()
-                });
+                let weights = row.chunk(chunk);
+                weights.iter_mut().zip(points).for_each(|(w, &point)| *w = read(given, point));
+                let sum = weights.iter().sum();
+                row.close(chunk, sum);
             }
             self.table.answer(queries, test, row, |point| read(received, self.order[point]), out)
         })

@@ -13,6 +13,28 @@ use crate::rank::{Mass, Rank};
 /// Covers the rounding of ranks to floating point.
 const SLACK: f64 = 1e-12;
 
+/// A function that says what a test point does to each row. The loop over rows is part of the
+/// trait, so that the function is inlined into it.
+pub(crate) trait Changes<M> {
+    /// Those of `rows` that may cross a level in this range.
+    fn crossing(&self, rows: &[u32], levels: [f64; 2]) -> Vec<(usize, Change<M>)>;
+}
+
+impl<M: Mass, F: Fn(usize) -> Option<Change<M>>> Changes<M> for F {
+    fn crossing(&self, rows: &[u32], [low, high]: [f64; 2]) -> Vec<(usize, Change<M>)> {
+        let mut crossing = Vec::with_capacity(16);
+        for &row in rows {
+            let Some(Change { before, after }) = self(row as usize) else { continue };
+            let under = before.is_roughly_below(low) & after[1].is_roughly_below(low);
+            let over = !before.is_roughly_below(high) & !after[0].is_roughly_below(high);
+            if !(under | over) {
+                crossing.push((row as usize, Change { before, after }));
+            }
+        }
+        crossing
+    }
+}
+
 /// The rows that may cross a level within `levels`.
 struct Crossing<M> {
     levels: [f64; 2],
@@ -36,17 +58,9 @@ impl<'a, M: Mass> Joined<'a, M> {
 
     fn gather(&self, level: f64, crossing: &mut Crossing<M>) {
         crossing.levels = [level - self.margin, level + self.margin];
-        let [low, high] = [crossing.levels[0] - SLACK, crossing.levels[1] + SLACK];
-        crossing.rows.clear();
-        for row in self.table.band(self.test.touched, [low, high]) {
-            let Some(change) = (self.test.change)(row as usize) else { continue };
-            let under = change.before.is_roughly_below(low) & change.after[1].is_roughly_below(low);
-            let over =
-                !change.before.is_roughly_below(high) & !change.after[0].is_roughly_below(high);
-            if !(under | over) {
-                crossing.rows.push((row as usize, change));
-            }
-        }
+        let levels = [crossing.levels[0] - SLACK, crossing.levels[1] + SLACK];
+        crossing.rows =
+            self.test.change.crossing(&self.table.band(self.test.touched, levels), levels);
     }
 
     /// Compares every row with `level`.

@@ -10,6 +10,7 @@ mod threshold;
 
 use std::ops::Range;
 
+pub(crate) use cut::Changes;
 pub(crate) use table::{RankTable, Row};
 pub use threshold::{Report, Rule};
 
@@ -61,7 +62,7 @@ pub(crate) struct Touched<'a> {
 /// All that the rules need to know about one test point.
 pub(crate) struct TestPoint<'a, M> {
     pub row: &'a dyn TestRow<M>,
-    pub change: &'a dyn Fn(usize) -> Option<Change<M>>,
+    pub change: &'a dyn Changes<M>,
     /// `None` if it may change any row.
     pub touched: Option<Touched<'a>>,
     /// Its covariate-shift weight, in the unit of the table's shares.

@@ -56,7 +56,7 @@ struct Sorted {
 struct Scratch {
     keys: Vec<f64>,
     spare: Vec<f64>,
-    weights: Vec<u64>,
+    weights: simd::Aligned,
     bootstrap: bootstrap::Scratch,
 }
 
@@ -109,7 +109,7 @@ impl Trial<'_> {
             Candidates::Nearest(_) => Space::new(Metric::Euclidean, dims),
         };
         keys.resize(sorted.blocks.count() * LANES, 0.0);
-        weights.resize(keys.len(), 0);
+        let weights = weights.at_least(keys.len());
         space.keys(sorted.points.row(centre), &sorted.blocks, 0, keys);
         spare.clone_from(keys);
         if let (Candidates::Nearest(ks), Some(resamples)) = (self.candidates, resamples) {

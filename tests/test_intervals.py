@@ -1,0 +1,113 @@
+"""split_interval and shift_interval: scores, shapes, empty sets and infinite bounds."""
+
+import numpy as np
+import pytest
+
+import localcp as lcp
+from cases import quiet
+
+LOCALIZER = lcp.KNN(60)
+
+
+@pytest.fixture
+def data():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-2, 2, 340)
+    y = x + np.abs(x) * rng.exponential(size=340)
+    return x[:300], y[:300], x[:300] * 1.1, x[300:], x[300:] * 1.1
+
+
+def thresholds(x, scores, x_test, coverage=0.9, **options):
+    calibration = lcp.calibrate(x, scores, localizer=LOCALIZER)
+    return calibration.threshold(x_test, coverage=coverage, **options)
+
+
+def assert_bounds(found, lower, upper):
+    np.testing.assert_allclose(np.asarray(found), np.c_[lower, upper], rtol=0, atol=1e-14)
+
+
+@pytest.mark.parametrize("rule", ["g1", "g2", "randomized", "local"])
+def test_absolute_residuals_over_a_spread(data, rule):
+    x, y, pred, x_test, pred_test = data
+    spread, spread_test, options = 1 + x**2, 1 + x_test**2, {"rule": rule, "random_state": 0}
+    margin = spread_test * thresholds(x, np.abs(y - pred) / spread, x_test, **options)
+    found = lcp.split_interval(
+        *data, localizer=LOCALIZER, spread_cal=spread, spread_test=spread_test, **options
+    )
+    assert_bounds(found, pred_test - margin, pred_test + margin)
+
+
+def test_signed_residuals_split_the_miscoverage(data):
+    x, y, pred, x_test, pred_test = data
+    below, above = (thresholds(x, sign * (y - pred), x_test, 0.95) for sign in (-1, 1))
+    found = lcp.split_interval(*data, localizer=LOCALIZER, score="signed")
+    assert_bounds(found, pred_test - below, pred_test + above)
+
+
+def test_quantile_predictions(data):
+    x, y, pred, x_test, pred_test = data
+    band, band_test = pred[:, None] + [-0.5, 9], pred_test[:, None] + [-0.5, 9]
+    margin = thresholds(x, np.maximum(band[:, 0] - y, y - band[:, 1]), x_test)
+    assert (margin < 0).all()
+    found = lcp.split_interval(x, y, band, x_test, band_test, localizer=LOCALIZER, score="quantile")
+    assert_bounds(found, band_test[:, 0] - margin, band_test[:, 1] + margin)
+
+
+def test_shift_interval_uses_both_weights(data):
+    x, y, pred, x_test, pred_test = data
+    w, w_test = np.exp(x / 2), np.exp(x_test / 2)
+    calibration = lcp.calibrate(x, np.abs(y - pred), localizer=LOCALIZER, weights=w)
+    margin = calibration.threshold(x_test, weights=w_test)
+    assert (margin != thresholds(x, np.abs(y - pred), x_test)).any()
+    found = lcp.shift_interval(*data, weights_cal=w, weights_test=w_test, localizer=LOCALIZER)
+    assert_bounds(found, pred_test - margin, pred_test + margin)
+
+
+def test_levels_add_a_last_axis(data):
+    several = lcp.split_interval(*data, localizer=LOCALIZER, coverage=[0.9, 0.5, 0.8])
+    assert (np.asarray(several).shape, several.empty.shape, len(several)) == (
+        (40, 2, 3),
+        (40, 3),
+        40,
+    )
+    one = lcp.split_interval(*data, localizer=LOCALIZER, coverage=0.5)
+    np.testing.assert_array_equal(np.asarray(several)[..., 1], one)
+    assert np.shape(lcp.split_interval(*data, localizer=LOCALIZER, coverage=[0.5])) == (40, 2, 1)
+
+
+def test_crossed_bounds_are_an_empty_set_at_their_midpoint():
+    zeros, wide = np.zeros(20), np.tile([-1, 1], (20, 1))
+    found = lcp.split_interval(
+        zeros, zeros, wide, [0, 0], [[5, 3], [0, 4]], localizer=lcp.Uniform(), score="quantile"
+    )
+    assert found.empty.tolist() == [True, False]
+    assert_bounds(found, [4, 1], [4, 3])
+
+
+@quiet
+def test_a_randomized_rule_that_keeps_nothing_shows_the_prediction():
+    options = {"localizer": lcp.Uniform(), "coverage": 0.1, "rule": "randomized", "random_state": 0}
+    found = lcp.split_interval([0], [1], [0], np.zeros(50), np.full(50, 7.0), **options)
+    assert found.empty.tolist() == (np.random.default_rng(0).random(50) >= 0.2).tolist()
+    assert (np.asarray(found)[found.empty] == 7).all()
+
+
+@pytest.mark.parametrize(("n", "score"), [(8, "absolute"), (18, "signed")])
+def test_too_few_points_give_infinite_bounds_and_one_warning(n, score):
+    x, options = np.arange(n + 1.0), {"localizer": lcp.Uniform(), "score": score}
+    with pytest.warns(
+        lcp.UnboundedWarning, match=f"2 of 2 .* about {n + 1} .* lower coverage"
+    ) as w:
+        found = lcp.split_interval(x[:n], x[:n], np.zeros(n), [0, 1], [0, 0], **options)
+    assert (len(w), w[0].filename) == (1, __file__)
+    assert np.asarray(found).tolist() == [[-np.inf, np.inf]] * 2
+    assert np.isfinite(lcp.split_interval(x, x, 0 * x, [0], [0], **options)).all()
+
+
+@pytest.mark.parametrize("localizer", [lcp.Box(1), lcp.Gaussian(1), lcp.Exponential(1)])
+def test_a_far_point_is_unbounded(data, localizer):
+    calibration = lcp.calibrate(*data[:2], localizer=localizer)
+    with pytest.warns(lcp.UnboundedWarning, match="1 of 2 test points"):
+        near, far = calibration.threshold([0, 1e200])
+    assert near < far == np.inf
+    assert calibration.p_value([1e200], [1e9]) == 1

@@ -1,0 +1,126 @@
+"""tune against its definition in plain NumPy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import localcp as lcp
+from cases import matrix
+
+FAMILIES = {
+    lcp.KNN: [40, 3, 12, 500],
+    lcp.Box: [0.05, 1.0, 2.0],
+    lcp.Gaussian: [0.02, 1.5, 0.6],
+    lcp.Exponential: [0.01, 1.0, 2.0],
+}
+
+
+def sample(n, dims, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.uniform(-2, 2, (n, dims)) * np.arange(1, dims + 1)
+    return X, np.abs(X[:, -1] * rng.normal(size=n))
+
+
+def quantile(scores, weights, coverage):
+    """With a weight of 1 at infinity for the centre."""
+    return lcp.weighted_quantile(np.r_[scores, np.inf], np.r_[weights, 1], coverage)
+
+
+def plain_table(family, size, X, scores, coverage, samples):
+    """Each point's leave-one-out threshold and bootstrap deviation."""
+    H, D = matrix(family(size), X), np.sqrt(((X[:, None] - X[None]) ** 2).sum(axis=2))
+    left_out = [quantile(scores, row, coverage) for row in H - np.eye(len(X))]
+    deviations = []
+    for centre in range(len(X)):
+        thresholds = []
+        for drawn in samples:
+            weights, d = H[centre, drawn], D[centre, drawn]
+            if family is lcp.KNN:
+                weights = d <= np.sort(d)[min(size, len(d)) - 1]
+            thresholds.append(quantile(scores[drawn], weights, coverage))
+        finite = [value for value in thresholds if value < np.inf]
+        deviations.append(np.std(finite, ddof=1) if len(finite) > 1 else np.nan)
+    return np.array(left_out), np.array(deviations)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_table_follows_the_definition(family):
+    (X, scores), sizes = sample(70, 2), FAMILIES[family]
+    X[60:], scores = X[:10], scores.round(1) - 1
+    options = {"family": family, "candidates": sizes, "coverage": 0.8, "random_state": 0}
+    tuning = lcp.tune(X, scores, **options)
+    np.testing.assert_allclose(tuning.localizer.scale, X.std(axis=0))
+
+    rng = np.random.default_rng(0)
+    rng.permutation(70)
+    samples, V = [rng.integers(70, size=69) for _ in range(20)], scores - scores.min()
+    scaled = X / tuning.localizer.scale
+    t, deviations = np.stack([plain_table(family, s, scaled, V, 0.8, samples) for s in sizes], 2)
+    share = np.isinf(t).mean(axis=0)
+    fit = share < 0.1
+    assert 1 < fit.sum() < len(fit)
+    common = np.isfinite(t[:, fit]).all(axis=1)
+    t, V = t[common][:, fit], V[common, None]
+    penalty, deviation = (
+        np.maximum(1, (t < V).mean(axis=0) / 0.2),
+        np.nanmean(deviations[:, fit], 0),
+    )
+    expected = {"length": t.mean(axis=0), "penalty": penalty, "deviation": deviation}
+    expected["objective"] = penalty * (t.mean(axis=0) + deviation)
+
+    assert list(tuning.table) == ["candidate", "infinite_share", *expected]
+    assert tuning.table["candidate"].tolist() == sizes
+    np.testing.assert_array_equal(tuning.table["infinite_share"], share)
+    for key, values in expected.items():
+        np.testing.assert_allclose(tuning.table[key][fit], values)
+        assert (tuning.table[key][~fit] == np.inf).all()
+    best = np.array(sizes)[fit][expected["objective"].argmin()]
+    assert tuning.localizer == family(best, scale=tuning.localizer.scale)
+
+    table = lcp.tune(X, scores, criterion="interval_score", **options).table
+    np.testing.assert_allclose(
+        table["objective"][fit], (t + np.maximum(V - t, 0) / 0.2).mean(axis=0)
+    )
+
+
+@pytest.mark.parametrize("criterion", ["length", "interval_score"])
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("dims", [1, 6])
+def test_default_candidates_span_the_useful_range(family, criterion, dims):
+    X, scores = sample(1000, dims)
+    tuning = lcp.tune(1e6 + X / 1000, scores, family=family, criterion=criterion, random_state=0)
+    objective = tuning.table["objective"]
+    assert np.isfinite(objective).sum() >= 7
+    assert tuning.table["length"][-1] == pytest.approx(np.quantile(scores, 0.9), rel=0.02)
+    if dims == 1:
+        assert 0 < objective.argmin() < len(objective) - 1
+
+
+def test_mutual_information_finds_the_feature_and_names_it():
+    X, scores = sample(600, 4)
+    options = {"features": "mutual_information", "random_state": 0}
+    localizer = lcp.tune(X, scores, **options).localizer
+    assert (localizer.columns, localizer.scale) == ((3,), pytest.approx((X[:, 3].std(),)))
+    frame = pd.DataFrame(X, columns=list("abcd"))
+    assert lcp.tune(frame, scores, **options).localizer.columns == ("d",)
+
+
+def test_the_localizer_is_sized_for_the_calibration_set():
+    X, scores = sample(400, 2)
+    sized = [lcp.tune(X, scores, candidates=[80], n_calibration=n) for n in (None, 4000, 200, 40)]
+    assert [tuning.localizer.k for tuning in sized] == [80, 800, 40, 18]
+    box = lcp.tune(X, scores, family=lcp.Box, candidates=[1], n_calibration=100).localizer
+    assert box.radius == 2
+
+
+def test_no_finite_candidate_says_what_to_try():
+    with pytest.raises(ValueError, match=r"no candidate gives enough finite .* larger candidates"):
+        lcp.tune(*sample(100, 1), candidates=[2, 5])
+
+
+def test_threads_and_units_change_nothing():
+    X, scores = sample(700, 3)
+    expected = lcp.tune(X, scores, random_state=1).table["objective"]
+    with lcp.config(n_jobs=1):
+        found = lcp.tune(X * 2.0**600, scores * 2.0**900, random_state=1).table["objective"]
+    np.testing.assert_array_equal(found / 2.0**900, expected)
