@@ -81,7 +81,7 @@ def test_intervals_pass_the_audit_with_discrete_targets(kind, score):
 def test_the_audit_catches_the_unadjusted_level():
     """Each point weighs only itself and smaller scores, so each is the top of its own row."""
     x = np.arange(30.0)
-    localizer = lcp.Custom(lambda centres, points: points.T <= centres)
+    localizer = lcp.Custom(lambda centres, points: centres >= points.T)
     covered = {"local": 0, "g1": 0}
     for test, rest in turns(30):
         calibration = lcp.calibrate(x[rest], x[rest], localizer=localizer)

@@ -108,14 +108,26 @@ def gaps(centres, points):
 FAULTS = [
     ({"X_test": np.ones((6, 3))}, "3 columns, but .* has 2"),
     ({"X_test": [1, 2]}, r"single row has shape \(1, d\)"),
-    ({"X": frame("X", ["a", "b"]), "X_test": frame("X_test", ["a", "c"])}, "missing the column 'b'"),
-    ({"X": frame("X", ["a", "b"]), "X_test": frame("X_test", ["a", "a"])}, "several columns named 'a'"),
+    (
+        {"X": frame("X", ["a", "b"]), "X_test": frame("X_test", ["a", "c"])},
+        "missing the column 'b'",
+    ),
+    (
+        {"X": frame("X", ["a", "b"]), "X_test": frame("X_test", ["a", "a"])},
+        "several columns named 'a'",
+    ),
     ({"X": frame("X", ["a", "b"]).assign(b="x")}, "column 'b' of X.* text"),
     ({"X": np.ones((40, 0))}, "no columns|0 columns|has 0"),
-    ({name: values[:0] for name, values in clean().items() if name in ("X", "scores")}, "no rows|0 rows"),
+    (
+        {name: values[:0] for name, values in clean().items() if name in ("X", "scores")},
+        "no rows|0 rows",
+    ),
     ({"y": np.ones((40, 2))}, r"y.* \(40, 2\), but must be one column"),
     ({"coverage": 90}, "coverage .* pass 0.9"),
-    *(({"coverage": c}, "coverage") for c in (0, 1, -0.1, np.nan, None, "0.9", True, [], [0.5, 2], [[0.9]])),
+    *(
+        ({"coverage": c}, "coverage")
+        for c in (0, 1, -0.1, np.nan, None, "0.9", True, [], [0.5, 2], [[0.9]])
+    ),
     ({"rule": "G1"}, "rule is 'G1', but must be one of 'g1'"),
     ({"rule": "local", "weights_test": clean()["weights_test"]}, "'local'"),
     ({"rule": "randomized", "random_state": "seed"}, "random_state"),
@@ -126,7 +138,10 @@ FAULTS = [
     ({"localizer": lcp.KNN(3, scale=[1, 2, 3])}, "scale has 3 entries"),
     ({"localizer": lcp.KNN(3, scale=1e-308)}, "overflow"),
     ({"localizer": lcp.KNN(3), "X": clean()["X"] * 1e-200}, "vanishes"),
-    ({"localizer": lcp.KNN(3, metric="cosine"), "X_test": np.zeros((6, 2))}, "zero vector at row 0"),
+    (
+        {"localizer": lcp.KNN(3, metric="cosine"), "X_test": np.zeros((6, 2))},
+        "zero vector at row 0",
+    ),
     ({"localizer": lcp.KNN(3, metric="haversine")}, "latitude"),
     ({"localizer": lcp.KNN(3, metric="haversine", columns=[0])}, "two columns"),
     (changed("weights", -1), "weights.* -1.0 at row 3"),
@@ -151,7 +166,7 @@ FAULTS = [
     (custom(lambda a, b: np.exp(-gaps(a, b) / (1 + b.std()))), "own pair alone"),
     (custom(lambda a, b: np.exp(-gaps(a, b) / (1 + a.std()))), "own pair alone"),
     (custom(lambda a, b: gaps(a, b) <= np.median(gaps(a, b), axis=1)[:, None]), "own pair alone"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("changes", "message"), FAULTS)
@@ -200,7 +215,10 @@ OTHERS = [
     (lambda: lcp.weighted_quantile([], [], 0.5), "values has no rows"),
     (lambda: lcp.weighted_quantile(x, x, 1.5), "level"),
     (lambda: lcp.split_interval(x, x, x, x, x, score="cqr", **UNIFORM), "'absolute', 'signed'"),
-    (lambda: lcp.split_interval(x, x, x, x, x, score="quantile", **UNIFORM), r"pred_cal .* \(n, 2\)"),
+    (
+        lambda: lcp.split_interval(x, x, x, x, x, score="quantile", **UNIFORM),
+        r"pred_cal .* \(n, 2\)",
+    ),
     (lambda: lcp.full_interval(x, x, x, rule="g2", **RIDGE), "'g2' is for fixed scores only"),
     (lambda: lcp.full_interval(x, x, x, coverage=[0.5, 0.9], **RIDGE), "one level"),
     (lambda: lcp.full_interval(x, x, x, y_grid=x, **RIDGE), "y_grid cannot go with Ridge"),
@@ -208,8 +226,14 @@ OTHERS = [
     (lambda: lcp.full_interval(x, x, x, model="ridge", **UNIFORM), "model is 'ridge'"),
     (lambda: lcp.full_interval(x, x, x, model=Ridge, **UNIFORM), "the class Ridge"),
     (lambda: lcp.full_interval(x, x, x, model=lambda X, y: y[1:], **UNIFORM), "scores from model"),
-    (lambda: lcp.full_interval(x, x, x, model=lambda X, y: y * np.nan, **UNIFORM), "model .* missing"),
-    (lambda: lcp.full_interval(np.c_[x, x], x, [[0, 0]], model=lcp.Ridge(0), **UNIFORM), "dependent"),
+    (
+        lambda: lcp.full_interval(x, x, x, model=lambda X, y: y * np.nan, **UNIFORM),
+        "model .* missing",
+    ),
+    (
+        lambda: lcp.full_interval(np.c_[x, x], x, [[0, 0]], model=lcp.Ridge(0), **UNIFORM),
+        "dependent",
+    ),
     (lambda: lcp.tune(x, x, family=lcp.KNN(3)), "family"),
     (lambda: lcp.tune(x, x, criterion="width"), "'length', 'interval_score'"),
     (lambda: lcp.tune(x, x, features=[0]), "'all', 'mutual_information'"),
@@ -221,7 +245,7 @@ OTHERS = [
     (lambda: lcp.config(progress="yes"), "progress"),
     (lambda: lcp.config(executor=4), "executor"),
     (lambda: lcp.load(3), "path"),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("attempt", "message"), OTHERS)

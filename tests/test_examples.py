@@ -4,6 +4,7 @@ import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
@@ -22,6 +23,15 @@ def run(tmp_path, monkeypatch, capsys):
 
     yield numbers
     pyplot.close("all")
+
+
+def test_diamonds(run, tmp_path):
+    *bands, overall = np.reshape(run("diamonds", r"([\d.]+)% +\$"), (6, 2))
+    split, localized = np.min(bands, axis=0)
+    assert split < 50
+    assert localized > 85
+    assert overall == pytest.approx(90, abs=1)
+    assert (tmp_path / "diamonds.png").exists()
 
 
 def test_regression(run, tmp_path):

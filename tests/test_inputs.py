@@ -42,15 +42,22 @@ FORMS = {
     "tuple of ints": lambda a: tuple(a.astype(int).tolist()),
     "objects": lambda a: np.vectorize(Decimal, otypes=[object])(a),
     "pandas": in_pandas,
-    "pandas, shuffled index": lambda a: in_pandas(a, index=np.random.default_rng(a.size).permutation(len(a)) + 5),
+    "pandas, shuffled index": lambda a: in_pandas(
+        a, index=np.random.default_rng(a.size).permutation(len(a)) + 5
+    ),
     "pandas Int64": lambda a: in_pandas(a).astype("Int64"),
     "pandas Float32": lambda a: in_pandas(a).astype("Float32"),
     "pandas on Arrow": lambda a: in_pandas(a).astype("int16[pyarrow]"),
     "pandas numeric categories": lambda a: in_pandas(a).astype("category"),
     "polars": lambda a: pl.Series(a) if a.ndim == 1 else pl.DataFrame(named(a)),
-    "polars UInt8": lambda a: (pl.Series(a) if a.ndim == 1 else pl.DataFrame(named(a))).cast(pl.UInt8),
+    "polars UInt8": lambda a: (pl.Series(a) if a.ndim == 1 else pl.DataFrame(named(a))).cast(
+        pl.UInt8
+    ),
     "Arrow": lambda a: pa.array(a) if a.ndim == 1 else pa.table(named(a)),
-    **{str(np.dtype(t)): lambda a, t=t: a.astype(t) for t in ("f2", "f4", "g", "i1", "u1", "u8", ">f8")},
+    **{
+        str(np.dtype(t)): lambda a, t=t: a.astype(t)
+        for t in ("f2", "f4", "g", "i1", "u1", "u8", ">f8")
+    },
     "Fortran order": np.asfortranarray,
     "slice": lambda a: np.repeat(a, 2, axis=-1)[..., ::2],
     "negative strides": lambda a: np.flip(np.flip(a).copy()),
@@ -59,7 +66,7 @@ FORMS = {
     "masked, with nothing masked": np.ma.masked_invalid,
     "column vectors": lambda a: a.reshape(len(a), -1),
     "one-column frames": pd.DataFrame,
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -7,6 +7,7 @@ from scipy.spatial import cKDTree
 
 import localcp as lcp
 from localcp import _config
+from localcp._localizers import Localizer
 
 from .jobs import Job
 from .timing import against, alone, best, show
@@ -34,7 +35,7 @@ def against_scipy() -> None:
 
 def growth() -> None:
     """Time at n = 400,000 over time at n = 40,000"""
-    cases = [
+    cases: list[tuple[str, int, str, list[Localizer]]] = [
         ("1 feature, KNN(n / 10)", 1, "normal", [lcp.KNN(4000), lcp.KNN(40_000)]),
         ("1 feature, Box(0.5)", 1, "normal", [lcp.Box(0.5)] * 2),
         ("2 features, KNN(50)", 2, "normal", [lcp.KNN(50)] * 2),

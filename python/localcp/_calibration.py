@@ -176,7 +176,7 @@ def calibrate(X: Data, scores: Data, *, localizer: Localizer, weights: Data = No
 
 
 def load(path: str | os.PathLike[str]) -> Calibration:
-    """Reads what `Calibration.save` wrote. It runs no code, and does not redo the pass over pairs."""
+    """Reads what `Calibration.save` wrote. It runs no code, and sums over no pairs again."""
     state = _file.read(path)
     try:
         return Calibration(*_state.restore(state))

@@ -1,23 +1,21 @@
 """Settings for how work runs. None of them changes a result."""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from . import _core
 from ._options import flag
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
 
 class Settings(NamedTuple):
     threads: int | None = None
     progress: bool | None = None
-    executor: "Executor | None" = None
+    executor: Executor | None = None
     # Every route gives the same results. Tests and benchmarks force "all_pairs" or "tree".
     route: str = "auto"
 
@@ -40,7 +38,7 @@ def override(**changes: object) -> Iterator[None]:
 def config(
     n_jobs: int | None = None,
     progress: bool | None = None,
-    executor: "Executor | None" = None,
+    executor: Executor | None = None,
 ) -> AbstractContextManager[None]:
     """A context manager that sets how work runs in this thread. None leaves a setting as it is.
 
@@ -65,12 +63,9 @@ def config(
         n_jobs = min(max(1, n_jobs), 2**16)
     if progress is not None:
         progress = flag(progress, "progress")
-    if executor is not None:
-        from concurrent.futures import Executor
-
-        if not isinstance(executor, Executor):
-            raise TypeError(
-                f"executor is {executor!r}, but must be a concurrent.futures.Executor; "
-                "for Dask, pass client.get_executor()"
-            )
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor is {executor!r}, but must be a concurrent.futures.Executor; "
+            "for Dask, pass client.get_executor()"
+        )
     return override(threads=n_jobs, progress=progress, executor=executor)

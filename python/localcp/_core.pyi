@@ -3,9 +3,9 @@ from typing import final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._full import Posed
 from ._inputs import Floats
 from ._localizers import Spec
+from ._posed import Posed
 from ._question import Question
 from ._ridge import Fit
 from ._run import Run
@@ -47,6 +47,11 @@ def answer_from_matrix(
     matrix: Floats, scores: Floats, weights: Floats | None, asked: Question, run: Run
 ) -> Floats: ...
 def default_threads() -> int: ...
+def forest_leaves(
+    forest: tuple[NDArray[np.uint32], NDArray[np.uint32], NDArray[np.float32], NDArray[np.uint32]],
+    features: NDArray[np.float32],
+    run: Run,
+) -> NDArray[np.uint32]: ...
 def keeps(posed: Posed, scores: Floats, run: Run) -> NDArray[np.bool_]: ...
 def kernel_weights(spec: Spec, centres: Floats, points: Floats) -> Floats: ...
 def ridge_sets(

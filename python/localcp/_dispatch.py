@@ -4,7 +4,8 @@ import os
 
 import numpy as np
 
-from ._engine import Engine, Sample, Summer
+from ._engine import Engine, Part, Sample, Summer
+from ._executor import Recipe, spread
 from ._inputs import Floats
 from ._limits import require_memory, require_rows
 from ._localizers import ShiftKNN
@@ -36,18 +37,17 @@ def build(sample: Sample, run: Run) -> Engine:
     sums = np.zeros((rows, width), dtype=np.uint64)
     # With no table of sums, all is done in O(n log n) by the last step.
     summed = 0.98 if width else 0.02
+
+    def add(_: int, part: Part) -> None:
+        sums[part[0]] += part[1]
+
     with run.part(0.02, summed):
         if width and run.executor is None:
-            points, values = summer.part(0, 1, run)
-            sums[points] = values
+            add(0, summer.part(0, 1, run))
         elif width:
-            from ._executor import Recipe, spread
-
             parts = _tasks(rows // _ROWS_PER_TASK, rows)
             recipe = Recipe(os.urandom(16).hex(), Summer, (sample,))
-            calls = [(part, parts) for part in range(parts)]
-            for _, (points, values) in spread(recipe, "part", calls, run):
-                sums[points] += values
+            spread(recipe, "part", [(part, parts) for part in range(parts)], add, run)
     with run.part(summed, 1):
         return Engine(sample, sums, run, summer)
 
@@ -60,16 +60,13 @@ def answer(
     require_memory(24 * rows * question.width, f"{question.width:,} answers on {rows:,} rows")
     if run.executor is None or rows == 0:
         return engine.answer(features, weights, question, run)
-    from ._executor import Recipe, spread
-
     parts = _tasks(rows * engine.core.cost // _NANOSECONDS_PER_TASK, rows)
     batches = [slice(rows * part // parts, rows * (part + 1) // parts) for part in range(parts)]
     calls = [
         (features[batch], None if weights is None else weights[batch], question.about(batch))
         for batch in batches
     ]
-    answers = np.empty((rows, question.width))
+    answers: dict[int, Floats] = {}
     recipe = Recipe(engine.token, Engine, (engine.sample, engine.sums))
-    for index, values in spread(recipe, "answer", calls, run):
-        answers[batches[index]] = values
-    return answers
+    spread(recipe, "answer", calls, answers.__setitem__, run)
+    return np.concatenate([answers[part] for part in range(parts)])

@@ -13,6 +13,8 @@ from ._question import Question
 from ._run import Run
 
 Sums: TypeAlias = NDArray[np.uint64]
+# Some rows of the table of sums, and what to add to them.
+Part: TypeAlias = tuple[NDArray[np.uint32], Sums]
 
 
 class Sample(NamedTuple):
@@ -31,14 +33,13 @@ class Summer:
         self.sample = sample
         self.plan = _core.Plan(spec_of(sample.localizer), *sample[1:], run.route, run)
 
-    def part(self, part: int, parts: int, run: Run) -> tuple[NDArray[np.uint32], Sums]:
-        """Some rows of the table, and what to add to them."""
+    def part(self, part: int, parts: int, run: Run) -> Part:
         localizer, features, scores, _ = self.sample
         if not isinstance(localizer, Custom):
             rows, sums = self.plan.sums(part, parts, run)
             return rows, sums.reshape(-1, self.plan.width)
         share = range(len(scores) * part // parts, len(scores) * (part + 1) // parts)
-        pieces = []
+        pieces: list[Sums] = []
         for tile in _custom.tiles(share, features):
             weights = _custom.own_block(localizer, features, tile)
             if not pieces:

@@ -1,17 +1,19 @@
 """Spreads tasks on one large object over a `concurrent.futures.Executor`.
 
 An executor offers no way to send data to each worker once. So a task carries only a token. A worker
-that does not know the token says so, and the task is then sent again with the recipe for the object,
-which the worker builds and keeps.
+that does not know the token says so, and the task is then sent again with the object's recipe. The
+worker builds the object and keeps it.
 """
 
 import itertools
 import os
 import platform
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from . import _config, _core
 from ._run import Run
@@ -41,6 +43,15 @@ class _Task(NamedTuple):
     attempt: str
 
 
+def _aligned(value: Any) -> Any:
+    """Dask hands over arrays as views of its messages, at any address."""
+    if isinstance(value, np.ndarray):
+        return np.require(value, requirements=["C", "A"])
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_aligned, value))
+    return value
+
+
 def _work(task: _Task, recipe: Recipe | None) -> tuple[str, Any]:
     """The worker's name, and the result, or None if it needs the recipe."""
     if task.version != _core.VERSION:
@@ -52,16 +63,20 @@ def _work(task: _Task, recipe: Recipe | None) -> tuple[str, Any]:
     if target is None:
         if recipe is None:
             return worker, None
-        target = _built[task.token] = recipe.build(*recipe.arguments, run)
+        target = _built[task.token] = recipe.build(*_aligned(recipe.arguments), run)
         for token in list(_built)[:-_KEPT]:
             _built.pop(token, None)
-    return worker, getattr(target, task.method)(*task.arguments, run)
+    return worker, getattr(target, task.method)(*_aligned(task.arguments), run)
 
 
 def spread(
-    recipe: Recipe, method: str, calls: Sequence[tuple[Any, ...]], run: Run
-) -> Iterator[tuple[int, Any]]:
-    """Yields each call's index and result, in any order. A failed task raises its error."""
+    recipe: Recipe,
+    method: str,
+    calls: Sequence[tuple[Any, ...]],
+    collect: Callable[[int, Any], None],
+    run: Run,
+) -> None:
+    """Gives `collect` each call's index and result. A failed task raises its error."""
     assert run.executor is not None
     submit, call_id, attempts = run.executor.submit, os.urandom(8).hex(), itertools.count()
     waiting, finished = deque(range(len(calls))), 0
@@ -88,7 +103,7 @@ def spread(
                 if result is not None:
                     waiting.extendleft(parked)
                     parked, finished = [], finished + 1
-                    yield index, result
+                    collect(index, result)
                 elif any(needy == worker for _, needy in running.values()):
                     parked.append(index)
                 else:

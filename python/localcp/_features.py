@@ -54,7 +54,8 @@ def _scaled(values: Floats, localizer: ByDistance, name: str) -> Floats:
             "localized on: give one for each, or a single number"
         )
     with np.errstate(over="ignore", under="ignore"):
-        return values / np.asarray(scale)
+        scaled: Floats = values / np.asarray(scale)
+    return scaled
 
 
 def _is_squared(values: Floats, localizer: ByDistance) -> bool:

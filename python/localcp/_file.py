@@ -65,7 +65,7 @@ def _write(file: IO[bytes], state: dict[str, Any]) -> None:
             body += _pieces(np.ascontiguousarray(state[name], dtype))
     text = json.dumps(header, allow_nan=False).encode()
     digest = hashlib.sha256()
-    for piece in (_PREFIX.pack(_MAGIC, state["format"], len(text)), text, *body):
+    for piece in (memoryview(_PREFIX.pack(_MAGIC, state["format"], len(text)) + text), *body):
         digest.update(piece)
         file.write(piece)
     file.write(digest.digest())

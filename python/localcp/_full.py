@@ -1,57 +1,23 @@
 """Sets from scores that depend on all the data, the test point's candidate target included."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
-from . import _core, _custom, _refit, _ridge
+from . import _refit, _ridge
 from ._features import features_of
-from ._inputs import Data, Floats, require_both, shift_weights, vector
+from ._inputs import Data, require_both, shift_weights, vector
 from ._intervals import Intervals, unbounded
 from ._limits import require_rows
-from ._localizers import Custom, Localizer, Spec, check_localizer, spec_of
+from ._localizers import Custom, Localizer, check_localizer, spec_of
 from ._options import Seed, choice, generator, one_level, refuses_alpha
+from ._posed import Posed
 from ._run import Run
 from ._tables import Table
 from ._warnings import warn_unbounded
 
 # A Custom localizer's matrix is kept, so that it is evaluated once for all candidates.
 _MOST_CUSTOM_ROWS = 10_000
-# Scores that are ranked together.
-_BATCH = 1 << 22
-
-
-class Posed(NamedTuple):
-    """The problem, in the form that the core reads."""
-
-    spec: Spec
-    features: Floats
-    weights: Floats | None
-    test_features: Floats
-    test_weights: Floats | None
-    coverage: float
-    draws: Floats
-    matrix: Floats | None = None
-
-    def one_by_one(self, localizer: Localizer) -> Iterator[Self]:
-        """The problem of each test point. Its matrix is valid until the next is asked for."""
-        n, matrix = len(self.features), None
-        if isinstance(localizer, Custom):
-            matrix = np.ones((n + 1, n + 1))
-            for tile in _custom.tiles(range(n), self.features):
-                matrix[tile, :n] = _custom.own_block(localizer, self.features, tile)
-            _custom.spot_check(localizer, self.features, self.features, matrix[:n, :n])
-        for row in range(len(self.draws)):
-            point = self.test_features[row : row + 1]
-            if isinstance(localizer, Custom) and matrix is not None:
-                matrix[n:, :n] = _custom.block(localizer, point, self.features)
-                matrix[:n, n:] = _custom.block(localizer, self.features, point)
-            weights = None if self.test_weights is None else self.test_weights[row : row + 1]
-            draws = self.draws[row : row + 1]
-            yield self._replace(
-                test_features=point, test_weights=weights, draws=draws, matrix=matrix
-            )
 
 
 @refuses_alpha
@@ -124,10 +90,10 @@ def full_interval(
     advice = None
     with Run("Full conformal") as run:
         if isinstance(model, _ridge.Ridge):
-            sets = _exact_sets(posed, localizer, model, train, y, test, run)
+            sets = _ridge.exact_sets(posed, localizer, model, train, y, test, run)
         else:
             scorer, candidates = _refit.scorer_of(model), _refit.candidates_of(y_grid, y)
-            sets = _grid_sets(posed, localizer, scorer, candidates, train, y, test, run)
+            sets = _refit.grid_sets(posed, localizer, scorer, candidates, train, y, test, run)
             advice = (
                 f"An end of y_grid, which spans [{candidates[0]:g}, {candidates[-1]:g}], was kept. "
                 "Use a wider y_grid, or else more data, a wider localizer or a lower coverage."
@@ -138,58 +104,3 @@ def full_interval(
     intervals = Intervals(lower, upper, empty, [pieces for _, pieces in sets])
     warn_unbounded(unbounded(intervals), coverage, advice)
     return intervals
-
-
-def _exact_sets(
-    posed: Posed,
-    localizer: Localizer,
-    model: _ridge.Ridge,
-    train: Table,
-    y: Floats,
-    test: Table,
-    run: Run,
-) -> list[tuple[float, Floats]]:
-    """Each test point's prediction and pieces."""
-    if train.layout.width == 0:
-        raise ValueError("X has no columns, but Ridge needs at least one")
-    X = train.numbers(range(train.layout.width))
-    X_test = test.numbers(test.matching(train.layout, None))
-    # One order for the rows, so that the rounding in the fit does not depend on the caller's.
-    order = np.lexsort((*X.T, y))
-    weights = None if posed.weights is None else posed.weights[order]
-    posed = posed._replace(features=posed.features[order], weights=weights)
-    fit, centred = _ridge.fit(model, X[order], y[order], X_test)
-    if isinstance(localizer, Custom):
-        sets = []
-        for row, single in enumerate(posed.one_by_one(localizer)):
-            with run.part(row / test.rows, (row + 1) / test.rows):
-                sets += _core.ridge_sets(single, fit, centred[row : row + 1], run)
-    else:
-        sets = _core.ridge_sets(posed, fit, centred, run)
-    return [(prediction, ends.reshape(-1, 2)) for prediction, ends in sets]
-
-
-def _grid_sets(
-    posed: Posed,
-    localizer: Localizer,
-    scorer: _refit.Scorer,
-    candidates: Floats,
-    train: Table,
-    y: Floats,
-    test: Table,
-    run: Run,
-) -> list[tuple[float, Floats]]:
-    """For each test point, the candidate with the least score, and the pieces."""
-    sets, size = [], max(1, _BATCH // (train.rows + 1))
-    for row, single in enumerate(posed.one_by_one(localizer)):
-        X = _refit.joined(train, test, row)
-        kept, own = np.empty(len(candidates), dtype=np.bool_), np.empty(len(candidates))
-        for start in range(0, len(candidates), size):
-            batch = slice(start, start + size)
-            scores = np.empty((train.rows + 1, len(candidates[batch])))
-            for column, candidate in enumerate(candidates[batch]):
-                scores[:, column] = scorer(X, np.append(y, candidate))
-                run.report((row + (start + column) / len(candidates)) / test.rows)
-            kept[batch], own[batch] = _core.keeps(single, scores, run.quiet), scores[-1]
-        sets.append((float(candidates[own.argmin()]), _refit.pieces_of(kept, candidates)))
-    return sets

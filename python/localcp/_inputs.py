@@ -86,7 +86,7 @@ def refuse(
     found = "a missing value (NaN)" if np.isnan(values[place]) else f"the value {values[place]}"
     where = f" at row {place[0]}" if place else ""
     if len(place) > 1:
-        where += f", column {int(place[1]) if columns is None else columns[place[1]]!r}"
+        where += f", column {int(place[1]) if columns is None else columns[int(place[1])]!r}"
     raise ValueError(f"{name} has {found}{where}, but {need}")
 
 
@@ -130,7 +130,7 @@ def positive_vector(value: Data, name: str, rows: int, of: str) -> Floats:
 
 
 def shift_weights(value: Data, name: str, rows: int, of: str, *, test: bool = False) -> Floats:
-    """Density ratios. Those of test points may all be zero, or a result would depend on its batch."""
+    """Density ratios. Test points may all have zero, or a result would depend on its batch."""
     values = vector(value, name, rows, of)
     refuse(values < 0, values, name, "must not be negative")
     if not test and not values.any():

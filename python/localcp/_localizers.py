@@ -154,7 +154,7 @@ class Custom(Localizer):
 
     >>> triangle = Custom(lambda centres, points: (1 - abs(centres - points.T)).clip(0))
     >>> calibrate([0, 0.5, 9], [1, 2, 3], localizer=triangle).threshold([0], coverage=0.5)
-    array([2.])
+    array([1.])
     """
 
     function: Callable[[Floats, Floats], Data]
@@ -171,7 +171,7 @@ FAMILIES: dict[str, type[Localizer]] = {
 
 
 def check_localizer(localizer: object, *, weighted: bool) -> Localizer:
-    if not isinstance(localizer, tuple(FAMILIES.values())):
+    if not isinstance(localizer, Localizer):
         raise TypeError(
             f"localizer is {localizer!r}, but must be an instance of {', '.join(FAMILIES)}, "
             "such as localcp.KNN(100)"

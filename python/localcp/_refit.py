@@ -1,18 +1,24 @@
 """Scores from refitting a user's model with each candidate target, and the sets that they give."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _extras
+from . import _core, _extras
 from ._inputs import Data, Floats, vector
+from ._localizers import Localizer
+from ._posed import Posed
+from ._run import Run
 from ._tables import Table
 
 Scorer: TypeAlias = Callable[[Data, Floats], Floats]
 
 _DEFAULT_CANDIDATES = 200
+# Scores that are ranked together.
+_BATCH = 1 << 22
 
 
 def scorer_of(model: Any) -> Scorer:
@@ -45,14 +51,22 @@ def _copy(X: Data) -> Data:
     return X.copy() if hasattr(X, "copy") else X
 
 
-def joined(train: Table, test: Table, row: int) -> Data:
+def _library_of(frame: Data) -> Any:
+    homes = (kind.__module__.partition(".")[0] for kind in type(frame).__mro__)
+    for home in homes:
+        if home in ("pandas", "polars", "pyarrow"):
+            return sys.modules[home]
+    raise TypeError(f"X is a {type(frame)}, but must be an array, or of pandas, polars or Arrow")
+
+
+def _joined(train: Table, test: Table, row: int) -> Data:
     """The training rows and one test row, in the container that the training rows came in."""
     positions = test.matching(train.layout, None)
     if not train.is_frame:
         last = np.asarray(test.source[row : row + 1])[:, positions]
         both = np.concatenate([train.source, last])
         return both.astype(np.float64) if both.dtype.kind in "biuf" else both
-    library = __import__(type(train.source).__module__.partition(".")[0])
+    library = _library_of(train.source)
     names = getattr(train.source, "column_names", train.source.columns)
     if type(test.source) is not type(train.source):
         values = [np.asarray(test.column(position)[row : row + 1]) for position in positions]
@@ -85,10 +99,37 @@ def candidates_of(y_grid: Data, y: Floats) -> Floats:
     return candidates
 
 
-def pieces_of(kept: NDArray[np.bool_], candidates: Floats) -> Floats:
+def _pieces_of(kept: NDArray[np.bool_], candidates: Floats) -> Floats:
     """The (r, 2) runs of kept candidates, each widened to the next candidate or to infinity."""
     # Gap i lies below candidate i, and is in the set if it borders a kept candidate.
     gaps = np.r_[False, kept] | np.r_[kept, False]
     edges = np.flatnonzero(np.diff(np.r_[False, gaps, False]))
     pieces: Floats = np.r_[-np.inf, candidates, np.inf][edges].reshape(-1, 2)
     return pieces
+
+
+def grid_sets(
+    posed: Posed,
+    localizer: Localizer,
+    scorer: Scorer,
+    candidates: Floats,
+    train: Table,
+    y: Floats,
+    test: Table,
+    run: Run,
+) -> list[tuple[float, Floats]]:
+    """For each test point, the candidate with the least score, and the pieces."""
+    sets, size = [], max(1, _BATCH // (train.rows + 1))
+    posed = posed.with_matrix(localizer)
+    for row in range(test.rows):
+        single, X = posed.single(row, localizer), _joined(train, test, row)
+        kept, own = np.empty(len(candidates), dtype=np.bool_), np.empty(len(candidates))
+        for start in range(0, len(candidates), size):
+            batch = slice(start, start + size)
+            scores = np.empty((train.rows + 1, len(candidates[batch])))
+            for column, candidate in enumerate(candidates[batch]):
+                scores[:, column] = scorer(X, np.append(y, candidate))
+                run.report((row + (start + column) / len(candidates)) / test.rows)
+            kept[batch], own[batch] = _core.keeps(single, scores, run.quiet), scores[-1]
+        sets.append((float(candidates[own.argmin()]), _pieces_of(kept, candidates)))
+    return sets

@@ -6,9 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import _core
 from ._inputs import Floats, refuse
 from ._limits import require_memory
+from ._localizers import Custom, Localizer
 from ._options import flag, real
+from ._posed import Posed
+from ._run import Run
+from ._tables import Table
 
 # A set costs O(n² log n) time.
 MOST_ROWS = 20_000
@@ -50,7 +55,7 @@ class Fit(NamedTuple):
     tolerance: float
 
 
-def fit(model: Ridge, X: Floats, y: Floats, X_test: Floats) -> tuple[Fit, Floats]:
+def _fit(model: Ridge, X: Floats, y: Floats, X_test: Floats) -> tuple[Fit, Floats]:
     """The fit, and the test features centred as the training features were."""
     for name, values in (("X", X), ("y", y), ("X_test", X_test)):
         refuse(np.abs(values) > _LARGEST, values, name, f"Ridge needs values within ±{_LARGEST:g}")
@@ -83,3 +88,33 @@ def fit(model: Ridge, X: Floats, y: Floats, X_test: Floats) -> tuple[Fit, Floats
     right = np.ascontiguousarray(right)
     result = Fit(left, singular, right, projection, residuals, model.penalty, mean, tolerance)
     return result, np.ascontiguousarray(X_test)
+
+
+def exact_sets(
+    posed: Posed,
+    localizer: Localizer,
+    model: Ridge,
+    train: Table,
+    y: Floats,
+    test: Table,
+    run: Run,
+) -> list[tuple[float, Floats]]:
+    """Each test point's prediction and pieces."""
+    if train.layout.width == 0:
+        raise ValueError("X has no columns, but Ridge needs at least one")
+    X = train.numbers(range(train.layout.width))
+    X_test = test.numbers(test.matching(train.layout, None))
+    # One order for the rows, so that the rounding in the fit does not depend on the caller's.
+    order = np.lexsort((*X.T, y))
+    weights = None if posed.weights is None else posed.weights[order]
+    posed = posed._replace(features=posed.features[order], weights=weights)
+    fit, centred = _fit(model, X[order], y[order], X_test)
+    if isinstance(localizer, Custom):
+        sets, posed = [], posed.with_matrix(localizer)
+        for row in range(test.rows):
+            single = posed.single(row, localizer)
+            with run.part(row / test.rows, (row + 1) / test.rows):
+                sets += _core.ridge_sets(single, fit, centred[row : row + 1], run)
+    else:
+        sets = _core.ridge_sets(posed, fit, centred, run)
+    return [(prediction, ends.reshape(-1, 2)) for prediction, ends in sets]

@@ -47,7 +47,7 @@ def restore(state: dict[str, Any]) -> tuple[Engine, Layout]:
     try:
         sample, layout = _sample(state), _layout(state)
         _require_columns(sample, layout)
-        sums = np.require(state["sums"], np.uint64, "CAE")
+        sums = np.require(state["sums"], np.uint64, ["C", "A", "E"])
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"the stored calibration is damaged ({error!r})") from None
     require_room(sample)

@@ -7,6 +7,8 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
+_PACKAGES = ("localcp", "localcp._estimators")
+
 
 class UnboundedWarning(UserWarning):
     """Some bounds are infinite: no finite ones would keep the guarantee there."""
@@ -27,11 +29,8 @@ def warn_unbounded(infinite: NDArray[np.bool_], level: float, advice: str | None
             "on finite calibration scores near it. Use more calibration data, a wider localizer "
             "(a larger k, radius or bandwidth) or a lower coverage."
         )
-    message = f"{rows.sum()} of {len(rows)} test points have an infinite bound. {advice}"
+    message = f"{rows.sum()} of {len(infinite)} test points have an infinite bound. {advice}"
     frame, depth = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__package__", "") in _PACKAGES:
         frame, depth = frame.f_back, depth + 1
     warnings.warn(message, UnboundedWarning, stacklevel=depth)
-
-
-_PACKAGES = ("localcp", "localcp._estimators")

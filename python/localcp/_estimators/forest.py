@@ -13,6 +13,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from .. import _core
 from .._config import current
 from .._inputs import Floats
+from .._run import Run
 
 TREES = 80
 # Each tree draws this share of the rows with replacement, which leaves 45% out of its bag.
@@ -84,23 +85,13 @@ def batches(m: int) -> list[slice]:
 
 def read(forest: Forest, features: Floats) -> Floats:
     """Each quantity's mean in the leaf that each row reaches: shape (quantities, m, trees)."""
-    m = len(features)
-    cells = _single(features).T.ravel()
-    children = forest["children"].ravel()
-    # Tree by tree, so that consecutive look-ups stay within one tree's nodes.
-    leaves = np.repeat(forest["roots"], m)
-    walking = np.arange(len(leaves))
-    nodes, rows = leaves.copy(), np.tile(np.arange(m), len(forest["roots"]))
-    while len(walking):
-        for _ in range(4):
-            parents = nodes
-            columns = forest["feature"].take(nodes).astype(np.intp)
-            above = cells.take(columns * m + rows) > forest["cut"].take(nodes)
-            nodes = children.take(2 * nodes + above)
-        leaves[walking] = nodes
-        moved = np.flatnonzero(nodes != parents)
-        walking, nodes, rows = walking.take(moved), nodes.take(moved), rows.take(moved)
-    by_row = leaves.reshape(len(forest["roots"]), m).T
+    roots, feature, children = (
+        np.require(indices, np.int32, ["C", "A"]).view(np.uint32)
+        for indices in (forest["roots"], forest["feature"], forest["children"])
+    )
+    nodes = roots, feature, np.require(forest["cut"], np.float32, ["C", "A"]), children
+    leaves = _core.forest_leaves(nodes, _single(features), Run("").quiet)
+    by_row = leaves.reshape(len(features), len(roots))
     return forest["means"].take(by_row, axis=1).astype(float)
 
 
@@ -121,4 +112,4 @@ def _children(tree: Any) -> NDArray[np.intp]:
 
 def _single(features: Floats) -> NDArray[np.float32]:
     """Trees compare in single precision; the clip keeps its sums finite."""
-    return np.clip(features, -1e30, 1e30).astype(np.float32)
+    return np.clip(features, -1e30, 1e30).astype(np.float32, order="C")

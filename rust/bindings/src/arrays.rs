@@ -23,7 +23,7 @@ pub fn optional<'a>(array: &'a Option<In>) -> PyResult<Option<&'a [f64]>> {
 }
 
 /// Rows and columns.
-pub fn shape(array: &In) -> (usize, usize) {
+pub fn shape<T: Element>(array: &In<T>) -> (usize, usize) {
     let size = |axis: usize| array.shape().get(axis).copied().unwrap_or(1);
     (size(0), size(1))
 }

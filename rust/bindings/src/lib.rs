@@ -21,7 +21,9 @@ mod _core {
     #[pymodule_export]
     use crate::full::{keeps, ridge_sets};
     #[pymodule_export]
-    use crate::functions::{answer_from_matrix, supplied_sums, upper_ends, weighted_quantiles};
+    use crate::functions::{
+        answer_from_matrix, forest_leaves, supplied_sums, upper_ends, weighted_quantiles,
+    };
     #[pymodule_export]
     use crate::kernels::{kernel_weights, total_weights};
     #[pymodule_export]

@@ -8,6 +8,7 @@
 pub mod bounds;
 mod calibration;
 mod error;
+pub mod forest;
 pub mod full;
 pub mod geometry;
 mod job;

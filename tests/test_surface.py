@@ -1,0 +1,104 @@
+"""The public names, which can never be taken back, and what importing them costs."""
+
+import inspect
+import subprocess
+import sys
+
+import pytest
+
+import localcp as lcp
+
+DISTANCE = "*, scale=None, columns=None, metric='euclidean'"
+RULE = "coverage=0.9, rule='g1', weights=None, grid=None, random_state=None"
+SMOOTH = "weights=None, smooth=False, random_state=None"
+SPLIT = "X_cal, y_cal, pred_cal, X_test, pred_test, *, "
+SCORE = (
+    "localizer, coverage=0.9, score='absolute', spread_cal=None, spread_test=None, rule='g1', "
+    "grid=None, random_state=None"
+)
+ESTIMATOR = "estimator=None, *, localizer='auto', coverage=0.9, prefit=False, calibration_size=0.3"
+SIGNATURES = {
+    "KNN": f"k, {DISTANCE}",
+    "Box": f"radius, {DISTANCE}",
+    "Gaussian": f"bandwidth, {DISTANCE}",
+    "Exponential": f"bandwidth, {DISTANCE}",
+    "Uniform": "",
+    "ShiftKNN": "k",
+    "Custom": "function",
+    "calibrate": "X, scores, *, localizer, weights=None",
+    "Calibration.threshold": f"self, X, *, {RULE}",
+    "Calibration.adjusted_level": f"self, X, *, {RULE}",
+    "Calibration.p_value": f"self, X, scores, *, {SMOOTH}",
+    "Calibration.save": "self, path",
+    "load": "path",
+    "threshold_from_matrix": f"H, scores, *, {RULE}",
+    "p_value_from_matrix": f"H, scores, *, {SMOOTH}",
+    "weighted_quantile": "values, weights, level",
+    "split_interval": SPLIT + SCORE,
+    "shift_interval": f"{SPLIT}weights_cal, weights_test, {SCORE}",
+    "full_interval": "X, y, X_test, *, model, localizer, coverage=0.9, y_grid=None, weights=None, "
+    "weights_test=None, rule='g1', random_state=None",
+    "Ridge": "penalty, *, intercept=True",
+    "tune": f"X, scores, *, family={lcp.KNN}, candidates=None, coverage=0.9, criterion='length', "
+    "features='all', n_calibration=None, random_state=None",
+    "split_set": "X_cal, y_cal, proba_cal, X_test, proba_test, *, localizer, classes=None, "
+    "coverage=0.9, score='lac', allow_empty=True, weights_cal=None, weights_test=None, "
+    "smooth=False, random_state=None",
+    "LocalizedRegressor": f"{ESTIMATOR}, random_state=None",
+    "LocalizedClassifier": f"{ESTIMATOR}, conformity_score='lac', allow_empty=True, "
+    "random_state=None",
+    "density_ratio": "X_source, X_target, *, classifier=None, random_state=None",
+    "metrics.coverage": "y, intervals",
+    "metrics.mean_width": "intervals",
+    "metrics.interval_score": "y, intervals, *, coverage",
+    "metrics.coverage_by": "y, intervals, groups",
+    "metrics.worst_slab_coverage": "X, y, intervals, *, share=0.1, random_state=None",
+    "plot.bands": "x, intervals, *, y=None, ax=None",
+    "plot.coverage_by": "y, intervals, groups, *, coverage=None, ax=None",
+    "plot.tuning": "tuning, *, ax=None",
+    "config": "n_jobs=None, progress=None, executor=None",
+}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_signatures_are_fixed(name):
+    found = lcp
+    for part in name.split("."):
+        found = getattr(found, part)
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(found).parameters.values()]
+    assert str(inspect.Signature(bare)) == f"({SIGNATURES[name]})"
+    assert found.__doc__
+
+
+def test_nothing_else_is_public():
+    def public(names):
+        return {name for name in names if not name.startswith("_")}
+
+    def under(prefix):
+        return {name.partition(".")[2] for name in SIGNATURES if name.startswith(f"{prefix}.")}
+
+    top = {name.partition(".")[0] for name in SIGNATURES}
+    assert public(dir(lcp)) == top | {"Intervals", "Tuning", "UnboundedWarning"}
+    assert public(dir(lcp.Calibration)) == under("Calibration")
+    assert (set(lcp.metrics.__all__), set(lcp.plot.__all__)) == (under("metrics"), under("plot"))
+
+
+def test_importing_loads_numpy_alone_and_a_missing_extra_is_named():
+    script = """
+import sys
+before = set(sys.modules)
+import localcp as lcp
+from localcp import *
+loaded = {name.partition(".")[0] for name in set(sys.modules) - before} - sys.stdlib_module_names
+assert {name for name in loaded if "cython" not in name} == {"localcp", "numpy"}, loaded
+sys.modules["sklearn"] = sys.modules["matplotlib"] = None
+for name in ("LocalizedRegressor", "LocalizedClassifier", "density_ratio", "plot"):
+    extra = "plot" if name == "plot" else "sklearn"
+    try:
+        getattr(lcp, name)
+    except ImportError as error:
+        assert f"localcp[{extra}]" in str(error)
+    else:
+        raise AssertionError(name)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
