@@ -60,15 +60,18 @@ def one_test_point() -> None:
     """One test point on a calibration of 1,000,000, 1 feature, KNN(1000)"""
     job, calls = Job.draw(1_000_000, 100_000, 1), 2000
     threshold = job.calibrate(lcp.KNN(1000)).threshold
-    rows, none = np.split(job.X_test[:calls], calls), job.X_test[:0]
-    batch, singles, empties = best(
+    # The same call on 100 points has next to nothing to compute, so its time is the overhead.
+    tiny = Job.draw(100, 0, 1).calibrate(lcp.KNN(30)).threshold
+    rows = np.split(job.X_test[:calls], calls)
+    batch, singles, overheads = best(
         partial(threshold, job.X_test),
         lambda: [threshold(row) for row in rows],
-        lambda: [threshold(none) for _ in rows],
+        lambda: [tiny(row) for row in rows],
+        rounds=15,
     )
-    share, single, overhead = batch / len(job.X_test), singles / calls, empties / calls
+    share, single, overhead = batch / len(job.X_test), singles / calls, overheads / calls
     detail = (
-        f"{single * 1e6:.1f} us a call, {overhead * 1e6:.1f} us with no rows, "
+        f"{single * 1e6:.1f} us a call, {overhead * 1e6:.1f} us on 100 points, "
         f"{share * 1e6:.2f} us a row of a batch"
     )
     show("over a row's share, less call overhead", (single - overhead) / share, detail, most=10)

@@ -76,8 +76,7 @@ class Calibration:
         with no marginal guarantee). `weights` are needed if `calibrate` had them.
         """
         thresholds = self._ask("threshold", X, coverage, rule, weights, grid, random_state)
-        if thresholds.size and thresholds.max() == np.inf:
-            warn_unbounded(thresholds == np.inf, levels(coverage).values.max())
+        warn_unbounded(thresholds == np.inf, max(levels(coverage).values))
         return thresholds
 
     @refuses_alpha

@@ -67,9 +67,8 @@ def check_metric(
 ) -> None:
     """Refuses scaled features between which the metric has no finite distance."""
     limit = _LARGEST if _is_squared(values, localizer) else _LARGEST_UNSQUARED
-    if not max(values.max(), -values.min()) <= limit:
-        need = f"distances overflow beyond ±{limit:g} (after scale): rescale the features"
-        refuse(~(np.abs(values) <= limit), values, name, need, labels)
+    need = "distances would overflow: rescale the features to less than 1e150 in size"
+    refuse((values > limit) | (values < -limit), values, name, need, labels)
     if localizer.metric == "cosine" and not (directed := values.any(axis=1)).all():
         raise ValueError(
             f"{name} has a zero vector at row {np.argmin(directed)}, "

@@ -80,7 +80,7 @@ def refuse(
     columns: Sequence[object] | None = None,
 ) -> None:
     """Raises an error that points at the first bad value, if there is one."""
-    if not bad.any():
+    if not np.count_nonzero(bad):
         return
     place = np.unravel_index(bad.argmax(), bad.shape)
     found = "a missing value (NaN)" if np.isnan(values[place]) else f"the value {values[place]}"

@@ -80,6 +80,8 @@ class Levels(NamedTuple):
 
 def levels(value: Data, name: str = "coverage", *, closed: bool = False) -> Levels:
     """One level or a sequence of them, in (0, 1), or in [0, 1] if `closed`."""
+    if type(value) is float and 0 < value < 1:
+        return Levels(np.array([value]), has_axis=False)
     need = "a number in [0, 1]" if closed else "a number in (0, 1), such as 0.9"
     if value is None or isinstance(value, str | bool):
         raise TypeError(f"{name} is {value!r}, but must be {need}")

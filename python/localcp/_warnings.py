@@ -19,7 +19,7 @@ def warn_unbounded(infinite: NDArray[np.bool_], level: float, advice: str | None
 
     `level` is the highest level that a threshold was asked for.
     """
-    if not infinite.any():
+    if not np.count_nonzero(infinite):
         return
     rows = infinite.reshape(len(infinite), -1).any(axis=1)
     if advice is None:

@@ -159,6 +159,15 @@ impl<M: Mass> Sums<M> {
 }
 
 impl Sums<u64> {
+    /// Does the rank's span with a point of this weight meet a range of levels, give or take
+    /// rounding?
+    #[inline]
+    pub fn may_cross(&self, weight: u64, [low, high]: [f64; 2]) -> bool {
+        let total = self.total + weight;
+        !u64::is_roughly_below(&(self.below + weight), &total, low)
+            & u64::is_roughly_below(&self.below, &total, high)
+    }
+
     /// Stored sums, checked so that no later addition can overflow.
     pub fn stored(below: u64, total: u64) -> crate::Result<Self> {
         crate::error::require(below <= total && total <= 1 << 62, "the row sums are impossible")?;

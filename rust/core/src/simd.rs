@@ -22,6 +22,17 @@ pub(crate) fn best<T>(work: impl FnOnce() -> T) -> T {
     using(Arch::new(), work)
 }
 
+/// As [`best`], for a short burst among scalar code. The widest instructions would slow the
+/// processor for longer than the burst lasts.
+#[inline(always)]
+pub(crate) fn brief<T>(work: impl FnOnce() -> T) -> T {
+    match Arch::new() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(widest) => using(Arch::V3(*widest), work),
+        arch => using(arch, work),
+    }
+}
+
 /// Does this instruction set have the registers to hold several blocks at once?
 #[inline]
 pub(crate) fn is_roomy(arch: Arch) -> bool {

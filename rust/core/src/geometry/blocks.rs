@@ -27,13 +27,21 @@ impl Blocks {
 
     pub(crate) fn of(points: &Points, rows: Range<usize>) -> Self {
         let dims = points.dims();
-        let mut lanes = vec![Lanes([f64::INFINITY; LANES]); rows.len().div_ceil(LANES) * dims];
-        for (index, row) in rows.enumerate() {
-            for (lane, &x) in lanes[index / LANES * dims..].iter_mut().zip(points.row(row)) {
-                lane.0[index % LANES] = x;
-            }
-        }
-        Self { lanes, dims }
+        let mut blocks =
+            Self { lanes: Vec::with_capacity(rows.len().div_ceil(LANES) * dims), dims };
+        rows.enumerate().for_each(|(index, row)| blocks.put(index, points.row(row)));
+        blocks
+    }
+
+    /// Adds a point, where `index` is the number of points so far.
+    #[inline]
+    pub(crate) fn put(&mut self, index: usize, point: &[f64]) {
+        let start = index / LANES * self.dims;
+        self.lanes.resize(start + self.dims, Lanes([f64::INFINITY; LANES]));
+        self.lanes[start..]
+            .iter_mut()
+            .zip(point)
+            .for_each(|(lanes, &x)| lanes.0[index % LANES] = x);
     }
 
     /// The number of blocks.

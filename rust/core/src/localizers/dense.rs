@@ -2,10 +2,12 @@
 //!
 //! Points are sorted by score, so one pass over the lower triangle gives both B and T.
 
+use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::dense_row::{CHUNK, DenseRow, DenseTable};
+use super::dense_row::DenseTable;
+use super::dense_weights::{Centred, Shortlist};
 use super::{Data, Engine, Index, PartialSums, Queries};
 use crate::geometry::{Blocks, GROUP, Kernel, LANES, ONE, Points};
 use crate::scores::Scores;
@@ -14,6 +16,8 @@ use crate::{Job, Result, simd};
 
 /// Centres that take turns on a panel of points while it is in cache.
 const STRIP: usize = 128;
+/// The same for test points.
+const TILE: usize = 64;
 
 pub(super) struct Dense {
     kernel: Kernel,
@@ -35,7 +39,7 @@ impl Dense {
 
     /// Points whose coordinates and weights fit the first-level cache, where they can.
     fn panel(&self) -> usize {
-        if self.points.dims() <= 2 { 2 * CHUNK } else { CHUNK }
+        if self.points.dims() <= 2 { 512 } else { 256 }
     }
 
     /// B and T of each centre from the points before it. Those get their due through `columns`.
@@ -133,7 +137,10 @@ impl Index for Dense {
     }
 
     fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
-        Ok(Box::new(DenseEngine { table: DenseTable::new(data, sums, job)?, index: self }))
+        Ok(Box::new(DenseEngine {
+            table: DenseTable::new(data, sums, self.panel(), job)?,
+            index: self,
+        }))
     }
 }
 
@@ -149,28 +156,50 @@ impl Engine for DenseEngine {
 
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
         let Dense { kernel, blocks, points, .. } = &*self.index;
-        let padded = blocks.count() * LANES;
-        // Test points share a pass over the features. Their rows cost memory traffic too, so that
-        // pays in proportion to the number of features.
-        let tile = ((points.dims() + 4) / 8).min((1 << 19) / padded).min(4) * GROUP;
-        queries.for_tiles(out, tile, |rows: &mut Vec<DenseRow>, tests, out| {
-            rows.resize_with(tests.len(), || DenseRow::new(padded));
-            for chunk in 0..padded.div_ceil(CHUNK) {
-                for (rows, first) in rows.chunks_mut(GROUP).zip(tests.clone().step_by(GROUP)) {
-                    let outs = rows.iter_mut().map(|row| row.chunk(chunk));
-                    let sums = kernel.fill_group(
-                        (&queries.points, first),
-                        blocks,
-                        chunk * CHUNK / LANES,
-                        outs,
-                    );
-                    rows.iter_mut().zip(sums).for_each(|(row, sum)| row.close(chunk, sum));
+        let (padded, panel) = (blocks.count() * LANES, self.table.chunk);
+        let totals = padded.div_ceil(panel) + 1;
+        queries.for_tiles(
+            out,
+            TILE,
+            |scratch: &mut (Aligned, Vec<u64>, Option<Shortlist>), tests, out| {
+                let (weights, before, shortlist) = scratch;
+                let shortlist = shortlist.get_or_insert_with(|| Shortlist::new(points));
+                before.resize(tests.len() * totals, 0);
+                for (chunk, start) in (0..padded).step_by(panel).enumerate() {
+                    queries.job.check()?;
+                    let len = panel.min(padded - start);
+                    for (first, before) in
+                        tests.clone().step_by(GROUP).zip(before.chunks_mut(GROUP * totals))
+                    {
+                        let outs =
+                            weights.at_least(len * GROUP.min(tests.end - first)).chunks_mut(len);
+                        let sums = kernel.fill_group(
+                            (&queries.points, first),
+                            blocks,
+                            start / LANES,
+                            outs,
+                        );
+                        for (before, sum) in before.chunks_mut(totals).zip(sums) {
+                            before[chunk + 1] = before[chunk] + sum;
+                        }
+                    }
                 }
-            }
-            let mut answers = rows.iter().zip(tests).zip(out.chunks_mut(queries.question.width()));
-            answers.try_for_each(|((row, test), out)| {
-                self.table.answer(queries, test, row, |point| row.weight(point), out)
-            })
-        })
+                let mut answers =
+                    tests.zip(before.chunks(totals)).zip(out.chunks_mut(queries.question.width()));
+                answers.try_for_each(|((test, before), out)| {
+                    let (centre, shortlist) =
+                        (queries.points.row(test), RefCell::new(&mut *shortlist));
+                    let weights = Centred {
+                        kernel,
+                        points,
+                        blocks,
+                        centre,
+                        shortlist,
+                        whole: OnceCell::new(),
+                    };
+                    self.table.answer(queries, test, before, &weights, out)
+                })
+            },
+        )
     }
 }

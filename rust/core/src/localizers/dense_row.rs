@@ -1,65 +1,23 @@
-//! Test rows that hold a weight for every calibration point, in score order.
+//! Test rows that give weight to every calibration point, in score order.
+//!
+//! A row is kept as running totals over chunks. The few single weights that the rules then ask for
+//! are formed again, which costs less than the memory traffic of storing them all.
+
+use std::cell::RefCell;
 
 use super::{Data, Queries};
 use crate::geometry::ONE;
 use crate::rank::{Rank, Sums};
-use crate::rules::{Change, RankTable, Row, TestRow};
+use crate::rules::{Change, Changes, RankTable, Row, TestRow};
 use crate::search::gallop;
-use crate::simd::Aligned;
 use crate::{Job, Result};
 
-/// Weights between two running totals.
-pub(super) const CHUNK: usize = 256;
-
-pub(super) struct DenseRow {
-    weights: Aligned,
-    /// The weight before each chunk, and in all.
-    before: Vec<u64>,
-}
-
-impl DenseRow {
-    pub fn new(len: usize) -> Self {
-        Self { weights: Aligned::new(len), before: vec![0; len.div_ceil(CHUNK) + 1] }
-    }
-
-    /// A chunk's weights, for the caller to write and then close.
-    #[inline]
-    pub fn chunk(&mut self, chunk: usize) -> &mut [u64] {
-        let end = self.weights.len().min((chunk + 1) * CHUNK);
-        &mut self.weights[chunk * CHUNK..end]
-    }
-
-    /// Records the sum of a chunk's weights. Chunks must come in order.
-    #[inline]
-    pub fn close(&mut self, chunk: usize, sum: u64) {
-        self.before[chunk + 1] = self.before[chunk] + sum;
-    }
-
-    #[inline]
-    pub fn weight(&self, point: usize) -> u64 {
-        self.weights[point]
-    }
-
-    /// The row's weight, with the centre's own.
-    fn total(&self) -> u64 {
-        self.before[self.before.len() - 1] + ONE
-    }
-
-    fn weight_before(&self, point: usize) -> u64 {
-        let chunk = point / CHUNK;
-        self.before[chunk] + self.weights[chunk * CHUNK..point].iter().sum::<u64>()
-    }
-
-    /// The first point at which the running weight exceeds `weight`, or the row's length.
-    fn point_beyond(&self, weight: u64) -> usize {
-        let chunk = self.before.partition_point(|&before| before <= weight) - 1;
-        let (start, mut sum) = (self.weights.len().min(chunk * CHUNK), self.before[chunk]);
-        let within = self.weights[start..].iter().take_while(|&w| {
-            sum += w;
-            sum <= weight
-        });
-        start + within.count()
-    }
+/// The weights between one test point and the calibration points.
+pub(super) trait Weights {
+    /// Writes those that the test point gives to the chunk from `start` on.
+    fn given(&self, start: usize, out: &mut [u64]);
+    /// Those that these points give to the test point.
+    fn received(&self, points: &[u32]) -> Vec<u64>;
 }
 
 /// The ranks of a calibration whose rows are its points, in score order.
@@ -68,10 +26,12 @@ pub(super) struct DenseTable {
     sums: Vec<Sums<u64>>,
     /// For each split, the number of points at or below it.
     counts: Vec<u32>,
+    /// Points between two running totals.
+    pub chunk: usize,
 }
 
 impl DenseTable {
-    pub fn new(data: &Data, sums: &[u64], job: &Job) -> Result<Self> {
+    pub fn new(data: &Data, sums: &[u64], chunk: usize, job: &Job) -> Result<Self> {
         let order = &data.scores.order;
         let stored =
             |&point: &u32| Sums::stored(sums[2 * point as usize], sums[2 * point as usize + 1]);
@@ -83,32 +43,79 @@ impl DenseTable {
             span: sums[index].span(ONE),
         };
         let table = RankTable::new(data.scores.values.clone(), order.len(), row, job)?;
-        Ok(Self { table, sums, counts: data.scores.counts() })
+        Ok(Self { table, sums, counts: data.scores.counts(), chunk })
     }
 
-    /// Answers for a test point with this row, to which each point gives the weight `received`.
+    /// Answers for a test point, given the weight that it gives before each chunk and in all.
     pub fn answer(
         &self,
         queries: &Queries,
         test: usize,
-        row: &DenseRow,
-        received: impl Fn(usize) -> u64,
+        before: &[u64],
+        weights: &dyn Weights,
         out: &mut [f64],
     ) -> Result<()> {
-        let change = |point: usize| Change::joining(&self.sums[point], received(point));
-        queries.answer(&self.table, test, &Steps { row, counts: &self.counts }, &change, None, out)
+        let row = DenseRow {
+            table: self,
+            before,
+            weights,
+            open: RefCell::new((usize::MAX, vec![0; self.chunk])),
+        };
+        queries.answer(&self.table, test, &row, &row, None, out)
     }
 }
 
-/// A dense row with one step for each distinct score.
-struct Steps<'a> {
-    row: &'a DenseRow,
-    counts: &'a [u32],
+/// It has one step for each distinct score.
+struct DenseRow<'a> {
+    table: &'a DenseTable,
+    before: &'a [u64],
+    weights: &'a dyn Weights,
+    /// The chunk that was last looked into, and the running weight through each of its points.
+    open: RefCell<(usize, Vec<u64>)>,
 }
 
-impl TestRow<u64> for Steps<'_> {
+impl DenseRow<'_> {
+    /// The row's weight, with the centre's own.
+    fn total(&self) -> u64 {
+        self.before[self.before.len() - 1] + ONE
+    }
+
+    fn look_into<T>(&self, chunk: usize, read: impl FnOnce(&[u64]) -> T) -> T {
+        let (open, running) = &mut *self.open.borrow_mut();
+        if std::mem::replace(open, chunk) != chunk {
+            running.fill(0);
+            self.weights.given(chunk * self.table.chunk, running);
+            running.iter_mut().fold(self.before[chunk], |sum, weight| {
+                *weight += sum;
+                *weight
+            });
+        }
+        read(running)
+    }
+
+    fn weight_before(&self, point: usize) -> u64 {
+        match (point / self.table.chunk, point % self.table.chunk) {
+            (chunk, within) if within == 0 || self.before[chunk] == self.before[chunk + 1] => {
+                self.before[chunk]
+            }
+            (chunk, within) => self.look_into(chunk, |running| running[within - 1]),
+        }
+    }
+
+    /// The first point at which the running weight exceeds `weight`, or one beyond the last.
+    fn point_beyond(&self, weight: u64) -> usize {
+        let chunk = self.before.partition_point(|&before| before <= weight) - 1;
+        if chunk + 1 == self.before.len() {
+            return chunk * self.table.chunk;
+        }
+        chunk * self.table.chunk
+            + self.look_into(chunk, |running| running.partition_point(|&sum| sum <= weight))
+    }
+}
+
+impl TestRow<u64> for DenseRow<'_> {
     fn steps(&self) -> usize {
-        self.counts.len() - 1
+        self.table.counts.len() - 1
     }
 
     fn step(&self, index: usize) -> (usize, Rank<u64>) {
@@ -116,11 +123,22 @@ impl TestRow<u64> for Steps<'_> {
     }
 
     fn share_below(&self, split: usize) -> Rank<u64> {
-        Rank::new(self.row.weight_before(self.counts[split] as usize), self.row.total())
+        Rank::new(self.weight_before(self.table.counts[split] as usize), self.total())
     }
 
     fn step_near(&self, level: f64) -> usize {
-        let point = self.row.point_beyond((level * self.row.total() as f64) as u64);
-        gallop(self.steps(), point, |step| self.counts[step + 1] as usize > point)
+        let point = self.point_beyond((level * self.total() as f64) as u64);
+        gallop(self.steps(), point, |step| self.table.counts[step + 1] as usize > point)
+    }
+}
+
+impl Changes<u64> for DenseRow<'_> {
+    fn crossing(&self, rows: &[u32], levels: [f64; 2]) -> Vec<(usize, Change<u64>)> {
+        let rows = rows.iter().map(|&row| row as usize).zip(self.weights.received(rows));
+        let rows = rows.filter(|&(row, weight)| self.table.sums[row].may_cross(weight, levels));
+        rows.filter_map(|(row, weight)| {
+            Some((row, Change::joining(&self.table.sums[row], weight)?))
+        })
+        .collect()
     }
 }

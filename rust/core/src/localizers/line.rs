@@ -244,7 +244,7 @@ impl<M: Mass + Copy> TestRow<M> for WindowRow<'_, M> {
 
     fn step(&self, index: usize) -> (usize, Rank<M>) {
         // For the instruction that counts bits.
-        let (position, weight) = simd::best(
+        let (position, weight) = simd::brief(
             #[inline(always)]
             || self.wavelet.select(&self.window, index),
         );

@@ -5,6 +5,7 @@
 
 mod dense;
 mod dense_row;
+mod dense_weights;
 mod entries;
 mod groups;
 mod line;

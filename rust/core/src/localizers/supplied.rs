@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use super::dense_row::{CHUNK, DenseRow, DenseTable};
+use super::dense_row::{DenseTable, Weights};
 use super::{Data, Engine, Index, PartialSums, Queries};
 use crate::error::require;
 use crate::geometry::ONE;
 use crate::{Error, Job, Result};
+
+const CHUNK: usize = 128;
 
 /// The nearest multiple of 1 / [`ONE`] to a weight in [0, 1].
 #[inline]
@@ -47,7 +49,7 @@ impl Index for Supplied {
     }
 
     fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
-        let table = DenseTable::new(data, sums, job)?;
+        let table = DenseTable::new(data, sums, CHUNK, job)?;
         Ok(Box::new(SuppliedEngine { table, order: data.scores.order.clone() }))
     }
 }
@@ -69,16 +71,42 @@ impl Engine for SuppliedEngine {
             [given.len(), received.len()] == [len * queries.batch.len; 2],
             "a tile has the wrong shape",
         )?;
-        queries.for_each(out, |row: &mut Option<DenseRow>, test, out| {
-            let row = row.get_or_insert_with(|| DenseRow::new(len));
-            let read = |tile: &[f64], point: u32| rounded(tile[test * len + point as usize]);
+        queries.for_each(out, |before: &mut Vec<u64>, test, out| {
+            let [given, received] = [given, received].map(|tile| &tile[test * len..][..len]);
+            *before = vec![0];
             for (chunk, points) in self.order.chunks(CHUNK).enumerate() {
-                let weights = row.chunk(chunk);
-                weights.iter_mut().zip(points).for_each(|(w, &point)| *w = read(given, point));
-                let sum = weights.iter().sum();
-                row.close(chunk, sum);
+                let weights = points.iter().map(|&point| rounded(given[point as usize]));
+                before.push(before[chunk] + weights.sum::<u64>());
             }
-            self.table.answer(queries, test, row, |point| read(received, self.order[point]), out)
+            self.table.answer(
+                queries,
+                test,
+                before,
+                &Rows { order: &self.order, given, received },
+                out,
+            )
         })
+    }
+}
+
+/// One test point's weights, in the caller's order.
+struct Rows<'a> {
+    order: &'a [u32],
+    given: &'a [f64],
+    received: &'a [f64],
+}
+
+impl Weights for Rows<'_> {
+    fn given(&self, start: usize, out: &mut [u64]) {
+        for (weight, &point) in out.iter_mut().zip(&self.order[start..]) {
+            *weight = rounded(self.given[point as usize]);
+        }
+    }
+
+    fn received(&self, points: &[u32]) -> Vec<u64> {
+        points
+            .iter()
+            .map(|&point| rounded(self.received[self.order[point as usize] as usize]))
+            .collect()
     }
 }

@@ -61,7 +61,7 @@ impl Band {
     /// The indices within `ranges` whose span meets the range of `levels`.
     pub fn meeting(&self, ranges: &[Range<usize>], levels: [f32; 2]) -> Vec<u32> {
         let (mut found, mut pending) = (Vec::with_capacity(256), Vec::new());
-        simd::best(
+        simd::brief(
             #[inline(always)]
             || {
                 for range in ranges.iter().filter(|range| !range.is_empty()) {

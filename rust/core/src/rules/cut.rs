@@ -4,7 +4,7 @@
 //! sides. Those rows are gathered once for a small range of levels, as a search asks about several
 //! that are close together.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
 
 use super::{Change, RankTable, Tally, TestPoint};
@@ -13,8 +13,7 @@ use crate::rank::{Mass, Rank};
 /// Covers the rounding of ranks to floating point.
 const SLACK: f64 = 1e-12;
 
-/// A function that says what a test point does to each row. The loop over rows is part of the
-/// trait, so that the function is inlined into it.
+/// Says what a test point does to rows, many at a time.
 pub(crate) trait Changes<M> {
     /// Those of `rows` that may cross a level in this range.
     fn crossing(&self, rows: &[u32], levels: [f64; 2]) -> Vec<(usize, Change<M>)>;
@@ -48,12 +47,14 @@ pub(super) struct Joined<'a, M> {
     /// How far on each side of a level the next one is likely to be.
     margin: f64,
     crossing: RefCell<Crossing<M>>,
+    /// Where among the ranks the last level fell.
+    last: Cell<Option<usize>>,
 }
 
 impl<'a, M: Mass> Joined<'a, M> {
     pub fn new(table: &'a RankTable<M>, test: &'a TestPoint<'a, M>, margin: f64) -> Self {
         let crossing = RefCell::new(Crossing { levels: [-1.0; 2], rows: Vec::new() });
-        Self { table, test, margin, crossing }
+        Self { table, test, margin, crossing, last: Cell::new(None) }
     }
 
     fn gather(&self, level: f64, crossing: &mut Crossing<M>) {
@@ -69,7 +70,9 @@ impl<'a, M: Mass> Joined<'a, M> {
         if value < crossing.levels[0] || value > crossing.levels[1] {
             self.gather(value, &mut crossing);
         }
-        let (mut settled, mut open) = (self.table.tally(level), Vec::new());
+        let (mut settled, index) = self.table.tally(level, self.last.get());
+        self.last.set(Some(index));
+        let mut open = Vec::new();
         for (row, change) in &crossing.rows {
             let before = change.before.cmp(level);
             let after = [change.after[0].cmp(level), change.after[1].cmp(level)];

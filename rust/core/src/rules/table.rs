@@ -3,6 +3,7 @@
 use super::band::Band;
 use super::{Tally, Touched};
 use crate::rank::{Mass, Rank};
+use crate::search::{bisect, gallop};
 use crate::{Job, Result};
 
 /// Rows read in order for the price of one read at random.
@@ -30,8 +31,8 @@ pub(crate) struct RankTable<M> {
     order: Vec<u32>,
     by_row: Band,
     by_rank: Band,
-    /// The mean cost of finding the band through `by_rank`.
-    band_cost: usize,
+    /// The mean number of rows in the band of a level.
+    mean_band: f64,
 }
 
 impl<M: Mass> RankTable<M> {
@@ -60,7 +61,7 @@ impl<M: Mass> RankTable<M> {
             || Ok(Band::new(len, |index| spans[order[index] as usize])),
         )?;
         let by_row = Band::new(len, |row| spans[row]);
-        let band_cost = (mean_band * RANDOM_ACCESS) as usize;
+
         Ok(Self {
             scores,
             positions,
@@ -70,7 +71,7 @@ impl<M: Mass> RankTable<M> {
             order,
             by_row,
             by_rank,
-            band_cost,
+            mean_band,
         })
     }
 
@@ -93,8 +94,9 @@ impl<M: Mass> RankTable<M> {
         self.ranks.get(index).map_or(1.0, Rank::value)
     }
 
-    pub(super) fn rows(&self) -> usize {
-        self.order.len()
+    /// A margin on each side of a level that adds few rows to its band.
+    pub(super) fn cheap_margin(&self) -> f64 {
+        (6.0 + 0.05 * self.mean_band) / self.order.len() as f64
     }
 
     /// A row's position and share.
@@ -102,24 +104,26 @@ impl<M: Mass> RankTable<M> {
         (self.positions[row], self.shares[row])
     }
 
-    /// Compares every row with `level`.
-    pub(super) fn tally(&self, level: &Rank<M>) -> Tally {
-        let index = self.ranks.partition_point(|rank| rank < level);
+    /// Compares every row with `level`, and says where it falls, which is a hint for a near level.
+    pub(super) fn tally(&self, level: &Rank<M>, hint: Option<usize>) -> (Tally, usize) {
+        let (len, reached) = (self.ranks.len(), |index: usize| self.ranks[index] >= *level);
+        let index = hint.map_or_else(|| bisect(0..len, reached), |hint| gallop(len, hint, reached));
         let end = index + usize::from(self.ranks.get(index) == Some(level));
         let below = self.weight_below[index];
-        Tally { below, tied: self.weight_below[end] - below }
+        (Tally { below, tied: self.weight_below[end] - below }, index)
     }
 
     /// The rows that a test point could move across a level in this range, found through those
     /// that it touches or through the order of the ranks, whichever is cheaper.
     pub(super) fn band(&self, touched: Option<Touched>, levels: [f64; 2]) -> Vec<u32> {
+        let expected = self.mean_band + (levels[1] - levels[0]) * self.order.len() as f64;
         let levels = levels.map(|level| level as f32);
-        let widening =
-            (f64::from(levels[1] - levels[0]) * self.rows() as f64 * RANDOM_ACCESS) as usize;
-        if let Some(touched) = touched.filter(|touched| touched.cost <= self.band_cost + widening) {
+        if let Some(touched) =
+            touched.filter(|touched| touched.cost as f64 <= expected * RANDOM_ACCESS)
+        {
             return self.by_row.meeting(touched.rows, levels);
         }
-        let mut rows = self.by_rank.meeting(std::slice::from_ref(&(0..self.rows())), levels);
+        let mut rows = self.by_rank.meeting(std::slice::from_ref(&(0..self.order.len())), levels);
         rows.iter_mut().for_each(|index| *index = self.order[*index as usize]);
         rows
     }

@@ -37,8 +37,7 @@ pub(super) fn find<M: Mass>(
     index: usize,
     report: Report,
 ) -> f64 {
-    // About one step of the test row, and a few of the calibration ranks.
-    let margin = 1.5 / (test.row.steps() + 1) as f64 + 6.0 / table.rows() as f64;
+    let margin = 1.5 / (test.row.steps() + 1) as f64 + table.cheap_margin();
     let need = needed(coverage, table.total() as f64 + test.share);
     let search = Search { table, test, joined: Joined::new(table, test, margin), need };
     let (split, chosen_level) = match rule {
