@@ -184,3 +184,48 @@ def test_a_pipeline_gets_text_and_missing_values_untouched(frame):
     )
     assert np.isfinite(expected).all()
     np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("value", [0, 0.1])
+def test_exact_ridge_keeps_a_constant_target(value):
+    x = np.arange(30.0)
+    found = lcp.full_interval(x, 0 * x + value, [3.5], model=lcp.Ridge(1), localizer=lcp.Uniform())
+    assert not found.empty[0]
+    assert value - 1e-12 < found.lower[0] <= value <= found.upper[0] < value + 1e-12
+
+
+@pytest.mark.parametrize("penalty", [0, 3])
+@pytest.mark.parametrize("shape", [(60, 3), (20, 8), (15, 25)])
+def test_exact_ridge_keeps_small_columns_beside_a_huge_one(shape, penalty):
+    """The penalty hardly touches a large column, so making it larger still changes nothing."""
+    rng = np.random.default_rng(0)
+    X, penalty = rng.normal(size=shape), penalty or (shape[1] > shape[0]) * 0.5
+    y, options = (
+        X.sum(axis=1) + rng.normal(size=len(X)),
+        {"localizer": lcp.Uniform(), "coverage": 0.7},
+    )
+    sets = [
+        lcp.full_interval(wide[1:], y[1:], wide[:1], model=lcp.Ridge(penalty), **options)
+        for wide in (X * np.r_[size, np.ones(shape[1] - 1)] for size in (1e3, 1e17))
+    ]
+    assert np.isfinite(sets[0]).all()
+    np.testing.assert_allclose(sets[1], sets[0], atol=1e-4)
+
+
+def test_a_set_between_two_candidates_is_not_lost():
+    x = np.linspace(0, 1, 40)
+    data, grid = (x, 100 * x + np.sin(99 * x), [0.55]), np.arange(0, 101, 12)
+    found = lcp.full_interval(*data, model=Ridge(1e-9), localizer=lcp.Uniform(), y_grid=grid)
+    assert found.pieces[0].tolist() == [[48, 72]]
+
+
+def test_categories_stay_categories():
+    def scores(X, y):
+        assert X["kind"].dtype == "category"
+        return np.abs(y - (X["kind"] == "b"))
+
+    train, test = (pd.DataFrame({"kind": list(text)}, dtype="category") for text in ("ab" * 9, "b"))
+    found = lcp.full_interval(
+        train, [0, 1] * 9, test, model=scores, localizer=lcp.Uniform(), y_grid=range(-3, 4)
+    )
+    assert np.asarray(found).tolist() == [[0, 2]]

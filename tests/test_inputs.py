@@ -174,3 +174,18 @@ def test_many_test_rows_need_no_large_array(localizer):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50_000 * 1000 * 8 / 5
+
+
+def test_other_named_inputs_are_matched_by_name():
+    scale = pd.Series({"a": 1, "b": 100, "c": 5})
+    assert lcp.KNN(5, columns=["b", "a"], scale=scale).scale == (100, 1)
+
+    zeros, options = np.zeros(20), {"localizer": lcp.Uniform()}
+    band = pd.DataFrame({"low": zeros - 1, "high": zeros + 2})
+    swapped = band[["high", "low"]]
+    found = lcp.split_interval(zeros, zeros, band, zeros, swapped, score="quantile", **options)
+    np.testing.assert_allclose(found, [[0, 1]] * 20, atol=1e-15)
+
+    proba = pd.DataFrame({"z": zeros + 0.9, "m": 0.07, "a": 0.03})
+    sets = lcp.split_set(zeros, ["z"] * 20, proba, zeros, proba, classes=["a", "m", "z"], **options)
+    assert sets.tolist() == [[False, False, True]] * 20

@@ -325,3 +325,17 @@ def test_folds_hold_out_each_row_once_and_stop_at_enough(n, folds):
     assert len(made) == folds
     assert len(np.unique(np.concatenate([held for _, held in made]))) == min(n, 20_000)
     assert not any(np.isin(held, seen).any() for seen, held in made)
+
+
+@pytest.mark.parametrize("present", [0, 1])
+def test_the_default_model_takes_a_column_that_is_nearly_all_missing(present):
+    rng = np.random.default_rng(0)
+    cells = rng.normal(size=(150, 2))
+    cells[present:, 1] = np.nan
+    regressor = lcp.LocalizedRegressor(random_state=0).fit(cells, cells[:, 0])
+    assert np.isfinite(regressor.predict_interval(cells)).all()
+
+
+def test_a_class_in_place_of_a_model_is_named():
+    with pytest.raises(TypeError, match="estimator is the class LinearRegression"):
+        lcp.LocalizedRegressor(LinearRegression).fit(np.eye(20), np.arange(20))

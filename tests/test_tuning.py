@@ -109,8 +109,20 @@ def test_the_localizer_is_sized_for_the_calibration_set():
     X, scores = sample(400, 2)
     sized = [lcp.tune(X, scores, candidates=[80], n_calibration=n) for n in (None, 4000, 200, 40)]
     assert [tuning.localizer.k for tuning in sized] == [80, 800, 40, 18]
-    box = lcp.tune(X, scores, family=lcp.Box, candidates=[1], n_calibration=100).localizer
-    assert box.radius == 2
+    radii = [
+        lcp.tune(X, scores, family=lcp.Box, candidates=[2], n_calibration=n).localizer.radius
+        for n in (4000, 100, 25)
+    ]
+    assert radii[0] == radii[1] == 2 < radii[2]
+
+
+@pytest.mark.parametrize("family", [lcp.Box, lcp.Gaussian])
+def test_default_candidates_survive_a_feature_that_is_mostly_zero(family):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=2000) * (rng.random(2000) < 0.3)
+    scores = np.abs((0.1 + np.abs(x)) * rng.normal(size=2000))
+    objective = lcp.tune(x, scores, family=family, random_state=0).table["objective"]
+    assert objective.min() < 0.8 * objective[-1]
 
 
 def test_no_finite_candidate_says_what_to_try():

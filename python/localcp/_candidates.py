@@ -6,11 +6,11 @@ import numpy as np
 
 from . import _core, _extras
 from ._inputs import Floats
+from ._options import fewest_points
 from ._run import Run
 
 _CANDIDATES = 10
 _MOST_ROWS_FOR_INFORMATION = 5000
-_PROBES = 64
 
 
 def scale_of(values: Floats) -> Floats:
@@ -37,38 +37,41 @@ def most_informative(features: Floats, scores: Floats, rng: np.random.Generator)
     return int(np.argmax(np.where(centred.any(axis=0), information, -1)))
 
 
-def fewest_neighbours(coverage: float) -> int:
-    """The least k with a finite unadjusted threshold."""
-    return max(1, math.ceil(coverage / (1 - coverage) - 1e-9))
+def _sparse_weight(family: str, width: float, probes: Floats, features: Floats, run: Run) -> float:
+    """The weight that all but the sparsest tenth of rows have on other points."""
+    totals = _core.total_weights((family, width, "euclidean"), probes, features, run.quiet)
+    return max(float(np.quantile(totals, 0.1)) - 1, 1e-9)
 
 
 def default_sizes(
-    family: str, features: Floats, coverage: float, rng: np.random.Generator, run: Run
+    family: str, features: Floats, probes: Floats, coverage: float, run: Run
 ) -> Floats:
-    """Sizes that give a typical row from a few points' worth of weight up to nearly all of it."""
+    """Sizes that give most rows from a few points' worth of weight up to nearly all of it."""
     most = len(features) - 1
-    fewest = min(most, max(2 * fewest_neighbours(coverage), most // 500))
-    counts = np.geomspace(fewest, most, _CANDIDATES)
+    fewest = min(most, max(2 * fewest_points(coverage), most // 500))
     if family == "KNN":
-        return np.unique(counts.round())
-    probes = features[rng.permutation(len(features))[:_PROBES]]
+        return np.unique(np.geomspace(fewest, most, _CANDIDATES).round())
     widths = math.sqrt(features.shape[1]) * 2.0 ** np.arange(-30, 8, 0.5)
-    totals = [
-        np.median(_core.total_weights((family, width, "euclidean"), probes, features, run.quiet))
-        for width in widths
-    ]
-    wanted = np.minimum(counts + 1, max(0.98 * len(features), fewest + 1))
-    sizes = np.exp(np.interp(np.log(wanted), np.log(totals), np.log(widths)))
+    weights = [_sparse_weight(family, width, probes, features, run) for width in widths]
+    # Duplicates give weight at any width, so the narrowest candidate starts just above theirs.
+    wanted = np.geomspace(
+        min(max(fewest, 1.05 * weights[0]), 0.98 * most), 0.98 * most, _CANDIDATES
+    )
+    sizes = np.exp(np.interp(np.log(wanted), np.log(weights), np.log(widths)))
     # The widest is for data on which every row is needed, or on which nothing is gained.
     sizes[-1] *= 2
     return np.unique([float(f"{size:.3g}") for size in sizes])
 
 
-def resized(family: str, size: float, ratio: float, dims: int, coverage: float) -> float:
+def resized(
+    family: str, size: float, ratio: float, features: Floats, probes: Floats, coverage: float
+) -> float:
     """The size for `ratio` times as many points.
 
     A neighbourhood keeps its extent, unless it would then hold too few points for a finite bound.
     """
+    enough = 2 * fewest_points(coverage)
     if family == "KNN":
-        return max(round(size * ratio), min(size, 2 * fewest_neighbours(coverage)))
-    return float(size * min(1.0, ratio) ** (-1 / dims))
+        return max(round(size * ratio), min(size, enough))
+    weight = _sparse_weight(family, size, probes, features, Run(""))
+    return float(size * max(1, min(1, enough / weight) / ratio) ** (1 / features.shape[1]))

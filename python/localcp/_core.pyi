@@ -7,7 +7,7 @@ from ._inputs import Floats
 from ._localizers import Spec
 from ._posed import Posed
 from ._question import Question
-from ._ridge import Fit
+from ._ridge_fit import Fit
 from ._run import Run
 
 VERSION: str

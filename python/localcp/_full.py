@@ -92,8 +92,8 @@ def full_interval(
         if isinstance(model, _ridge.Ridge):
             sets = _ridge.exact_sets(posed, localizer, model, train, y, test, run)
         else:
-            scorer, candidates = _refit.scorer_of(model), _refit.candidates_of(y_grid, y)
-            sets = _refit.grid_sets(posed, localizer, scorer, candidates, train, y, test, run)
+            candidates = _refit.candidates_of(y_grid, y)
+            sets = _refit.grid_sets(posed, localizer, model, candidates, train, y, test, run)
             advice = (
                 f"An end of y_grid, which spans [{candidates[0]:g}, {candidates[-1]:g}], was kept. "
                 "Use a wider y_grid, or else more data, a wider localizer or a lower coverage."

@@ -44,14 +44,21 @@ class ByDistance(Localizer):
         super().__post_init__()
         object.__setattr__(self, "metric", choice(self.metric, "metric", _METRICS))
         object.__setattr__(self, "columns", _columns(self.columns))
-        object.__setattr__(self, "scale", _scale(self.scale))
+        object.__setattr__(self, "scale", _scale(self.scale, self.columns))
         if self.metric == "haversine" and self.scale is not None:
             raise ValueError("scale cannot go with the haversine metric, which is in kilometres")
 
 
-def _scale(scale: Data) -> float | tuple[float, ...] | None:
+def _scale(scale: Data, columns: Sequence[str | int] | None) -> float | tuple[float, ...] | None:
     if scale is None:
         return None
+    # A series with names, as `frame.std()` gives, is matched to columns that are picked by name.
+    if (
+        columns
+        and hasattr(scale, "keys")
+        and all(isinstance(c, str) and c in scale for c in columns)
+    ):
+        scale = [scale[column] for column in columns]
     values = floats(scale, "scale")
     if values.ndim > 1 or values.size == 0:
         raise ValueError(f"scale has shape {values.shape}, but must be a number or one per column")

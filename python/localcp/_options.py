@@ -99,6 +99,11 @@ def levels(value: Data, name: str = "coverage", *, closed: bool = False) -> Leve
     return Levels(values.reshape(-1), values.ndim == 1)
 
 
+def fewest_points(level: float) -> int:
+    """The fewest equally weighted calibration points that give a finite bound at this level."""
+    return max(1, math.ceil(level / max(1 - level, 1e-16) - 1e-6))
+
+
 def one_level(value: Data, name: str = "coverage") -> float:
     checked = levels(value, name)
     if checked.has_axis:

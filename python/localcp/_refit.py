@@ -1,6 +1,5 @@
 """Scores from refitting a user's model with each candidate target, and the sets that they give."""
 
-import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from . import _core, _extras
 from ._inputs import Data, Floats, vector
+from ._joining import joined
 from ._localizers import Localizer
 from ._posed import Posed
 from ._run import Run
@@ -21,11 +21,15 @@ _DEFAULT_CANDIDATES = 200
 _BATCH = 1 << 22
 
 
-def scorer_of(model: Any) -> Scorer:
+def _is_regressor(model: Any) -> bool:
+    return hasattr(model, "fit") and hasattr(model, "predict")
+
+
+def _scorer_of(model: Any) -> Scorer:
     """A function from all n+1 points to their checked scores."""
     if isinstance(model, type):
         raise TypeError(f"model is the class {model.__name__}, but must be an instance of it")
-    if hasattr(model, "fit") and hasattr(model, "predict"):
+    if _is_regressor(model):
         _extras.require("sklearn", "a scikit-learn model")
         from sklearn.base import clone
 
@@ -49,40 +53,6 @@ def scorer_of(model: Any) -> Scorer:
 
 def _copy(X: Data) -> Data:
     return X.copy() if hasattr(X, "copy") else X
-
-
-def _library_of(frame: Data) -> Any:
-    homes = (kind.__module__.partition(".")[0] for kind in type(frame).__mro__)
-    for home in homes:
-        if home in ("pandas", "polars", "pyarrow"):
-            return sys.modules[home]
-    raise TypeError(f"X is a {type(frame)}, but must be an array, or of pandas, polars or Arrow")
-
-
-def _joined(train: Table, test: Table, row: int) -> Data:
-    """The training rows and one test row, in the container that the training rows came in."""
-    positions = test.matching(train.layout, None)
-    if not train.is_frame:
-        last = np.asarray(test.source[row : row + 1])[:, positions]
-        both = np.concatenate([train.source, last])
-        return both.astype(np.float64) if both.dtype.kind in "biuf" else both
-    library = _library_of(train.source)
-    names = getattr(train.source, "column_names", train.source.columns)
-    if type(test.source) is not type(train.source):
-        values = [np.asarray(test.column(position)[row : row + 1]) for position in positions]
-        cells = {name: value.tolist() for name, value in zip(names, values, strict=True)}
-        last = library.table(cells) if library.__name__ == "pyarrow" else library.DataFrame(cells)
-    elif library.__name__ == "pyarrow":
-        last = test.source.slice(row, 1).select(positions)
-    elif library.__name__ == "polars":
-        last = test.source[row : row + 1, positions]
-    else:
-        last = test.source.iloc[row : row + 1, positions].set_axis(names, axis=1)
-    if library.__name__ == "pyarrow":
-        return library.concat_tables([train.source, last], promote_options="permissive")
-    if library.__name__ == "polars":
-        return library.concat([train.source, last], how="vertical_relaxed")
-    return library.concat([train.source, last], ignore_index=True)
 
 
 def candidates_of(y_grid: Data, y: Floats) -> Floats:
@@ -111,7 +81,7 @@ def _pieces_of(kept: NDArray[np.bool_], candidates: Floats) -> Floats:
 def grid_sets(
     posed: Posed,
     localizer: Localizer,
-    scorer: Scorer,
+    model: Any,
     candidates: Floats,
     train: Table,
     y: Floats,
@@ -120,9 +90,9 @@ def grid_sets(
 ) -> list[tuple[float, Floats]]:
     """For each test point, the candidate with the least score, and the pieces."""
     sets, size = [], max(1, _BATCH // (train.rows + 1))
-    posed = posed.with_matrix(localizer)
+    scorer, posed = _scorer_of(model), posed.with_matrix(localizer)
     for row in range(test.rows):
-        single, X = posed.single(row, localizer), _joined(train, test, row)
+        single, X = posed.single(row, localizer), joined(train, test, row)
         kept, own = np.empty(len(candidates), dtype=np.bool_), np.empty(len(candidates))
         for start in range(0, len(candidates), size):
             batch = slice(start, start + size)
@@ -131,5 +101,9 @@ def grid_sets(
                 scores[:, column] = scorer(X, np.append(y, candidate))
                 run.report((row + (start + column) / len(candidates)) / test.rows)
             kept[batch], own[batch] = _core.keeps(single, scores, run.quiet), scores[-1]
-        sets.append((float(candidates[own.argmin()]), _pieces_of(kept, candidates)))
+        best = int(own.argmin())
+        # A residual of 0 is always kept, so here the set is narrower than a step of the grid.
+        if _is_regressor(model) and not kept.any() and 0 < best < len(kept) - 1:
+            kept[best] = True
+        sets.append((float(candidates[best]), _pieces_of(kept, candidates)))
     return sets

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._inputs import Data, Floats, checked, floats, positive_vector, refuse, require_length, vector
+from ._inputs import Data, Floats, positive_vector, refuse, require_length, vector
+from ._tables import Table
 
 SCORES = ("absolute", "signed", "quantile")
 
@@ -17,19 +18,33 @@ class Band(NamedTuple):
     spread: Floats
 
 
-def band_of(predictions: Data, spread: Data, score: str, rows: int, side: str) -> Band:
-    """Checks `pred_<side>` and `spread_<side>`."""
-    name, of = f"pred_{side}", f"X_{side}"
+def bands_of(
+    predictions: tuple[Data, Data], spreads: tuple[Data, Data], score: str, rows: tuple[int, int]
+) -> list[Band]:
+    """Checks `pred_*` and `spread_*`, for calibration and then for test rows."""
+    sides = ("cal", "test")
     if score == "quantile":
-        pairs = floats(predictions, name)
-        pairs = pairs.reshape(0, 2) if pairs.shape == (0,) else pairs
-        if pairs.ndim != 2 or pairs.shape[1] != 2:
+        predictions = _quantiles(*predictions)
+    parts = zip(predictions, spreads, rows, sides, strict=True)
+    return [_band(*part, paired=score == "quantile") for part in parts]
+
+
+def _quantiles(pred_cal: Data, pred_test: Data) -> tuple[Floats, Floats]:
+    known, new = Table(pred_cal, "pred_cal"), Table(pred_test, "pred_test")
+    for table in (known, new):
+        if table.layout.width != 2 and table.rows > 0:
             raise ValueError(
-                f"{name} has shape {pairs.shape}, but the score 'quantile' needs (n, 2): "
-                "a low and a high quantile"
+                f"{table.name} has {table.layout.width} columns, but the score 'quantile' needs "
+                "shape (n, 2): a low and a high quantile"
             )
-        require_length(pairs, name, rows, of)
-        low, high = checked(pairs, name).T
+    return known.numbers([0, 1]), new.numbers(new.matching(known.layout, None))
+
+
+def _band(predictions: Data, spread: Data, rows: int, side: str, *, paired: bool) -> Band:
+    name, of = f"pred_{side}", f"X_{side}"
+    if paired:
+        require_length(predictions, name, rows, of)
+        low, high = predictions.T
     else:
         low = high = vector(predictions, name, rows, of)
     if spread is None:

@@ -46,8 +46,9 @@ def split_set(
 
     The result has shape (m, K), or (m, K, L) for L levels. `X_cal` (n, d) and `X_test` (m, d) are
     what to localize on. `proba_cal` (n, K) and `proba_test` (m, K) have a column for each of
-    `classes`. Without `classes`, the columns are the labels that a data frame names them by, or
-    else the K distinct labels of `y_cal` in sorted order, or else 0, .., K − 1.
+    `classes`, matched by name where a data frame has those names. Without `classes`, the
+    columns are the labels that a data frame names them by, or else the K distinct labels of `y_cal`
+    in sorted order, or else 0, .., K − 1.
 
     The `score` "lac" is 1 − the label's probability, and "aps" is the total probability of all
     labels at least as likely. `allow_empty=False` adds the likeliest label to an empty set.
@@ -71,10 +72,19 @@ def split_set(
     test_features = features_of(Table(X_test, "X_test"), localizer, table.layout)
     n, m = len(features), len(test_features)
     columns = Table(proba_cal, "proba_cal")
-    known = probabilities(columns, columns.layout, n, "X_cal")
-    proba = probabilities(Table(proba_test, "proba_test"), columns.layout, m, "X_test")
-    labels = labels_of(y_cal, "y_cal", n, "X_cal")
-    truth = positions(labels, _classes(classes, labels, columns.layout), "y_cal")
+    labels, layout = labels_of(y_cal, "y_cal", n, "X_cal"), columns.layout
+    if layout.width == 0:
+        raise ValueError("proba_cal has no columns, but needs one for each class")
+    classes = _classes(classes, labels, layout)
+    if (
+        layout.labels is not None
+        and not layout.is_numbered()
+        and set(classes) == set(layout.labels)
+    ):
+        layout = Layout(layout.width, tuple(classes))
+    known = probabilities(columns, layout, n, "X_cal")
+    proba = probabilities(Table(proba_test, "proba_test"), layout, m, "X_test")
+    truth = positions(labels, classes, "y_cal")
     if weights_cal is not None:
         weights_cal = shift_weights(weights_cal, "weights_cal", n, "X_cal")
         weights_test = shift_weights(weights_test, "weights_test", m, "X_test", test=True)

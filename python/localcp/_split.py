@@ -8,7 +8,7 @@ from ._intervals import Intervals, between, outer_ends, unbounded
 from ._localizers import Localizer, check_localizer
 from ._options import Coverage, Seed, choice, levels, refuses_alpha
 from ._question import threshold_question
-from ._residuals import SCORES, band_of, scores_of
+from ._residuals import SCORES, bands_of, scores_of
 from ._run import Run
 from ._tables import Table
 from ._warnings import warn_unbounded
@@ -113,8 +113,8 @@ def _intervals(
     test_features = features_of(Table(X_test, "X_test"), localizer, table.layout)
     n, m = len(features), len(test_features)
     y = vector(y_cal, "y_cal", n, "X_cal")
-    tails = scores_of(y, band_of(pred_cal, spread_cal, score, n, "cal"), score)
-    band = band_of(pred_test, spread_test, score, m, "test")
+    known, band = bands_of((pred_cal, pred_test), (spread_cal, spread_test), score, (n, m))
+    tails = scores_of(y, known, score)
     if weighted:
         weights_cal = shift_weights(weights_cal, "weights_cal", n, "X_cal")
         weights_test = shift_weights(weights_test, "weights_test", m, "X_test", test=True)

@@ -123,5 +123,5 @@ class Table:
                 if column.ndim != 1:
                     raise TypeError(f"{described} holds arrays, but must hold real numbers")
                 values[:, index] = column
-        refuse(~np.isfinite(values), values, self.name, "features must be finite", labels)
+        refuse(~np.isfinite(values), values, self.name, "must be finite", labels)
         return values

@@ -23,6 +23,8 @@ _INFINITE_SHARE = 0.1
 _BOOTSTRAP_SAMPLES = 20
 # The criteria are means over points, which a random subset estimates well enough.
 _MOST_CENTRES = 5000
+# Points at which the weight of a neighbourhood is sampled.
+_PROBES = 64
 _MOST_ROWS = 2**20
 
 
@@ -98,10 +100,11 @@ def tune(
     scaled = features_of(table, family(1, **options))
 
     with Run("Tuning") as run:
+        shuffled = rng.permutation(table.rows)
+        centres, probes = np.sort(shuffled[:_MOST_CENTRES]), scaled[shuffled[:_PROBES]]
         if sizes is None:
-            sizes = _candidates.default_sizes(name, scaled, coverage, rng, run)
+            sizes = _candidates.default_sizes(name, scaled, probes, coverage, run)
         ascending, places = np.unique(sizes, return_inverse=True)
-        centres = np.sort(rng.permutation(table.rows)[:_MOST_CENTRES])
         require_memory(64 * len(centres) * len(sizes), f"tuning {len(sizes):,} candidates")
         draws = _bootstrap(table.rows, _BOOTSTRAP_SAMPLES if by_length else 0, rng)
         trial = _core.trial(
@@ -119,7 +122,7 @@ def tune(
     with np.errstate(over="ignore", under="ignore"):
         for key in ("length", "deviation", "objective"):
             judged[key] = np.ldexp(judged[key], unit)
-    size = _candidates.resized(name, sizes[best], ratio, len(positions), coverage)
+    size = _candidates.resized(name, sizes[best], ratio, scaled, probes, coverage)
     shown = sizes.astype(np.int64) if family is KNN else sizes
     return Tuning(family(size, **options), {"candidate": shown, **judged})
 

@@ -1,11 +1,12 @@
 """The warning about infinite bounds."""
 
-import math
 import sys
 import warnings
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._options import fewest_points
 
 _PACKAGES = ("localcp", "localcp._estimators")
 
@@ -25,7 +26,7 @@ def warn_unbounded(infinite: NDArray[np.bool_], level: float, advice: str | None
     if advice is None:
         advice = (
             f"A finite bound at the level {level:g} needs about "
-            f"{math.ceil(level / max(1 - level, 1e-16) - 1e-6)} times the test point's own weight "
+            f"{fewest_points(level)} times the test point's own weight "
             "on finite calibration scores near it. Use more calibration data, a wider localizer "
             "(a larger k, radius or bandwidth) or a lower coverage."
         )

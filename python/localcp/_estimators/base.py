@@ -193,6 +193,10 @@ class LocalizedEstimator(BaseEstimator, ABC):  # type: ignore[misc]
             if self.prefit:
                 raise ValueError("estimator is None, but prefit=True needs a fitted model")
             return self._default_model(rows.take(X, training), seed)
+        if isinstance(self.estimator, type):
+            raise TypeError(
+                f"estimator is the class {self.estimator.__name__}, but must be an instance"
+            )
         for method in self._NEEDS if self.prefit else ("fit", *self._NEEDS):
             if not hasattr(self.estimator, method):
                 raise TypeError(f"estimator is {self.estimator!r}, but must have {method}")

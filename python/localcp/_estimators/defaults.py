@@ -25,15 +25,21 @@ def as_numbers(X: Data, categories: list[table.Categories]) -> Floats:
     """Pickles name this function, so it can neither move nor be renamed."""
     pairs = zip(table.columns_of(X), categories, strict=True)
     numbers = np.column_stack([table.encode(column, known) for column, known in pairs])
-    # Text with no common value says nothing, and some models refuse a column that is all missing.
+    # A column with no common value says nothing, and some models refuse one that is all missing.
     numbers[:, [known == [] for known in categories]] = 0
     return numbers
+
+
+def _is_bare(column: Data) -> bool:
+    """Whether so few values are present that a fold of the rows might hold none."""
+    present = len(column) - np.isnan(column).sum() if column.dtype.kind == "f" else len(column)
+    return bool(present < min(10, len(column) / 2))
 
 
 def _reading(X: Data, model: Any) -> Any:
     """`model`, after a step that turns the columns into numbers if `X` needs one."""
     columns = table.columns_of(X)
-    categories = [table.categories_of(column) for column in columns]
+    categories = [[] if _is_bare(column) else table.categories_of(column) for column in columns]
     has_text = any(known is not None for known in categories)
     has_dates = hasattr(X, "columns") and any(column.dtype.kind in "MmO" for column in columns)
     if not (has_text or has_dates):

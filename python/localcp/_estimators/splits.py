@@ -1,13 +1,12 @@
 """Which rows train, tune and calibrate. Only their number decides, never their values."""
 
-import math
 from collections.abc import Iterator
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._options import real
+from .._options import fewest_points, real
 
 Positions = NDArray[np.intp]
 
@@ -30,7 +29,7 @@ def calibration_count(size: object, n: int, level: float, *, trains: bool, tunes
     count = int(share)
     if not is_count:
         count = min(max(round(share * n), 1), n - trains)
-        finite = math.ceil(level / (1 - level) - 1e-6)
+        finite = fewest_points(level)
         if count < finite <= (2 * n / 3 if trains else n):
             count = finite
     return count if trains or (tunes and n - count >= FEWEST_TUNING_ROWS) else n

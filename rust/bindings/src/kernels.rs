@@ -1,7 +1,7 @@
 //! The kernels on their own.
 
-use localcp_core::Localizer;
 use localcp_core::geometry::{self, Kernel, ONE, Points};
+use localcp_core::{Job, Localizer};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
@@ -14,7 +14,8 @@ fn embedded(spec: &Spec, centres: &In, points: &In) -> PyResult<(Kernel, Points,
     let Localizer::Kernel(form, width, metric) = spec.localizer()? else {
         return Err(unknown("kernel", "that depends on the data"));
     };
-    let embed = |rows| Points::new(flat(rows)?, shape(points).1, metric).map_err(to_python);
+    let embed =
+        |rows| Points::new(flat(rows)?, shape(points).1, metric, &Job::serial()).map_err(to_python);
     let (centres, points) = (embed(centres)?, embed(points)?);
     Ok((Kernel::new(form, width, metric, points.dims()), centres, points))
 }

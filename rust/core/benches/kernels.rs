@@ -9,7 +9,7 @@ const POINTS: usize = 4096;
 
 fn points(len: usize, dims: usize, metric: Metric) -> Points {
     let features: Vec<_> = (0..len * dims).map(|i| (i as f64 * 0.618_034).fract() + 0.1).collect();
-    Points::new(&features, dims, metric).expect("the features are finite")
+    Points::new(&features, dims, metric, &Job::serial()).expect("the features are finite")
 }
 
 fn kernels(criterion: &mut Criterion) {

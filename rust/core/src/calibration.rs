@@ -27,14 +27,20 @@ struct Embedding {
 }
 
 impl Embedding {
-    fn apply(&self, features: &[f64], weights: Option<&[f64]>, len: usize) -> Result<Points> {
+    fn apply(
+        &self,
+        features: &[f64],
+        weights: Option<&[f64]>,
+        len: usize,
+        job: &Job,
+    ) -> Result<Points> {
         require(features.len() == len * self.dims, "needs one row of features for each point")?;
         require(weights.is_none_or(|w| w.len() == len), "needs one weight for each point")?;
         match self.localizer {
             Localizer::Uniform | Localizer::Supplied => {
-                Points::new(&vec![0.0; len], 1, Metric::Euclidean)
+                Points::new(&vec![0.0; len], 1, Metric::Euclidean, job)
             }
-            _ => self.localizer.embed(features, self.dims, weights),
+            _ => self.localizer.embed(features, self.dims, weights, job),
         }
     }
 }
@@ -52,7 +58,7 @@ impl Plan {
     ) -> Result<Self> {
         let localizer = localizer.among(scores.len());
         let embedding = Embedding { localizer, dims };
-        let points = embedding.apply(features, weights, scores.len())?;
+        let points = embedding.apply(features, weights, scores.len(), job)?;
         let data =
             Data { scores: Scores::new(scores, job)?, shares: Shares::new(weights, scores.len())? };
         let index = localizers::index(localizer, route, points, &data, job)?;
@@ -98,14 +104,14 @@ impl Calibration {
     pub fn answer(&self, batch: Batch, question: Question, job: &Job) -> Result<Vec<f64>> {
         require(u32::try_from(batch.len).is_ok(), "a batch holds fewer than 2^32 test points")?;
         question.check(batch.len)?;
-        let points = self.embedding.apply(batch.features, batch.weights, batch.len)?;
+        let points = self.embedding.apply(batch.features, batch.weights, batch.len, job)?;
         let mut out = vec![0.0; batch.len * question.width()];
         if out.is_empty() {
             return Ok(out);
         }
         job.expect(batch.len);
         let order = if batch.len > LANES { self.engine.order(&points, job)? } else { None };
-        let points = if let Some(order) = &order { points.select(order) } else { points };
+        let points = if let Some(order) = &order { points.select(order, job)? } else { points };
         let queries =
             Queries { batch, points, order: order.as_deref(), question, unit: self.unit, job };
         self.engine.answer(&queries, &mut out)?;

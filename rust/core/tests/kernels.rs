@@ -35,9 +35,9 @@ proptest! {
     ) {
         let (dims, stretch) = if metric == Metric::Haversine { (2, 45.0) } else { (dims, 1.0) };
         let values: Vec<_> = values[..values.len() / dims * dims].iter().map(|x| x * stretch).collect();
-        let points = Points::new(&values, dims, metric).unwrap();
+        let points = Points::new(&values, dims, metric, &Job::serial()).unwrap();
         let kernel = Kernel::new(shape, width * stretch * stretch, metric, points.dims());
-        let (blocks, sets) = (Blocks::new(&points), instruction_sets());
+        let (blocks, sets) = (Blocks::new(&points, &Job::serial()).unwrap(), instruction_sets());
         let portable = kernel.using(sets[0].1);
         let row = |centre: usize| -> Vec<u64> {
             (0..points.len()).map(|j| portable.weight(points.row(centre), points.row(j))).collect()

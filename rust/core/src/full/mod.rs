@@ -13,7 +13,7 @@ pub use ridge::Ridge;
 use crate::error::require;
 use crate::geometry::Points;
 use crate::shares::{Shares, needed};
-use crate::{Localizer, Result};
+use crate::{Job, Localizer, Result};
 use rows::Rows;
 
 /// Points with features, and perhaps covariate-shift weights.
@@ -45,8 +45,8 @@ impl<'a> Problem<'a> {
         coverage: f64,
         draws: &'a [f64],
     ) -> Result<Self> {
-        let [train, test] =
-            samples.map(|sample| localizer.embed(sample.features, dims, sample.weights));
+        let [train, test] = samples
+            .map(|sample| localizer.embed(sample.features, dims, sample.weights, &Job::serial()));
         let (points, weights) = ([train?, test?], samples.map(|sample| sample.weights));
         let (len, tests) = (points[0].len(), points[1].len());
         let cells =

@@ -14,6 +14,9 @@ use crate::{Job, Result};
 const SLIVER: f64 = 1e-7;
 
 /// A ridge fit, through the thin singular value decomposition U·S·V' of the centred features.
+///
+/// A caller may instead fold the penalty into a square V' that whitens the features: U is then the
+/// whitened features, S is all ones, and the penalty here is 0.
 pub struct Ridge<'a> {
     /// U, with a row for each training point.
     pub left: &'a [f64],

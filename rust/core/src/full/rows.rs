@@ -25,7 +25,7 @@ pub(super) struct Row {
 
 impl<'a> Rows<'a> {
     pub fn new(localizer: Localizer, points: Points, supplied: &'a [f64]) -> Self {
-        Self { localizer, blocks: Blocks::new(&points), points, supplied }
+        Self { localizer, blocks: Blocks::of(&points, 0..points.len()), points, supplied }
     }
 
     pub fn load(&self, index: usize, row: &mut Row) {

@@ -3,6 +3,8 @@
 use std::ops::Range;
 
 use super::Points;
+use super::metric::CHUNK;
+use crate::{Job, Result};
 
 /// Points in a block: enough for several registers, which hides the latency of `exp`.
 pub const LANES: usize = 32;
@@ -21,8 +23,17 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(points: &Points) -> Self {
-        Self::of(points, 0..points.len())
+    pub fn new(points: &Points, job: &Job) -> Result<Self> {
+        let (len, dims) = (points.len(), points.dims());
+        let (mut lanes, step) = (
+            Vec::with_capacity(len.div_ceil(LANES) * dims),
+            CHUNK.div_ceil(dims).next_multiple_of(LANES),
+        );
+        for start in (0..len).step_by(step) {
+            job.check()?;
+            lanes.extend(Self::of(points, start..len.min(start + step)).lanes);
+        }
+        Ok(Self { lanes, dims })
     }
 
     pub(crate) fn of(points: &Points, rows: Range<usize>) -> Self {

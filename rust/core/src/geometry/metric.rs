@@ -1,8 +1,10 @@
 //! Metrics, and the embedding that makes each a function of coordinate differences.
 
-use crate::Result;
 use crate::error::require;
+use crate::{Job, Result};
 
+/// Coordinates between two cancellation checks.
+pub(super) const CHUNK: usize = 1 << 15;
 /// The mean radius of the Earth, in kilometres.
 pub(super) const EARTH_RADIUS: f64 = 6371.0088;
 
@@ -25,20 +27,44 @@ pub struct Points {
 
 impl Points {
     /// Embeds rows of `dims` features.
-    pub fn new(features: &[f64], dims: usize, metric: Metric) -> Result<Self> {
+    pub fn new(features: &[f64], dims: usize, metric: Metric, job: &Job) -> Result<Self> {
         require(dims > 0 && features.len().is_multiple_of(dims), "the features are ragged")?;
-        let rows = features.chunks_exact(dims);
-        let (mut values, dims): (Vec<f64>, _) = match metric {
-            Metric::Euclidean | Metric::Manhattan => (features.to_vec(), dims),
-            Metric::Cosine => (rows.flat_map(unit_vector).collect(), dims),
-            Metric::Haversine => {
-                require(dims == 2, "haversine needs latitude and longitude")?;
-                (rows.flat_map(|row| on_sphere(row[0], row[1])).collect(), 3)
-            }
-        };
-        require(values.iter().all(|x| x.is_finite()), "a feature is not finite")?;
-        // Adding zero turns -0.0 into 0.0, so equal points have equal bits.
-        values.iter_mut().for_each(|x| *x += 0.0);
+        let spherical = metric == Metric::Haversine;
+        require(!spherical || dims == 2, "haversine needs latitude and longitude")?;
+        let points = Self::written(
+            features.len() / dims,
+            if spherical { 3 } else { dims },
+            job,
+            |index, point| {
+                let row = &features[index * dims..][..dims];
+                // Adding zero turns -0.0 into 0.0, so equal points have equal bits.
+                let write = |(out, x): (&mut f64, f64)| *out = x + 0.0;
+                match metric {
+                    Metric::Euclidean | Metric::Manhattan => {
+                        point.iter_mut().zip(row.iter().copied()).for_each(write)
+                    }
+                    Metric::Cosine => point.iter_mut().zip(unit_vector(row)).for_each(write),
+                    Metric::Haversine => {
+                        point.iter_mut().zip(on_sphere(row[0], row[1])).for_each(write)
+                    }
+                }
+            },
+        )?;
+        require(points.values.iter().all(|x| x.is_finite()), "a feature is not finite")?;
+        Ok(points)
+    }
+
+    fn written(
+        len: usize,
+        dims: usize,
+        job: &Job,
+        write: impl Fn(usize, &mut [f64]) + Sync,
+    ) -> Result<Self> {
+        let mut values = vec![0.0; len * dims];
+        job.for_chunks(&mut values, CHUNK.next_multiple_of(dims), |(): &mut (), offset, rows| {
+            (offset / dims..).zip(rows.chunks_mut(dims)).for_each(|(index, row)| write(index, row));
+            Ok(())
+        })?;
         Ok(Self { values, dims })
     }
 
@@ -59,9 +85,10 @@ impl Points {
         &self.values[index * self.dims..][..self.dims]
     }
 
-    pub(crate) fn select(&self, rows: &[u32]) -> Self {
-        let values = rows.iter().flat_map(|&row| self.row(row as usize)).copied().collect();
-        Self { values, dims: self.dims }
+    pub(crate) fn select(&self, rows: &[u32], job: &Job) -> Result<Self> {
+        Self::written(rows.len(), self.dims, job, |index, row| {
+            row.copy_from_slice(self.row(rows[index] as usize))
+        })
     }
 
     /// These points and one more.

@@ -14,7 +14,7 @@ pub fn total_weights(
     points: &Points,
     job: &Job,
 ) -> Result<Vec<u64>> {
-    let (blocks, panel) = (Blocks::new(points), (PANEL / points.dims()).max(8));
+    let (blocks, panel) = (Blocks::new(points, job)?, (PANEL / points.dims()).max(8));
     let mut totals = vec![0; centres.len()];
     job.for_chunks(&mut totals, 64, |weights: &mut Aligned, offset, totals| {
         for first in (0..blocks.count()).step_by(panel) {

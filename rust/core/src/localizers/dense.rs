@@ -29,12 +29,12 @@ pub(super) struct Dense {
 }
 
 impl Dense {
-    pub fn new(points: &Points, scores: &Scores, kernel: Kernel) -> Self {
-        let points = points.select(&scores.order);
+    pub fn new(points: &Points, scores: &Scores, kernel: Kernel, job: &Job) -> Result<Self> {
+        let points = points.select(&scores.order, job)?;
         let counts = scores.counts();
         let smaller = scores.order.iter().map(|&p| counts[scores.positions[p as usize] as usize]);
-        let (blocks, order) = (Blocks::new(&points), scores.order.clone());
-        Self { kernel, points, blocks, order, smaller: smaller.collect() }
+        let (blocks, order) = (Blocks::new(&points, job)?, scores.order.clone());
+        Ok(Self { kernel, points, blocks, order, smaller: smaller.collect() })
     }
 
     /// Points whose coordinates and weights fit the first-level cache, where they can.

@@ -73,9 +73,8 @@ impl Entries {
                 _ => crowds.push(entry as u32),
             }
         }
-        let points = points.select(&leaders);
-        job.check()?;
-        let (blocks, distinct_scores) = (Blocks::new(&points), scores.values.len());
+        let points = points.select(&leaders, job)?;
+        let (blocks, distinct_scores) = (Blocks::new(&points, job)?, scores.values.len());
         Ok(Self { points, blocks, tree, groups, lone_positions, crowds, distinct_scores })
     }
 

@@ -61,6 +61,7 @@ impl Localizer {
         features: &[f64],
         dims: usize,
         weights: Option<&[f64]>,
+        job: &Job,
     ) -> Result<Points> {
         require(
             !matches!(self, Self::Nearest(0, _) | Self::ShiftNearest(0)),
@@ -68,13 +69,13 @@ impl Localizer {
         )?;
         match self {
             Self::Kernel(_, _, metric) | Self::Nearest(_, metric) => {
-                Points::new(features, dims, metric)
+                Points::new(features, dims, metric, job)
             }
             Self::ShiftNearest(_) => {
                 require(weights.is_some(), "this localizer needs weights")?;
-                Points::new(weights.unwrap_or_default(), 1, Metric::Euclidean)
+                Points::new(weights.unwrap_or_default(), 1, Metric::Euclidean, job)
             }
-            Self::Uniform | Self::Supplied => Points::new(features, dims, Metric::Euclidean),
+            Self::Uniform | Self::Supplied => Points::new(features, dims, Metric::Euclidean, job),
         }
     }
 }
@@ -170,7 +171,7 @@ pub(crate) fn index(
                     return Ok(Arc::new(sparse));
                 }
             }
-            Ok(Arc::new(dense::Dense::new(&points, &data.scores, kernel)))
+            Ok(Arc::new(dense::Dense::new(&points, &data.scores, kernel, job)?))
         }
     }
 }

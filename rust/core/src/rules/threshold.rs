@@ -84,25 +84,34 @@ impl<M: Mass> Search<'_, M> {
         self.split_of(gallop(row.steps(), row.step_near(level), |step| holds(&row.step(step).1)))
     }
 
-    fn first_guess(&self) -> usize {
-        self.test.row.step_near(self.table.rank_reaching(self.need))
+    /// The first step at whose split and share a monotone condition holds. Steps that tie with one
+    /// already tried are not tried again.
+    fn first_step(&self, mut holds: impl FnMut(usize, Rank<M>) -> bool) -> usize {
+        let (row, mut tried) = (self.test.row, [None; 2]);
+        gallop(row.steps(), row.step_near(self.table.rank_reaching(self.need)), |step| {
+            let (position, share) = row.step(step);
+            if tried.contains(&Some(position)) {
+                return tried[1] == Some(position);
+            }
+            let outcome = holds(position + 1, share);
+            tried[usize::from(outcome)] = Some(position);
+            outcome
+        })
     }
 
     fn g1(&self, draw: f64) -> Option<usize> {
-        let row = self.test.row;
         let rejects = |cut: &Cut, split| cut.at(split).rejects(self.test.share, draw, self.need);
         let (mut kept, mut rejected) = (None, None);
-        gallop(row.steps(), self.first_guess(), |step| {
-            let (position, share) = row.step(step);
+        self.first_step(|split, share| {
             if share.is_zero() && draw == 0.0 {
                 return false;
             }
             let cut = self.joined.cut(&share);
-            let holds = rejects(&cut, position + 1);
+            let holds = rejects(&cut, split);
             if holds {
-                rejected = Some(position + 1)
+                rejected = Some(split)
             } else {
-                kept = Some((position + 2, cut))
+                kept = Some((split + 1, cut))
             }
             holds
         });
@@ -134,11 +143,10 @@ impl<M: Mass> Search<'_, M> {
     fn g2(&self) -> Option<usize> {
         let row = self.test.row;
         let (mut short, mut met) = (Rank::zero(), None);
-        let first = gallop(row.steps(), self.first_guess(), |step| {
-            let (position, share) = row.step(step);
-            let holds = self.meets_g2(&share, position + 1);
+        let first = self.first_step(|split, share| {
+            let holds = self.meets_g2(&share, split);
             if holds {
-                met = Some((position + 1, share))
+                met = Some((split, share))
             } else {
                 short = share
             }

@@ -70,16 +70,16 @@ impl Trial<'_> {
             "needs 2 to 2^20 points and a candidate",
         )?;
         let order = Scores::new(self.scores, job)?.order;
-        let points = Points::new(self.features, self.features.len() / len, Metric::Euclidean)?;
+        let points = Points::new(self.features, self.features.len() / len, Metric::Euclidean, job)?;
         require(
             points.len() == len && self.centres.iter().all(|&c| c < len),
             "the arrays do not match",
         )?;
-        let points = points.select(&order);
+        let points = points.select(&order, job)?;
         let mut places = vec![0; len];
         order.iter().enumerate().for_each(|(place, &point)| places[point as usize] = place);
         let scores = order.iter().map(|&point| self.scores[point as usize]).collect();
-        let sorted = Sorted { scores, blocks: Blocks::new(&points), points, places };
+        let sorted = Sorted { scores, blocks: Blocks::new(&points, job)?, points, places };
         let resamples = Resamples::new(self.draws, &order)?;
         let mut out = vec![[0.0; 2]; self.centres.len() * count];
         job.expect(self.centres.len());
