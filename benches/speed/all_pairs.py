@@ -45,7 +45,7 @@ def overhead_and_threads() -> None:
     """The same jobs: thresholds against the bare kernel loop, and two threads against one"""
     for dims, bandwidth, _ in CASES:
         job, localizer = Job.draw(N, M, dims, "uniform"), lcp.Gaussian(bandwidth)
-        threshold, rounds = job.calibrate(localizer).threshold, 3 if dims > 8 else 9
+        threshold, rounds = job.calibrate(localizer).threshold, 2 if dims > 8 else 15
         bare, *times = best(
             partial(_core.total_weights, spec_of(localizer), job.X_test, job.X, Run("").quiet),
             partial(threshold, job.X_test, rule="g1"),

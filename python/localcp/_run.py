@@ -63,7 +63,8 @@ class Run:
             from tqdm.auto import tqdm
 
             self._bar = tqdm(desc=self._title, total=1.0, initial=done, bar_format=_BAR, miniters=0)
-        self._bar.update(max(0.0, min(done, 1.0 - 1e-9) - self._bar.n))
+        self._bar.n = max(self._bar.n, done)
+        self._bar.update(0)
 
     def _is_due(self) -> bool:
         if self._wanted is None:

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::{Blocks, LANES, Points, Space};
+use crate::search::ordinal;
 use crate::simd::{self, marked, marks};
 use crate::{Job, Result};
 
@@ -172,6 +173,7 @@ fn build(points: &Points, members: &mut [u32], sides: &mut [[f64; 2]], job: &Job
     let dims = points.dims();
     let (own, below) = sides.split_at_mut(dims);
     for &member in members.iter() {
+        job.check()?;
         for (side, &x) in own.iter_mut().zip(points.row(member as usize)) {
             *side = [side[0].min(x), side[1].max(x)];
         }
@@ -182,10 +184,15 @@ fn build(points: &Points, members: &mut [u32], sides: &mut [[f64; 2]], job: &Job
     }
     let extent = |dim: usize| own[dim][1] - own[dim][0];
     let widest = (0..dims).max_by(|&a, &b| extent(a).total_cmp(&extent(b))).unwrap_or(0);
-    let coordinate = |member: &u32| points.row(*member as usize)[widest];
-    members.select_nth_unstable_by(left_leaves * LANES, |a, b| {
-        coordinate(a).total_cmp(&coordinate(b))
-    });
+    let mut keyed = Vec::with_capacity(members.len());
+    for chunk in members.chunks(1 << 14) {
+        job.check()?;
+        keyed.extend(
+            chunk.iter().map(|&member| (ordinal(points.row(member as usize)[widest]), member)),
+        );
+    }
+    keyed.select_nth_unstable_by_key(left_leaves * LANES, |pair| pair.0);
+    members.iter_mut().zip(keyed).for_each(|(member, pair)| *member = pair.1);
     let (left, right) = members.split_at_mut(left_leaves * LANES);
     let (left_sides, right_sides) = below.split_at_mut((2 * left_leaves - 1) * dims);
     job.join(|| build(points, left, left_sides, job), || build(points, right, right_sides, job))

@@ -134,11 +134,18 @@ impl TestRow<u64> for DenseRow<'_> {
 
 impl Changes<u64> for DenseRow<'_> {
     fn crossing(&self, rows: &[u32], levels: [f64; 2]) -> Vec<(usize, Change<u64>)> {
-        let rows = rows.iter().map(|&row| row as usize).zip(self.weights.received(rows));
-        let rows = rows.filter(|&(row, weight)| self.table.sums[row].may_cross(weight, levels));
-        rows.filter_map(|(row, weight)| {
-            Some((row, Change::joining(&self.table.sums[row], weight)?))
-        })
-        .collect()
+        let (sums, mut weights, mut kept) = (&self.table.sums, self.weights.received(rows), 0);
+        // With no branch, as the few rows that may cross come at random.
+        let mut near = rows.to_vec();
+        for (index, &row) in rows.iter().enumerate() {
+            let weight = weights[index];
+            (near[kept], weights[kept]) = (row, weight);
+            kept += usize::from((weight > 0) & sums[row as usize].may_cross(weight, levels));
+        }
+        let change = |(&row, weight): (&u32, u64)| {
+            let sums = &sums[row as usize];
+            (row as usize, Change { before: sums.rank(), after: sums.joined(weight) })
+        };
+        near[..kept].iter().zip(weights).map(change).collect()
     }
 }

@@ -60,7 +60,8 @@ impl Band {
 
     /// The indices within `ranges` whose span meets the range of `levels`.
     pub fn meeting(&self, ranges: &[Range<usize>], levels: [f32; 2]) -> Vec<u32> {
-        let (mut found, mut pending) = (Vec::with_capacity(256), Vec::new());
+        let (mut found, mut pending) =
+            (Vec::with_capacity(256), Vec::with_capacity(SCANNED_GROUPS));
         simd::brief(
             #[inline(always)]
             || {
@@ -93,12 +94,14 @@ impl Band {
         pending.extend(within(top + 1).rev().map(|group| [top, group]));
         while let Some([depth, index]) = pending.pop() {
             let (group, wanted) = (&self.layers[depth][index], within(depth));
-            for lane in marked(marks(|lane| group.meets(lane, levels))) {
-                match index * LANES + lane {
-                    child if !wanted.contains(&child) => {}
-                    row if depth == 0 => found.push(row as u32),
-                    child => pending.push([depth - 1, child]),
-                }
+            let first = index * LANES;
+            let before = |end: usize| (1_u64 << end.saturating_sub(first).min(LANES)) - 1;
+            let inside = (before(wanted.end) - before(wanted.start)) as u32;
+            let children = marked(inside & marks(|lane| group.meets(lane, levels)));
+            if depth == 0 {
+                children.for_each(|lane| found.push((first + lane) as u32));
+            } else {
+                children.for_each(|lane| pending.push([depth - 1, first + lane]));
             }
         }
     }

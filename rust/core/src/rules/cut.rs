@@ -20,17 +20,9 @@ pub(crate) trait Changes<M> {
 }
 
 impl<M: Mass, F: Fn(usize) -> Option<Change<M>>> Changes<M> for F {
-    fn crossing(&self, rows: &[u32], [low, high]: [f64; 2]) -> Vec<(usize, Change<M>)> {
-        let mut crossing = Vec::with_capacity(16);
-        for &row in rows {
-            let Some(Change { before, after }) = self(row as usize) else { continue };
-            let under = before.is_roughly_below(low) & after[1].is_roughly_below(low);
-            let over = !before.is_roughly_below(high) & !after[0].is_roughly_below(high);
-            if !(under | over) {
-                crossing.push((row as usize, Change { before, after }));
-            }
-        }
-        crossing
+    fn crossing(&self, rows: &[u32], levels: [f64; 2]) -> Vec<(usize, Change<M>)> {
+        let changes = rows.iter().filter_map(|&row| Some((row as usize, self(row as usize)?)));
+        changes.filter(|(_, change)| !change.stays_clear_of(levels)).collect()
     }
 }
 

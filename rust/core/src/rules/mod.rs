@@ -44,6 +44,13 @@ pub(crate) struct Change<M> {
 }
 
 impl<M: Mass> Change<M> {
+    /// Are all its ranks on one side of this range of levels, give or take rounding?
+    #[inline]
+    fn stays_clear_of(&self, [low, high]: [f64; 2]) -> bool {
+        let under = self.before.is_roughly_below(low) & self.after[1].is_roughly_below(low);
+        under | (!self.before.is_roughly_below(high) & !self.after[0].is_roughly_below(high))
+    }
+
     /// The test point adds `weight` to a row, and nothing leaves it.
     #[inline]
     pub fn joining(sums: &Sums<M>, weight: M) -> Option<Self> {
