@@ -1,5 +1,6 @@
 """Smooth kernels over all pairs."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -36,9 +37,13 @@ def against_scikit_learn() -> None:
             show(name, baseline / time, against(time, baseline), least=target)
 
 
-def _on_threads(threads: int, job: Job, localizer: lcp.Gaussian) -> None:
+def _on_threads(threads: int, work: Callable[[], object]) -> None:
     with lcp.config(n_jobs=threads):
-        job.run(localizer)
+        work()
+
+
+def _bare_loop(job: Job, localizer: lcp.Gaussian) -> Floats:
+    return _core.total_weights(spec_of(localizer), job.X_test, job.X, Run("").quiet)
 
 
 def overhead_and_threads() -> None:
@@ -47,7 +52,7 @@ def overhead_and_threads() -> None:
         job, localizer = Job.draw(N, M, dims, "uniform"), lcp.Gaussian(bandwidth)
         threshold, rounds = job.calibrate(localizer).threshold, 2 if dims > 8 else 15
         bare, *times = best(
-            partial(_core.total_weights, spec_of(localizer), job.X_test, job.X, Run("").quiet),
+            partial(_bare_loop, job, localizer),
             partial(threshold, job.X_test, rule="g1"),
             partial(threshold, job.X_test, rule="g2"),
             rounds=rounds,
@@ -55,8 +60,13 @@ def overhead_and_threads() -> None:
         for rule, time in zip(("G1", "G2"), times, strict=True):
             name = f"{dims} features, {rule} over the bare loop"
             show(name, time / bare, against(time, bare), most=1.25)
-        one, two = best(*(partial(_on_threads, t, job, localizer) for t in (1, 2)), rounds=rounds)
-        show(f"{dims} features, two threads", one / two, against(two, one), least=1.8)
+        works = partial(job.run, localizer), partial(_bare_loop, job, localizer)
+        one, two, bare_one, bare_two = best(
+            *(partial(_on_threads, threads, work) for work in works for threads in (1, 2)),
+            rounds=rounds,
+        )
+        detail = f"{against(two, one)}; the bare loop gains {bare_one / bare_two:.2f}x"
+        show(f"{dims} features, two threads", one / two, detail, least=1.8)
 
 
 def _algorithm_1(job: Job, bandwidth: float, grid: Floats, coverage: float) -> Floats:

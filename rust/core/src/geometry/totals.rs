@@ -1,4 +1,4 @@
-//! The bare kernel loop. Tuning sizes its candidates by it, and benchmarks measure against it.
+//! The bare kernel loop. Routes and tuning gauge a kernel by it, and benchmarks the rules.
 
 use super::{Blocks, GROUP, Kernel, LANES, Points};
 use crate::simd::Aligned;
@@ -18,6 +18,7 @@ pub fn total_weights(
     let mut totals = vec![0; centres.len()];
     job.for_chunks(&mut totals, 64, |weights: &mut Aligned, offset, totals| {
         for first in (0..blocks.count()).step_by(panel) {
+            job.check()?;
             let len = panel.min(blocks.count() - first) * LANES;
             for (start, totals) in (offset..).step_by(GROUP).zip(totals.chunks_mut(GROUP)) {
                 let outs = weights.at_least(len * totals.len()).chunks_mut(len);

@@ -164,7 +164,9 @@ pub(crate) fn index(
         }
         Localizer::Kernel(shape, width, metric) => {
             let kernel = Kernel::new(shape, width, metric, dims);
-            if route != Route::AllPairs {
+            if route == Route::Tree
+                || (route == Route::Auto && sparse::is_worth_a_trial(&points, &kernel, job)?)
+            {
                 let entries = Entries::new(&points, &data.scores, route, job)?;
                 let sparse = sparse::Sparse::new(entries, kernel);
                 if route == Route::Tree || sparse.beats_all_pairs() {

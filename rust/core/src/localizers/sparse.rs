@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::entries::Entries;
 use super::sparse_row::{RowBuilder, SparseRow};
 use super::{Data, Engine, Index, PartialSums, Queries};
-use crate::geometry::{Blocks, Kernel, LANES, ONE, Points};
+use crate::geometry::{Blocks, Kernel, LANES, ONE, Points, total_weights};
 use crate::rank::Sums;
 use crate::rules::{Change, RankTable};
 use crate::simd::Aligned;
@@ -53,6 +53,18 @@ impl Near<'_> {
         self.runs().for_each(|(run, weights)| row.add_run(run, weights));
         row.finish(own)
     }
+}
+
+/// Might this route pay? It cannot if sampled points have no duplicates and reach far, and that is
+/// much cheaper to see than the entries are to build.
+pub(super) fn is_worth_a_trial(points: &Points, kernel: &Kernel, job: &Job) -> Result<bool> {
+    let rows: Vec<_> = (0..points.len() as u32).step_by(points.len().div_ceil(LANES)).collect();
+    let sample = points.select(&rows, job)?;
+    let mean_within = |key: f64| -> Result<usize> {
+        let totals = total_weights(&Kernel::step(kernel.space, key), &sample, points, job)?;
+        Ok(totals.iter().map(|total| (total / ONE) as usize).sum::<usize>() / rows.len())
+    };
+    Ok(mean_within(kernel.reach())? * LONE_COST < points.len() || mean_within(0.0)? > 1)
 }
 
 impl Sparse {
