@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import localcp as lcp
-from localcp import _core
+from localcp import _core, _engine
 
 X = np.random.default_rng(0).uniform(-1, 1, (3000, 3))
 PRELUDE = """
@@ -83,16 +83,19 @@ def test_threads_share_one_calibration(calibration):
 
 @pytest.mark.timeout(120)
 def test_python_runs_while_the_core_works():
-    big, seen = np.tile(X, (10, 1)) + np.linspace(0, 1, 30_000)[:, None], set()
-    worker = threading.Thread(
-        target=lambda: lcp.calibrate(big, big[:, 0], localizer=lcp.Gaussian(1))
-    )
+    def work():
+        big = np.tile(X, (12, 1)) + np.linspace(0, 1, 36_000)[:, None]
+        with lcp.config(n_jobs=1):
+            lcp.calibrate(big, big[:, 0], localizer=lcp.Gaussian(1))
+
+    worker, turns = threading.Thread(target=work), 0
     worker.start()
     while worker.is_alive():
+        # Each wait gives up the GIL, which a core that held it would not return until it was done.
+        worker.join(0.001)
         frame = sys._current_frames().get(worker.ident)
-        seen.add(frame and frame.f_code.co_name)
-    # That is the function which calls the core's pass over all pairs.
-    assert "part" in seen
+        turns += frame is not None and frame.f_code is _engine.Summer.part.__code__
+    assert turns > 5
 
 
 # Each call would take many minutes, so it ends within the timeout only if it is interrupted.
