@@ -73,5 +73,7 @@ def resized(
     enough = 2 * fewest_points(coverage)
     if family == "KNN":
         return max(round(size * ratio), min(size, enough))
+    if ratio >= 1:
+        return float(size)
     weight = _sparse_weight(family, size, probes, features, Run(""))
     return float(size * max(1, min(1, enough / weight) / ratio) ** (1 / features.shape[1]))

@@ -105,6 +105,16 @@ def require_length(values: NDArray[Any], name: str, rows: int, of: str) -> None:
         raise ValueError(f"{name} has {len(values)} rows and {of} has {rows}: the lengths differ")
 
 
+def one_column(values: NDArray[Any], name: str, rows: int | None, of: str) -> NDArray[Any]:
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise ValueError(f"{name} has shape {values.shape}, but must be one column: (n,) or (n, 1)")
+    if rows is not None:
+        require_length(values, name, rows, of)
+    return values
+
+
 def vector(
     value: Data,
     name: str,
@@ -113,14 +123,7 @@ def vector(
     infinities: Infinities = "none",
 ) -> Floats:
     """One number for each of the `rows` rows of the argument `of`. Flattens a column vector."""
-    values = floats(value, name)
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = values[:, 0]
-    if values.ndim != 1:
-        raise ValueError(f"{name} has shape {values.shape}, but must be one column: (n,) or (n, 1)")
-    if rows is not None:
-        require_length(values, name, rows, of)
-    return checked(values, name, infinities)
+    return checked(one_column(floats(value, name), name, rows, of), name, infinities)
 
 
 def positive_vector(value: Data, name: str, rows: int, of: str) -> Floats:

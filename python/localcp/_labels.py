@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._inputs import Data, array, require_length
+from ._inputs import Data, array, one_column
 
 Labels = NDArray[Any]
 
@@ -20,13 +20,7 @@ def labels_of(value: Data, name: str, rows: int | None = None, of: str = "X") ->
     """One label for each of the `rows` rows of the argument `of`. Flattens a column vector."""
     if value is None:
         raise TypeError(f"{name} is None, but must be an array of labels")
-    labels = array(value, name)
-    if labels.ndim == 2 and labels.shape[1] == 1:
-        labels = labels[:, 0]
-    if labels.ndim != 1:
-        raise ValueError(f"{name} has shape {labels.shape}, but must be one column: (n,) or (n, 1)")
-    if rows is not None:
-        require_length(labels, name, rows, of)
+    labels = one_column(array(value, name), name, rows, of)
     cells = labels.tolist()
     try:
         missing = [label for label in dict.fromkeys(cells) if is_missing(label)]

@@ -90,9 +90,10 @@ def tune(
     sizes = None if candidates is None else _checked_sizes(candidates, name)
 
     positions = list(range(table.layout.width))
-    scale = _candidates.scale_of(table.numbers(positions))
+    values = table.numbers(positions)
+    scale = _candidates.scale_of(values)
     if pick_one:
-        positions = [_candidates.most_informative(table.numbers(positions) / scale, scores, rng)]
+        positions = [_candidates.most_informative(values / scale, scores, rng)]
     labels = table.labels(positions)
     named = len({label for label in labels if isinstance(label, str)}) == len(labels)
     columns = labels if named else positions if pick_one else None

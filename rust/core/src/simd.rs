@@ -10,7 +10,7 @@ use crate::geometry::LANES;
 /// Runs `work`, which must be `#[inline(always)]`, with these instructions.
 ///
 /// The bound matters: without it a closure is called through a shim that is not inlined, and runs
-/// some fifty times slower.
+/// some thirty times slower.
 #[inline(always)]
 pub(crate) fn using<T>(arch: Arch, work: impl FnOnce() -> T) -> T {
     arch.dispatch(work)
