@@ -21,6 +21,7 @@ lint: .venv/.lint
 	cargo clippy --locked --all-targets -- -D warnings
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	PYTHONPATH=python $(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: .venv/.bench $(CORE)

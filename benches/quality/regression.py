@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import localcp as lcp
-from localcp._estimators import tails
+from localcp._estimators.auto import tails
 
 from .datasets import COVERAGE, Array, Result, Split, fifths
 
@@ -134,7 +134,7 @@ def _crepes(split: Split, model: Any, train_residuals: Array) -> dict[str, Array
     }
 
 
-def _ablations(split: Split, model: Any, plan: tails.Plan) -> dict[str, Any]:
+def _ablations(split: Split, model: Any, plan: tails.Design) -> dict[str, Any]:
     """What the estimator learns, used without localizing."""
     (X_cal, y_cal), X_test = split.calibration, split.test.X
     cal, test = (tails.describe(plan, X, model.predict(X)) for X in (X_cal, X_test))

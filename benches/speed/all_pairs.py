@@ -8,9 +8,9 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 import localcp as lcp
 from localcp import _core
-from localcp._inputs import Floats
-from localcp._localizers import spec_of
-from localcp._run import Run
+from localcp._inputs.arrays import Floats
+from localcp._localizers.families import spec_of
+from localcp._runtime.run import Run
 
 from .jobs import Job
 from .timing import against, best, show

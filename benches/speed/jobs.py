@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 import localcp as lcp
-from localcp._inputs import Floats
-from localcp._localizers import Localizer
+from localcp._inputs.arrays import Floats
+from localcp._localizers.families import Localizer
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import localcp as lcp
-from localcp import _config
-from localcp._localizers import Localizer
+from localcp._localizers.families import Localizer
+from localcp._runtime import config as _config
 
 from .jobs import Job
 from .timing import against, alone, best, show

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.linear_model import Ridge
 
 import localcp as lcp
-from localcp import _config
+from localcp._runtime import config as _config
 
 from .jobs import Job
 from .timing import against, best, show

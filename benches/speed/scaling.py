@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import localcp as lcp
-from localcp._localizers import Localizer
+from localcp._localizers.families import Localizer
 
 from .jobs import Job
 from .timing import best

@@ -6,20 +6,22 @@ is adjusted so that the finite-sample coverage guarantee still holds.
 
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import _core, _extras
+from . import _core, _legacy
 from ._calibration import Calibration, calibrate, load
-from ._config import config
-from ._full import full_interval
-from ._intervals import Intervals
-from ._localizers import KNN, Box, Custom, Exponential, Gaussian, ShiftKNN, Uniform
-from ._matrix import p_value_from_matrix, threshold_from_matrix
-from ._quantile import weighted_quantile
-from ._ridge import Ridge
-from ._split import shift_interval, split_interval
-from ._tuning import Tuning, tune
-from ._warnings import UnboundedWarning
+from ._calibration.matrix import p_value_from_matrix, threshold_from_matrix
+from ._calibration.quantile import weighted_quantile
+from ._localizers.families import KNN, Box, Custom, Exponential, Gaussian, ShiftKNN, Uniform
+from ._prediction.full.interval import full_interval
+from ._prediction.full.ridge import Ridge
+from ._prediction.intervals import Intervals
+from ._prediction.split import shift_interval, split_interval
+from ._runtime import extras as _extras
+from ._runtime.config import config
+from ._runtime.unbounded import UnboundedWarning
+from ._tuning.tune import Tuning, tune
 
 __version__: str = _core.VERSION
+_legacy.install()
 
 # Names that need an extra are left out, so that a star import works without one.
 __all__ = [
@@ -57,10 +59,10 @@ for _name in __all__:
 if _TYPE_CHECKING:
     from . import metrics as metrics
     from . import plot as plot
-    from ._density_ratio import density_ratio as density_ratio
     from ._estimators import LocalizedClassifier as LocalizedClassifier
     from ._estimators import LocalizedRegressor as LocalizedRegressor
-    from ._sets import split_set
+    from ._estimators.density_ratio import density_ratio as density_ratio
+    from ._prediction.sets import split_set
 else:
 
     def __getattr__(name: str) -> object:

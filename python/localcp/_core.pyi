@@ -3,17 +3,17 @@ from typing import final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._inputs import Floats
-from ._localizers import Spec
-from ._posed import Posed
-from ._question import Question
-from ._ridge_fit import Fit
-from ._run import Run
+from ._calibration.question import Question
+from ._inputs.arrays import Floats
+from ._localizers.families import Spec
+from ._prediction.full.problem import FullProblem
+from ._prediction.full.ridge_fit import Fit
+from ._runtime.run import Run
 
 VERSION: str
 
 @final
-class Plan:
+class Prepared:
     def __new__(
         cls,
         spec: Spec,
@@ -22,7 +22,7 @@ class Plan:
         weights: Floats | None,
         route: str,
         run: Run,
-    ) -> Plan: ...
+    ) -> Prepared: ...
     @property
     def width(self) -> int: ...
     def sums(
@@ -52,10 +52,10 @@ def forest_leaves(
     features: NDArray[np.float32],
     run: Run,
 ) -> NDArray[np.uint32]: ...
-def keeps(posed: Posed, scores: Floats, run: Run) -> NDArray[np.bool_]: ...
+def keeps(problem: FullProblem, scores: Floats, run: Run) -> NDArray[np.bool_]: ...
 def kernel_weights(spec: Spec, centres: Floats, points: Floats) -> Floats: ...
 def ridge_sets(
-    posed: Posed, fit: Fit, features: Floats, run: Run
+    problem: FullProblem, fit: Fit, features: Floats, run: Run
 ) -> list[tuple[float, Floats]]: ...
 def supplied_sums(
     tile: Floats, centre_scores: Floats, scores: Floats, run: Run

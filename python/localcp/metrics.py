@@ -9,7 +9,12 @@ from typing import Any as _Any
 
 import numpy as _np
 
-from . import _bounds, _inputs, _labels, _options, _slabs, _tables
+from ._diagnostics import bounds as _bounds
+from ._diagnostics import slabs as _slabs
+from ._inputs import arrays as _inputs
+from ._inputs import labels as _labels
+from ._inputs import options as _options
+from ._inputs import tables as _tables
 
 __all__ = ["coverage", "coverage_by", "interval_score", "mean_width", "worst_slab_coverage"]
 
@@ -56,8 +61,8 @@ def coverage_by(
     >>> coverage_by([1, 5, 1], [[0, 2], [0, 2], [0, 2]], ["north", "north", "east"])
     {'east': 1.0, 'north': 0.5}
     """
-    names, _, shares = _labels.shares_by(_bounds.covered(y, intervals), groups)
-    return dict(zip(names, shares.tolist(), strict=True))
+    names, _, coverages = _labels.coverages_by(_bounds.covered(y, intervals), groups)
+    return dict(zip(names, coverages.tolist(), strict=True))
 
 
 def worst_slab_coverage(

@@ -6,7 +6,11 @@
 import numpy as _np
 from matplotlib.axes import Axes as _Axes
 
-from . import _bounds, _inputs, _labels, _options, _tuning
+from ._diagnostics import bounds as _bounds
+from ._inputs import arrays as _inputs
+from ._inputs import labels as _labels
+from ._inputs import options as _options
+from ._tuning import tune as _tuning
 
 __all__ = ["bands", "coverage_by", "tuning"]
 
@@ -77,15 +81,15 @@ def coverage_by(
     ['east', 'north']
     """
     level = None if coverage is None else _options.one_level(coverage)
-    names, sizes, shares = _labels.shares_by(_bounds.covered(y, intervals), groups)
+    names, sizes, coverages = _labels.coverages_by(_bounds.covered(y, intervals), groups)
     pull = 1.96**2 / sizes
-    centre = (shares + pull / 2) / (1 + pull)
-    reach = _np.sqrt(pull * shares * (1 - shares) + pull**2 / 4) / (1 + pull)
+    centre = (coverages + pull / 2) / (1 + pull)
+    reach = _np.sqrt(pull * coverages * (1 - coverages) + pull**2 / 4) / (1 + pull)
     ax = _axes(ax)
 
     places = _np.arange(len(names))
     ax.vlines(places, centre - reach, centre + reach, color=_BLUE)
-    ax.plot(places, shares, "o", color=_BLUE)
+    ax.plot(places, coverages, "o", color=_BLUE)
     if level is not None:
         ax.axhline(level, color=_GREY, linestyle="--", linewidth=1, label=f"target {level:g}")
         ax.legend(fontsize="small")

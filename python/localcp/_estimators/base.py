@@ -10,12 +10,13 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import get_tags
 
 from .._calibration import Calibration, calibrate
-from .._features import features_of
-from .._inputs import Data, Floats
-from .._localizers import Localizer, Uniform, check_localizer
-from .._options import Coverage, Seed, choice, flag, generator, levels
-from .._tables import Table
-from . import pickles, rows, search, splits
+from .._inputs.arrays import Data, Floats
+from .._inputs.options import Coverage, Seed, choice, flag, generator, levels
+from .._inputs.tables import Table
+from .._localizers.families import Localizer, Uniform, check_localizer
+from .._localizers.features import features_of
+from . import pickles, rows, splits
+from .auto import search
 
 
 class Fit(TypedDict, total=False):

@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.exceptions import NotFittedError
 
-from .._inputs import Data, Floats
-from .._labels import Labels, labels_of, positions
-from .._localizers import Localizer
-from .._options import Coverage, Seed, choice, flag, levels, refuses_alpha
-from .._sets import SCORES, Sets, candidates, probabilities, sets_of, true_scores
-from .._tables import Layout, Table
-from . import defaults, labels, report, rows, search, splits, targets
+from .._inputs.arrays import Data, Floats
+from .._inputs.labels import Labels, labels_of, positions
+from .._inputs.options import Coverage, Seed, choice, flag, levels, refuses_alpha
+from .._inputs.tables import Layout, Table
+from .._localizers.families import Localizer
+from .._prediction.sets import SCORES, Sets, candidates, probabilities, sets_of, true_scores
+from . import default_models, rows, splits, targets
+from .auto import labels, report, search
 from .base import Fit, LocalizedEstimator, places
 
 
@@ -91,7 +92,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         return sets_of(np.stack(each, axis=-1), proba, coverages, allow_empty)
 
     def _default_model(self, X: Data, seed: int) -> Any:
-        return defaults.classifier(X, seed)
+        return default_models.classifier(X, seed)
 
     def _targets(self, y: Data, n: int) -> Labels:
         return targets.classes(y, n)
@@ -129,7 +130,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
 
     def _learn(
         self, fit: Fit, X: Data, y: Labels, outputs: Floats, level: float, n: int, seed: int
-    ) -> labels.Plan:
+    ) -> labels.Design:
         scores = self._fixed_scores(fit, y, outputs)
         return labels.learn(X, scores, outputs, level=level, n=n, seed=seed)
 

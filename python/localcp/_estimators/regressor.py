@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 
-from .._inputs import Data, Floats, vector
-from .._intervals import Intervals, between, outer_ends, unbounded
-from .._localizers import Localizer
-from .._options import Coverage, Seed, levels, refuses_alpha
-from .._warnings import warn_unbounded
-from . import defaults, report, rows, search, tails, targets
+from .._inputs.arrays import Data, Floats, vector
+from .._inputs.options import Coverage, Seed, levels, refuses_alpha
+from .._localizers.families import Localizer
+from .._prediction.intervals import Intervals, between, outer_ends, unbounded
+from .._runtime.unbounded import warn_unbounded
+from . import default_models, rows, targets
+from .auto import report, search, tails
 from .base import Fit, LocalizedEstimator, places
 
 # The kinds of score under a plan: the lower tail, the upper tail, and the larger of the two.
@@ -83,7 +84,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
 
     def _ends(self, fit: Fit, described: tails.Rows, level: float) -> list[Floats]:
         """The lower and the upper ends at one level, each of shape (m, 1)."""
-        plan: tails.Plan = fit["plan"]
+        plan: tails.Design = fit["plan"]
 
         def thresholds(kind: int, where: search.Choice, level: float) -> Floats:
             line = search.line_of(described.space, where)
@@ -101,7 +102,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         return [outer_ends(described.centre, *side) for side in sides]
 
     def _default_model(self, X: Data, seed: int) -> Any:
-        return defaults.regressor(X, seed)
+        return default_models.regressor(X, seed)
 
     def _targets(self, y: Data, n: int) -> Floats:
         return targets.numbers(y, n)
@@ -112,7 +113,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
 
     def _learn(
         self, fit: Fit, X: Data, y: Floats, outputs: Floats, level: float, n: int, seed: int
-    ) -> tails.Plan | None:
+    ) -> tails.Design | None:
         return tails.learn(X, y, outputs, level=level, n=n, seed=seed)
 
     def _fixed_scores(self, fit: Fit, y: Floats, outputs: Floats) -> Floats:

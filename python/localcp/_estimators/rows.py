@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import _safe_indexing
 
-from .._inputs import Data
-from .._tables import Label, Layout, Table
-from . import table
+from .._inputs.arrays import Data
+from .._inputs.tables import Label, Layout, Table
+from . import encoding
 
 # The number of columns, unless the rows have no one length, and their labels, if any.
 Columns = tuple[int | None, tuple[Label, ...] | None]
@@ -25,10 +25,10 @@ def accept(X: Data, name: str) -> Data:
         raise TypeError(f"{name} is {X!r:.60}, but must be a table with a row for each point")
     labels = columns_of(X)[1]
     infinite = []
-    for j, column in enumerate(table.columns_of(X)):
+    for j, column in enumerate(encoding.columns_of(X)):
         if column.dtype.kind == "c":
             raise ValueError(f"{name} holds complex numbers. Complex data not supported")
-        if column.dtype.kind in "fO" and (found := np.isinf(table.encode(column, None))).any():
+        if column.dtype.kind in "fO" and (found := np.isinf(encoding.encode(column, None))).any():
             infinite.append((int(found.argmax()), j))
     if infinite:
         row, j = min(infinite)

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import NDArray
 
-from .._options import fewest_points, real
+from .._inputs.options import fewest_points, real
 
 Positions = NDArray[np.intp]
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
-from .._inputs import Data, Floats, array, vector
-from .._labels import labels_of
+from .._inputs.arrays import Data, Floats, array, vector
+from .._inputs.labels import labels_of
 
 
 def numbers(y: Data, n: int) -> Floats:

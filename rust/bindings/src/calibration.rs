@@ -1,4 +1,4 @@
-//! The core's plan and calibration as Python objects.
+//! The core's prepared data and calibration as Python objects.
 
 use localcp_core::{Batch, Route};
 use numpy::IntoPyArray;
@@ -11,14 +11,14 @@ use crate::question::Asked;
 use crate::run::{Run, sorting_cost};
 
 #[pyclass(frozen, module = "localcp._core")]
-pub struct Plan {
-    plan: localcp_core::Plan,
+pub struct Prepared {
+    prepared: localcp_core::Prepared,
     len: usize,
     dims: usize,
 }
 
 #[pymethods]
-impl Plan {
+impl Prepared {
     #[new]
     fn new(
         spec: Spec,
@@ -36,15 +36,15 @@ impl Plan {
         };
         let (localizer, (len, dims)) = (spec.localizer()?, shape(&features));
         let (features, scores, weights) = (flat(&features)?, flat(&scores)?, optional(&weights)?);
-        let plan = run.work(sorting_cost(len) + features.len() as f64, |job| {
-            localcp_core::Plan::new(features, dims, scores, weights, localizer, route, job)
+        let prepared = run.work(sorting_cost(len) + features.len() as f64, |job| {
+            localcp_core::Prepared::new(features, dims, scores, weights, localizer, route, job)
         })?;
-        Ok(Self { plan, len, dims })
+        Ok(Self { prepared, len, dims })
     }
 
     #[getter]
     fn width(&self) -> usize {
-        self.plan.width()
+        self.prepared.width()
     }
 
     fn sums<'py>(
@@ -54,13 +54,13 @@ impl Plan {
         run: Run<'py>,
     ) -> PyResult<(Out<'py, u32>, Out<'py, u64>)> {
         let cost = (self.len as f64).powi(2) * (4 + self.dims) as f64 / 8.0;
-        let sums = run.work(cost, |job| self.plan.sums(part, parts, job))?;
+        let sums = run.work(cost, |job| self.prepared.sums(part, parts, job))?;
         Ok((sums.points.into_pyarray(run.py()), sums.values.into_pyarray(run.py())))
     }
 
     fn finish(&self, sums: In<u64>, run: Run) -> PyResult<Calibration> {
         let sums = flat(&sums)?;
-        run.work(sorting_cost(self.len), |job| self.plan.finish(sums, job)).map(Calibration)
+        run.work(sorting_cost(self.len), |job| self.prepared.finish(sums, job)).map(Calibration)
     }
 }
 

@@ -10,7 +10,7 @@ use crate::localizer::Spec;
 use crate::run::Run;
 
 #[derive(FromPyObject)]
-pub struct Posed<'py> {
+pub struct FullProblem<'py> {
     spec: Spec,
     features: In<'py>,
     weights: Option<In<'py>>,
@@ -21,7 +21,7 @@ pub struct Posed<'py> {
     draws: In<'py>,
 }
 
-impl Posed<'_> {
+impl FullProblem<'_> {
     fn problem(&self) -> PyResult<Problem<'_>> {
         let train = Sample { features: flat(&self.features)?, weights: optional(&self.weights)? };
         let test =
@@ -57,16 +57,16 @@ pub struct Fit<'py> {
 
 /// Is each candidate kept for the problem's first test point?
 #[pyfunction]
-pub fn keeps<'py>(posed: Posed, scores: In, run: Run<'py>) -> PyResult<Out<'py, bool>> {
-    let cost = posed.pairs() * (4 + shape(&scores).1) as f64;
-    let (problem, scores) = (posed.problem()?, flat(&scores)?);
+pub fn keeps<'py>(full: FullProblem, scores: In, run: Run<'py>) -> PyResult<Out<'py, bool>> {
+    let cost = full.pairs() * (4 + shape(&scores).1) as f64;
+    let (problem, scores) = (full.problem()?, flat(&scores)?);
     Ok(run.work(cost, |job| problem.keeps(0, scores, job))?.into_pyarray(run.py()))
 }
 
 /// For each test point, the prediction and the ends of the set's pieces.
 #[pyfunction]
 pub fn ridge_sets<'py>(
-    posed: Posed,
+    full: FullProblem,
     fit: Fit,
     features: In,
     run: Run<'py>,
@@ -81,8 +81,8 @@ pub fn ridge_sets<'py>(
         mean: fit.mean,
         tolerance: fit.tolerance,
     };
-    let (problem, (tests, dims), features) = (posed.problem()?, shape(&features), flat(&features)?);
-    let cost = 50.0 * posed.pairs() * tests as f64 + features.len() as f64;
+    let (problem, (tests, dims), features) = (full.problem()?, shape(&features), flat(&features)?);
+    let cost = 50.0 * full.pairs() * tests as f64 + features.len() as f64;
     let sets = run.work(cost, |job| ridge.sets(&problem, features, dims, job))?;
     let to_array = |pieces: Vec<[f64; 2]>| pieces.into_flattened().into_pyarray(run.py());
     Ok(sets.into_iter().map(|(prediction, pieces)| (prediction, to_array(pieces))).collect())

@@ -17,7 +17,7 @@ mod tuning;
 #[pyo3::pymodule]
 mod _core {
     #[pymodule_export]
-    use crate::calibration::{Calibration, Plan};
+    use crate::calibration::{Calibration, Prepared};
     #[pymodule_export]
     use crate::full::{keeps, ridge_sets};
     #[pymodule_export]

@@ -1,4 +1,4 @@
-//! From calibration data to answers: plan the route, form the row sums, then ask questions.
+//! From calibration data to answers: choose the route, form the row sums, then ask questions.
 //!
 //! The row sums are the only costly state. They are a table with one row for each point, which
 //! is the same on every route, can be formed in parts that add up, and is what gets saved.
@@ -9,11 +9,11 @@ use crate::error::require;
 use crate::geometry::{LANES, Metric, Points};
 use crate::localizers::{self, Batch, Data, Engine, Index, Localizer, PartialSums, Queries, Route};
 use crate::scores::Scores;
-use crate::shares::{Shares, Unit};
+use crate::shift::{ShiftWeights, Unit};
 use crate::{Job, Question, Result};
 
 /// Calibration data, arranged for one localizer.
-pub struct Plan {
+pub struct Prepared {
     data: Data,
     index: Arc<dyn Index>,
     embedding: Embedding,
@@ -45,7 +45,7 @@ impl Embedding {
     }
 }
 
-impl Plan {
+impl Prepared {
     /// `features` has `dims` values for each score.
     pub fn new(
         features: &[f64],
@@ -59,18 +59,20 @@ impl Plan {
         let localizer = localizer.among(scores.len());
         let embedding = Embedding { localizer, dims };
         let points = embedding.apply(features, weights, scores.len(), job)?;
-        let data =
-            Data { scores: Scores::new(scores, job)?, shares: Shares::new(weights, scores.len())? };
+        let data = Data {
+            scores: Scores::new(scores, job)?,
+            shift_weights: ShiftWeights::new(weights, scores.len())?,
+        };
         let index = localizers::index(localizer, route, points, &data, job)?;
         Ok(Self { data, index, embedding })
     }
 
-    /// Columns in the table of sums. With none, [`Plan::finish`] does everything, in O(n log n).
+    /// Columns in the table of sums. With none, [`Prepared::finish`] does everything, in O(n log n).
     pub fn width(&self) -> usize {
         self.index.width()
     }
 
-    /// One of `parts` shares of the table of sums.
+    /// One of `parts` parts of the table of sums.
     pub fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums> {
         require(part < parts, "there is no such part")?;
         self.index.sums(part, parts, job)
@@ -83,11 +85,11 @@ impl Plan {
             "the row sums have the wrong shape",
         )?;
         let engine = self.index.clone().finish(&self.data, sums, job)?;
-        Ok(Calibration { engine, embedding: self.embedding, unit: self.data.shares.unit() })
+        Ok(Calibration { engine, embedding: self.embedding, unit: self.data.shift_weights.unit() })
     }
 }
 
-/// Answers questions about test points. It never changes, so threads can share it.
+/// Answers questions about test points. It never changes, so any thread can use it.
 pub struct Calibration {
     engine: Box<dyn Engine>,
     embedding: Embedding,

@@ -19,11 +19,11 @@ mod rules;
 mod scores;
 mod search;
 mod select;
-mod shares;
+mod shift;
 mod simd;
 pub mod tuning;
 
-pub use calibration::{Calibration, Plan};
+pub use calibration::{Calibration, Prepared};
 pub use error::{Error, Result};
 pub use job::Job;
 pub use localizers::matrix::answer_from_matrix;

@@ -1,7 +1,7 @@
 //! Weighted quantiles: the least value at which the cumulative weight reaches a level.
 
 use crate::scores::Scores;
-use crate::shares::{Shares, needed};
+use crate::shift::{ShiftWeights, needed};
 use crate::{Job, Result};
 
 /// Q(level) = inf { s : F(s) ≥ level } for each level in [0, 1]. Level 0 gives −∞.
@@ -12,11 +12,11 @@ pub fn weighted_quantiles(
     job: &Job,
 ) -> Result<Vec<f64>> {
     let order = Scores::new(values, job)?.order;
-    let shares = Shares::new(Some(weights), values.len())?;
+    let shift_weights = ShiftWeights::new(Some(weights), values.len())?;
     let mut total = 0;
     let reached: Vec<f64> = (order.iter())
         .map(|&point| {
-            total += shares.of(point as usize);
+            total += shift_weights.of(point as usize);
             total as f64
         })
         .collect();

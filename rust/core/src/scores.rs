@@ -1,7 +1,7 @@
 //! Scores reduced to their order.
 //!
-//! A score's *position* is its index among the distinct scores. A *split* is a number of
-//! positions, and stands for any value that has just those positions at or below it.
+//! A *score index* is a place among the distinct scores, ascending. A *split* is a number of
+//! distinct scores, and stands for any value that has just those at or below it.
 
 use crate::error::require;
 use crate::search::{from_ordinal, ordinal};
@@ -13,8 +13,8 @@ const MAX_POINTS: usize = 1 << 30;
 pub(crate) struct Scores {
     /// The distinct scores, ascending.
     pub values: Vec<f64>,
-    /// The position of each point's score.
-    pub positions: Vec<u32>,
+    /// The score index of each point's score.
+    pub score_indices: Vec<u32>,
     /// The points by ascending score.
     pub order: Vec<u32>,
 }
@@ -27,26 +27,26 @@ impl Scores {
         let mut sorted = job.tabulate(scores.len(), |i| (ordinal(scores[i] + 0.0), i as u32))?;
         job.sort(&mut sorted, &Ord::cmp)?;
         let mut values = Vec::new();
-        let mut positions = vec![0; scores.len()];
-        for (position, tied) in sorted.chunk_by(|a, b| a.0 == b.0).enumerate() {
+        let mut score_indices = vec![0; scores.len()];
+        for (score_index, tied) in sorted.chunk_by(|a, b| a.0 == b.0).enumerate() {
             job.check()?;
             for &(_, point) in tied {
-                positions[point as usize] = position as u32;
+                score_indices[point as usize] = score_index as u32;
             }
             values.push(from_ordinal(tied[0].0));
         }
-        Ok(Self { values, positions, order: sorted.iter().map(|pair| pair.1).collect() })
+        Ok(Self { values, score_indices, order: sorted.iter().map(|pair| pair.1).collect() })
     }
 
     pub fn len(&self) -> usize {
-        self.positions.len()
+        self.score_indices.len()
     }
 
     /// For each split, the number of points at or below it.
     pub fn counts(&self) -> Vec<u32> {
         let mut counts = vec![0; self.values.len() + 1];
         for (index, &point) in self.order.iter().enumerate() {
-            counts[self.positions[point as usize] as usize + 1] = index as u32 + 1;
+            counts[self.score_indices[point as usize] as usize + 1] = index as u32 + 1;
         }
         counts
     }

@@ -20,8 +20,8 @@ pub(crate) fn kth_smallest(keys: &[f64], k: usize, spare: &mut Vec<f64>) -> f64 
                 if high.1 - low.1 <= HANDFUL {
                     break;
                 }
-                let share = (k - low.1) as f64 / (high.1 - low.1) as f64;
-                let pivot = low.0 + (high.0 - low.0) * share.clamp(0.2, 0.8);
+                let fraction = (k - low.1) as f64 / (high.1 - low.1) as f64;
+                let pivot = low.0 + (high.0 - low.0) * fraction.clamp(0.2, 0.8);
                 let count = keys.iter().map(|&key| usize::from(key <= pivot)).sum();
                 if count >= k { high = (pivot, count) } else { low = (pivot, count) }
             }

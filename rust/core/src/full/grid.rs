@@ -27,7 +27,7 @@ impl Problem<'_> {
             for point in points {
                 job.check()?;
                 for ((tally, rank), own) in tallies.iter_mut().zip(ranks(point, row)).zip(&own) {
-                    tally.add(rank.cmp(own), self.shares.of(point));
+                    tally.add(rank.cmp(own), self.shift_weights.of(point));
                 }
             }
             Ok(tallies)

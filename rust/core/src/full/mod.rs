@@ -12,7 +12,7 @@ pub use ridge::Ridge;
 
 use crate::error::require;
 use crate::geometry::Points;
-use crate::shares::{Shares, needed};
+use crate::shift::{ShiftWeights, needed};
 use crate::{Job, Localizer, Result};
 use rows::Rows;
 
@@ -28,7 +28,7 @@ pub struct Problem<'a> {
     localizer: Localizer,
     points: [Points; 2],
     weights: [Option<&'a [f64]>; 2],
-    shares: Shares,
+    shift_weights: ShiftWeights,
     /// For a supplied localizer, the (n + 1) × (n + 1) matrix of the only test point.
     supplied: &'a [f64],
     coverage: f64,
@@ -53,8 +53,9 @@ impl<'a> Problem<'a> {
             if matches!(localizer, Localizer::Supplied) { (len + 1) * (len + 1) } else { 0 };
         let fits = draws.len() == tests && weights[1].is_none_or(|weights| weights.len() == tests);
         require(len > 0 && fits && supplied.len() == cells, "the arrays differ in length")?;
-        let (localizer, shares) = (localizer.among(len), Shares::new(weights[0], len)?);
-        Ok(Self { localizer, points, weights, shares, supplied, coverage, draws })
+        let (localizer, shift_weights) =
+            (localizer.among(len), ShiftWeights::new(weights[0], len)?);
+        Ok(Self { localizer, points, weights, shift_weights, supplied, coverage, draws })
     }
 
     /// The number of training points, which is also the test point's index among all points.
@@ -68,8 +69,9 @@ impl<'a> Problem<'a> {
 
     /// Says whether a candidate is kept, given how the training ranks compare with the test rank.
     fn verdict(&self, test: usize) -> impl Fn(&crate::rules::Tally) -> bool {
-        let own = self.weights[1].map_or(1.0, |weights| self.shares.unit().float(weights[test]));
-        let total: u128 = (0..self.len()).map(|point| self.shares.of(point)).sum();
+        let own =
+            self.weights[1].map_or(1.0, |weights| self.shift_weights.unit().float(weights[test]));
+        let total: u128 = (0..self.len()).map(|point| self.shift_weights.of(point)).sum();
         let (need, draw) = (needed(self.coverage, total as f64 + own), self.draws[test]);
         move |tally| !tally.rejects(own, draw, need)
     }

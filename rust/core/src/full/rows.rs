@@ -3,7 +3,7 @@
 use crate::Localizer;
 use crate::geometry::{Blocks, Kernel, LANES, Metric, Points, Space};
 use crate::localizers::supplied::rounded;
-use crate::shares::Unit;
+use crate::shift::Unit;
 
 pub(super) struct Rows<'a> {
     localizer: Localizer,

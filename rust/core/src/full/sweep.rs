@@ -129,8 +129,8 @@ impl Problem<'_> {
         let mut ends = if keeps(&tally) { vec![f64::NEG_INFINITY] } else { vec![] };
         for together in flips.chunk_by(|a, b| a.at == b.at) {
             for flip in together {
-                tally.add(flip.orders[1], self.shares.of(flip.point));
-                tally.remove(flip.orders[0], self.shares.of(flip.point));
+                tally.add(flip.orders[1], self.shift_weights.of(flip.point));
+                tally.remove(flip.orders[0], self.shift_weights.of(flip.point));
             }
             if keeps(&tally) != (ends.len() % 2 == 1) {
                 let at = together[0].at;

@@ -140,9 +140,9 @@ impl Kernel {
         first: usize,
         mut outs: impl ExactSizeIterator<Item = &'a mut [u64]>,
     ) -> [u64; GROUP] {
-        let shares = outs.len() == GROUP && centres.dims() >= FEWEST_SHARED_DIMS;
+        let together = outs.len() == GROUP && centres.dims() >= FEWEST_SHARED_DIMS;
         let mut outs = std::array::from_fn(|_| outs.next().unwrap_or_default());
-        if shares {
+        if together {
             let centres = std::array::from_fn(|index| centres.row(start + index));
             if simd::is_roomy(self.space.arch) {
                 self.space.group_key_bits::<LANES>(centres, blocks, first, &mut outs);
@@ -152,7 +152,7 @@ impl Kernel {
         }
         std::array::from_fn(|index| match &mut *outs[index] {
             [] => 0,
-            out if shares => self.weigh(out),
+            out if together => self.weigh(out),
             out => self.fill(centres.row(start + index), blocks, first, out),
         })
     }

@@ -11,7 +11,7 @@ use crate::error::require;
 use crate::rank::{Rank, Sums};
 use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
 use crate::scores::Scores;
-use crate::shares::Shares;
+use crate::shift::ShiftWeights;
 use crate::{Job, Question, Result};
 
 /// Exact arithmetic on one row, in the unit of its finest bit.
@@ -60,7 +60,7 @@ impl LastRow {
         let mut sum = BigUint::zero();
         for &point in &scores.order {
             sum += exact.integer(row[point as usize]);
-            below[scores.positions[point as usize] as usize + 1] = sum.clone();
+            below[scores.score_indices[point as usize] as usize + 1] = sum.clone();
         }
         Self { below, total: sum + exact.integer(row[scores.len()]) }
     }
@@ -91,7 +91,7 @@ pub fn answer_from_matrix(
     let len = scores.len();
     question.check(1)?;
     require(matrix.len() == (len + 1) * (len + 1), "the matrix has the wrong shape")?;
-    let (sorted, shares) = (Scores::new(scores, job)?, Shares::new(weights, len + 1)?);
+    let (sorted, shift_weights) = (Scores::new(scores, job)?, ShiftWeights::new(weights, len + 1)?);
     let matrix_row = |index: usize| &matrix[index * (len + 1)..][..len + 1];
     job.expect(len);
     let rows = job.map_ranges(0..len, 1, |(): &mut (), index| {
@@ -104,15 +104,15 @@ pub fn answer_from_matrix(
     })?;
     let row = |index: usize| {
         let (sums, weight) = &rows[index];
-        let (position, share) = (sorted.positions[index], shares.of(index));
-        Row { position, share, rank: sums.rank(), span: sums.span(weight.clone()) }
+        let (score_index, shift_weight) = (sorted.score_indices[index], shift_weights.of(index));
+        Row { score_index, shift_weight, rank: sums.rank(), span: sums.span(weight.clone()) }
     };
     let table = RankTable::new(sorted.values.clone(), len, row, job)?;
     let test = TestPoint {
         row: &LastRow::new(matrix_row(len), &sorted),
         change: &|index: usize| Change::joining(&rows[index].0, rows[index].1.clone()),
         touched: None,
-        share: shares.of(len) as f64,
+        shift_weight: shift_weights.of(len) as f64,
     };
     let mut out = vec![0.0; question.width()];
     question.answer(&table, &test, 0, &mut out, job)?;

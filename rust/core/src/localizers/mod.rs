@@ -4,34 +4,26 @@
 //! [`Engine`] says what a test point changes. Neither knows the rules.
 
 mod dense;
-mod dense_row;
-mod dense_weights;
-mod entries;
-mod groups;
+mod duplicates;
 mod line;
 pub(crate) mod matrix;
-mod nearest;
-mod neighbours;
 mod queries;
 mod shell;
-mod sparse;
-mod sparse_row;
-pub(crate) mod supplied;
-mod wavelet;
-mod window;
+mod spatial;
 
 use std::sync::Arc;
 
+pub(crate) use dense::supplied;
 pub use queries::Batch;
 pub(crate) use queries::Queries;
 
 use crate::error::require;
 use crate::geometry::{Kernel, Metric, Points, Shape, Space};
 use crate::scores::Scores;
-use crate::shares::Shares;
+use crate::shift::ShiftWeights;
 use crate::{Job, Result};
-use entries::Entries;
 use line::{Extent, Line};
+use spatial::Entries;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Localizer {
@@ -91,7 +83,7 @@ pub enum Route {
 /// What every localizer is told about the calibration points.
 pub(crate) struct Data {
     pub scores: Scores,
-    pub shares: Shares,
+    pub shift_weights: ShiftWeights,
 }
 
 /// Amounts to add to some rows of the table of sums.
@@ -160,15 +152,15 @@ pub(crate) fn index(
         }
         Localizer::Nearest(k, metric) => {
             let entries = Entries::new(&points, &data.scores, route, job)?;
-            Ok(Arc::new(nearest::Nearest::new(entries, Space::new(metric, dims), k)))
+            Ok(Arc::new(spatial::Nearest::new(entries, Space::new(metric, dims), k)))
         }
         Localizer::Kernel(shape, width, metric) => {
             let kernel = Kernel::new(shape, width, metric, dims);
             if route == Route::Tree
-                || (route == Route::Auto && sparse::is_worth_a_trial(&points, &kernel, job)?)
+                || (route == Route::Auto && spatial::is_worth_a_trial(&points, &kernel, job)?)
             {
                 let entries = Entries::new(&points, &data.scores, route, job)?;
-                let sparse = sparse::Sparse::new(entries, kernel);
+                let sparse = spatial::Sparse::new(entries, kernel);
                 if route == Route::Tree || sparse.beats_all_pairs() {
                     return Ok(Arc::new(sparse));
                 }

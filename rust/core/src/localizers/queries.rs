@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::geometry::Points;
 use crate::rank::Mass;
 use crate::rules::{Changes, RankTable, TestPoint, TestRow, Touched};
-use crate::shares::Unit;
+use crate::shift::Unit;
 use crate::{Job, Question, Result};
 
 /// Test points.
@@ -70,10 +70,11 @@ impl Queries<'_> {
         out: &mut [f64],
     ) -> Result<()> {
         let index = self.order.map_or(index, |order| order[index] as usize);
-        let share = self.batch.weights.map_or(1.0, |weights| self.unit.float(weights[index]));
+        let shift_weight =
+            self.batch.weights.map_or(1.0, |weights| self.unit.float(weights[index]));
         self.question.answer(
             table,
-            &TestPoint { row, change, touched, share },
+            &TestPoint { row, change, touched, shift_weight },
             index,
             out,
             self.job,

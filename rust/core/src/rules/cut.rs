@@ -71,12 +71,12 @@ impl<'a, M: Mass> Joined<'a, M> {
             if after == [before; 2] {
                 continue;
             }
-            let (position, share) = self.table.row(*row);
-            settled.remove(before, share);
+            let (score_index, shift_weight) = self.table.row(*row);
+            settled.remove(before, shift_weight);
             if after[0] == after[1] {
-                settled.add(after[0], share);
+                settled.add(after[0], shift_weight);
             } else {
-                open.push(Open { position, share, after });
+                open.push(Open { score_index, shift_weight, after });
             }
         }
         Cut { settled, open }
@@ -85,8 +85,8 @@ impl<'a, M: Mass> Joined<'a, M> {
 
 /// A row whose side of the level depends on the test score.
 struct Open {
-    position: u32,
-    share: u128,
+    score_index: u32,
+    shift_weight: u128,
     after: [Ordering; 2],
 }
 
@@ -101,7 +101,7 @@ impl Cut {
     pub fn at(&self, split: usize) -> Tally {
         let mut tally = self.settled;
         for row in &self.open {
-            tally.add(row.after[usize::from(row.position as usize >= split)], row.share);
+            tally.add(row.after[usize::from(row.score_index as usize >= split)], row.shift_weight);
         }
         tally
     }

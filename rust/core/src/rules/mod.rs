@@ -21,13 +21,13 @@ use crate::{Job, Result};
 
 /// The test point's own row: a distribution over the calibration scores, and +∞ for itself.
 pub(crate) trait TestRow<M: Mass> {
-    /// The number of steps. They ascend, and include every position that has weight.
+    /// The number of steps. They ascend, and include every score index that has weight.
     fn steps(&self) -> usize;
 
-    /// A step's position, and the share of the row at or below it: c(s).
+    /// A step's score index, and the share of the row at or below it: c(s).
     fn step(&self, index: usize) -> (usize, Rank<M>);
 
-    /// The share of the row at positions below `split`.
+    /// The share of the row at score indices below `split`.
     fn share_below(&self, split: usize) -> Rank<M>;
 
     /// A step near the first whose share exceeds `level`. Only speed depends on it.
@@ -72,8 +72,8 @@ pub(crate) struct TestPoint<'a, M> {
     pub change: &'a dyn Changes<M>,
     /// `None` if it may change any row.
     pub touched: Option<Touched<'a>>,
-    /// Its covariate-shift weight, in the unit of the table's shares.
-    pub share: f64,
+    /// Its covariate-shift weight, in the unit of the table's.
+    pub shift_weight: f64,
 }
 
 /// What is asked about each test point. `draws` hold one uniform number for each.
@@ -148,8 +148,8 @@ fn p_value<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>, score: f64, draw:
     }
     let tally = cut::Joined::new(table, test, 0.0).cut(&rank).at(table.split_at(score));
     let above = (table.total() - tally.below - tally.tied) as f64;
-    let whole = table.total() as f64 + test.share;
-    ((above + (1.0 - draw) * (tally.tied as f64 + test.share)) / whole).min(1.0)
+    let whole = table.total() as f64 + test.shift_weight;
+    ((above + (1.0 - draw) * (tally.tied as f64 + test.shift_weight)) / whole).min(1.0)
 }
 
 /// The weight ranked below a level, and at it.
@@ -162,16 +162,16 @@ pub(crate) struct Tally {
 impl Tally {
     /// Counts a row whose rank compares with the level as `order`.
     #[inline]
-    pub fn add(&mut self, order: std::cmp::Ordering, share: u128) {
-        self.below += if order.is_lt() { share } else { 0 };
-        self.tied += if order.is_eq() { share } else { 0 };
+    pub fn add(&mut self, order: std::cmp::Ordering, shift_weight: u128) {
+        self.below += if order.is_lt() { shift_weight } else { 0 };
+        self.tied += if order.is_eq() { shift_weight } else { 0 };
     }
 
     /// Takes back [`Tally::add`].
     #[inline]
-    pub fn remove(&mut self, order: std::cmp::Ordering, share: u128) {
-        self.below -= if order.is_lt() { share } else { 0 };
-        self.tied -= if order.is_eq() { share } else { 0 };
+    pub fn remove(&mut self, order: std::cmp::Ordering, shift_weight: u128) {
+        self.below -= if order.is_lt() { shift_weight } else { 0 };
+        self.tied -= if order.is_eq() { shift_weight } else { 0 };
     }
 
     /// Is a test point of weight `own` at this level rejected? G1 has a `draw` of zero.

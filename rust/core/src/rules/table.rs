@@ -11,8 +11,8 @@ const RANDOM_ACCESS: f64 = 16.0;
 
 /// Calibration points that share their features and score, and hence their rank.
 pub(crate) struct Row<M> {
-    pub position: u32,
-    pub share: u128,
+    pub score_index: u32,
+    pub shift_weight: u128,
     /// The rank among the calibration points alone.
     pub rank: Rank<M>,
     /// The least and greatest rank that any test point can give it.
@@ -22,8 +22,8 @@ pub(crate) struct Row<M> {
 pub(crate) struct RankTable<M> {
     /// The distinct scores, ascending.
     scores: Vec<f64>,
-    positions: Vec<u32>,
-    shares: Vec<u128>,
+    score_indices: Vec<u32>,
+    shift_weights: Vec<u128>,
     /// The distinct ranks, ascending, and the weight below each and in all.
     ranks: Vec<Rank<M>>,
     weight_below: Vec<u128>,
@@ -42,14 +42,15 @@ impl<M: Mass> RankTable<M> {
         row: impl Fn(usize) -> Row<M> + Sync,
         job: &Job,
     ) -> Result<Self> {
-        let (mut positions, mut shares) = (Vec::with_capacity(len), Vec::with_capacity(len));
+        let (mut score_indices, mut shift_weights) =
+            (Vec::with_capacity(len), Vec::with_capacity(len));
         let (mut spans, mut sorted) = (Vec::with_capacity(len), Vec::with_capacity(len));
         let mut mean_band = 0.0;
         for index in 0..len {
             job.check()?;
-            let Row { position, share, rank, span } = row(index);
-            positions.push(position);
-            shares.push(share);
+            let Row { score_index, shift_weight, rank, span } = row(index);
+            score_indices.push(score_index);
+            shift_weights.push(shift_weight);
             spans.push(Band::widen(span));
             sorted.push((rank, index as u32));
             mean_band += span[1] - span[0];
@@ -57,15 +58,15 @@ impl<M: Mass> RankTable<M> {
         job.sort(&mut sorted, &|a, b| a.0.cmp(&b.0))?;
         let order: Vec<u32> = sorted.iter().map(|pair| pair.1).collect();
         let ((ranks, weight_below), by_rank) = job.join(
-            || accumulate(&sorted, &shares, job),
+            || accumulate(&sorted, &shift_weights, job),
             || Ok(Band::new(len, |index| spans[order[index] as usize])),
         )?;
         let by_row = Band::new(len, |row| spans[row]);
 
         Ok(Self {
             scores,
-            positions,
-            shares,
+            score_indices,
+            shift_weights,
             ranks,
             weight_below,
             order,
@@ -99,9 +100,9 @@ impl<M: Mass> RankTable<M> {
         (6.0 + 0.05 * self.mean_band) / self.order.len() as f64
     }
 
-    /// A row's position and share.
+    /// A row's score index and shift weight.
     pub(super) fn row(&self, row: usize) -> (u32, u128) {
-        (self.positions[row], self.shares[row])
+        (self.score_indices[row], self.shift_weights[row])
     }
 
     /// Compares every row with `level`, and says where it falls, which is a hint for a near level.
@@ -132,13 +133,13 @@ impl<M: Mass> RankTable<M> {
 /// The distinct ranks, and the weight below each and in all.
 fn accumulate<M: Mass>(
     sorted: &[(Rank<M>, u32)],
-    shares: &[u128],
+    shift_weights: &[u128],
     job: &Job,
 ) -> Result<(Vec<Rank<M>>, Vec<u128>)> {
     let (mut ranks, mut weight_below, mut total) = (Vec::new(), vec![0], 0);
     for tied in sorted.chunk_by(|a, b| a.0 == b.0) {
         job.check()?;
-        total += tied.iter().map(|pair| shares[pair.1 as usize]).sum::<u128>();
+        total += tied.iter().map(|pair| shift_weights[pair.1 as usize]).sum::<u128>();
         ranks.push(tied[0].0.clone());
         weight_below.push(total);
     }

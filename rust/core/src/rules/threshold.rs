@@ -7,7 +7,7 @@ use super::cut::{Cut, Joined};
 use super::{RankTable, TestPoint};
 use crate::rank::{Mass, Rank};
 use crate::search::{bisect, gallop};
-use crate::shares::needed;
+use crate::shift::needed;
 
 #[derive(Clone, Copy)]
 pub enum Rule<'a> {
@@ -38,7 +38,7 @@ pub(super) fn find<M: Mass>(
     report: Report,
 ) -> f64 {
     let margin = 1.5 / (test.row.steps() + 1) as f64 + table.cheap_margin();
-    let need = needed(coverage, table.total() as f64 + test.share);
+    let need = needed(coverage, table.total() as f64 + test.shift_weight);
     let search = Search { table, test, joined: Joined::new(table, test, margin), need };
     let (split, chosen_level) = match rule {
         Rule::G1 => (search.g1(0.0), None),
@@ -89,18 +89,19 @@ impl<M: Mass> Search<'_, M> {
     fn first_step(&self, mut holds: impl FnMut(usize, Rank<M>) -> bool) -> usize {
         let (row, mut tried) = (self.test.row, [None; 2]);
         gallop(row.steps(), row.step_near(self.table.rank_reaching(self.need)), |step| {
-            let (position, share) = row.step(step);
-            if tried.contains(&Some(position)) {
-                return tried[1] == Some(position);
+            let (score_index, share) = row.step(step);
+            if tried.contains(&Some(score_index)) {
+                return tried[1] == Some(score_index);
             }
-            let outcome = holds(position + 1, share);
-            tried[usize::from(outcome)] = Some(position);
+            let outcome = holds(score_index + 1, share);
+            tried[usize::from(outcome)] = Some(score_index);
             outcome
         })
     }
 
     fn g1(&self, draw: f64) -> Option<usize> {
-        let rejects = |cut: &Cut, split| cut.at(split).rejects(self.test.share, draw, self.need);
+        let rejects =
+            |cut: &Cut, split| cut.at(split).rejects(self.test.shift_weight, draw, self.need);
         let (mut kept, mut rejected) = (None, None);
         self.first_step(|split, share| {
             if share.is_zero() && draw == 0.0 {
@@ -137,7 +138,7 @@ impl<M: Mass> Search<'_, M> {
         // The floor is the smaller of zero and the least score.
         let floor = usize::from(self.table.scores()[0] <= 0.0);
         cut.at(split).below as f64 >= self.need
-            && cut.at(floor).below as f64 + self.test.share >= self.need
+            && cut.at(floor).below as f64 + self.test.shift_weight >= self.need
     }
 
     fn g2(&self) -> Option<usize> {

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::error::require;
 use crate::geometry::{ONE, Space};
-use crate::shares::needed;
+use crate::shift::needed;
 use crate::simd;
 
 /// The most samples, rounded up to whole vectors.

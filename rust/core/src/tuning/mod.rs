@@ -8,7 +8,7 @@ mod bootstrap;
 use crate::error::require;
 use crate::geometry::{Blocks, Kernel, LANES, Metric, ONE, Points, Shape, Space};
 use crate::scores::Scores;
-use crate::shares::needed;
+use crate::shift::needed;
 use crate::{Job, Result, simd};
 use bootstrap::Resamples;
 

@@ -1,0 +1,34 @@
+"""Scores in, thresholds and p-values out.
+
+The names here are the inner interface, on which `Calibration` and all layers above it stand:
+
+1. `Reader.learn` checks the calibration rows, and `reader.read` the test rows. Both give `Points`.
+2. `threshold_question` or `p_value_question` checks the options, and gives a `Question`.
+3. `build` calibrates and gives an `Engine`, and `answer` puts a question to it. `answer_once` does
+   both. None of them warns: a caller gives one warning for all that it returns.
+
+`parts_of` gives the reader and the engine of a public `Calibration`.
+"""
+
+from .calibration import Calibration, calibrate, load, parts_of
+from .dispatch import answer, answer_once, build
+from .engine import Engine, Sample
+from .question import Question, p_value_question, threshold_question
+from .reader import Points, Reader
+
+__all__ = [
+    "Calibration",
+    "Engine",
+    "Points",
+    "Question",
+    "Reader",
+    "Sample",
+    "answer",
+    "answer_once",
+    "build",
+    "calibrate",
+    "load",
+    "p_value_question",
+    "parts_of",
+    "threshold_question",
+]

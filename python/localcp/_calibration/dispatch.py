@@ -1,0 +1,77 @@
+"""Runs calibration and test batches here, or in pieces on the configured executor."""
+
+import os
+
+import numpy as np
+
+from .._inputs.arrays import Floats
+from .._inputs.limits import require_memory, require_rows
+from .._localizers.families import ShiftKNN
+from .._runtime.executor import Recipe, spread
+from .._runtime.run import Run
+from .engine import Engine, Part, Prepared, Sample
+from .question import Question
+from .reader import Points
+
+_FEWEST_TASKS, _MOST_TASKS = 4, 256
+_ROWS_PER_TASK = 2000
+_NANOSECONDS_PER_TASK = 200_000_000
+
+
+def _tasks(wanted: int, rows: int) -> int:
+    return min(max(wanted, _FEWEST_TASKS), _MOST_TASKS, rows)
+
+
+def require_room(sample: Sample) -> None:
+    rows, columns = sample.points.features.shape
+    require_rows(rows, 2**30, "a calibration", "calibrate on a random subset")
+    per_row = (600 if isinstance(sample.localizer, ShiftKNN) else 250) + 32 * columns
+    require_memory(rows * per_row, f"a calibration on {rows:,} rows")
+
+
+def build(sample: Sample, run: Run) -> Engine:
+    """Calibrates."""
+    require_room(sample)
+    with run.part(0, 0.02):
+        prepared = Prepared(sample, run)
+    rows, width = len(sample.scores), prepared.core.width
+    sums = np.zeros((rows, width), dtype=np.uint64)
+    # With no table of sums, all is done in O(n log n) by the last step.
+    summed = 0.98 if width else 0.02
+
+    def add(_: int, part: Part) -> None:
+        sums[part[0]] += part[1]
+
+    with run.part(0.02, summed):
+        if width and run.executor is None:
+            add(0, prepared.part(0, 1, run))
+        elif width:
+            parts = _tasks(rows // _ROWS_PER_TASK, rows)
+            recipe = Recipe(os.urandom(16).hex(), Prepared, (sample,))
+            spread(recipe, "part", [(part, parts) for part in range(parts)], add, run)
+    with run.part(summed, 1):
+        return Engine(sample, sums, run, prepared)
+
+
+def answer(engine: Engine, new: Points, question: Question, run: Run) -> Floats:
+    """The (rows, answers) array."""
+    rows = new.rows
+    require_memory(24 * rows * question.width, f"{question.width:,} answers on {rows:,} rows")
+    if run.executor is None or rows == 0:
+        return engine.answer(new, question, run)
+    parts = _tasks(rows * engine.core.cost // _NANOSECONDS_PER_TASK, rows)
+    batches = [slice(rows * part // parts, rows * (part + 1) // parts) for part in range(parts)]
+    calls = [(new.take(batch), question.about(batch)) for batch in batches]
+    answers: dict[int, Floats] = {}
+    recipe = Recipe(engine.token, Engine, (engine.sample, engine.sums))
+    spread(recipe, "answer", calls, answers.__setitem__, run)
+    return np.concatenate([answers[part] for part in range(parts)])
+
+
+def answer_once(sample: Sample, new: Points, question: Question, run: Run) -> Floats:
+    """Calibrates for one question."""
+    middle = sample.points.rows / (sample.points.rows + 2 * new.rows)
+    with run.part(0, middle):
+        engine = build(sample, run)
+    with run.part(middle, 1):
+        return answer(engine, new, question, run)

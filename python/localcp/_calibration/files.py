@@ -1,0 +1,126 @@
+"""A calibration's state as one file. docs/file-format.md describes it."""
+
+import hashlib
+import json
+import math
+import os
+import shutil
+import struct
+from contextlib import suppress
+from typing import IO, Any
+
+import numpy as np
+
+from .._inputs.limits import require_memory
+from .state import require_format
+
+_MAGIC = b"\x89LOCALCP"
+_PREFIX = struct.Struct("<8sII")  # magic, format, bytes of the header
+_DIGEST_SIZE = 32
+_ARRAYS = {"features": "<f8", "scores": "<f8", "weights": "<f8", "sums": "<u8"}
+# Bytes between two chances for Ctrl-C.
+_PIECE = 1 << 24
+
+
+def _path(path: object) -> str:
+    if not isinstance(path, str | bytes | os.PathLike):
+        raise TypeError(f"path is {path!r}, but must be a string or a pathlib.Path")
+    return os.fsdecode(path)
+
+
+def _pieces(array: np.ndarray[Any, Any]) -> list[memoryview]:
+    data = array.reshape(-1).view(np.uint8).data
+    return [data[start : start + _PIECE] for start in range(0, len(data), _PIECE)]
+
+
+def write(path: object, state: dict[str, Any]) -> None:
+    """Writes beside `path` and then renames, so that no reader ever sees half a file."""
+    target = os.path.realpath(_path(path))
+    if os.path.exists(target) and not os.path.isfile(target):
+        raise ValueError(f"path is {_path(path)!r}, which exists and is not a regular file")
+    draft = os.path.join(os.path.dirname(target), f".localcp-{os.urandom(8).hex()}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, draft)
+            _write(file, state)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    except OSError as error:
+        if error.filename == draft:
+            error.filename = _path(path)
+        raise
+    finally:
+        with suppress(OSError):
+            os.remove(draft)
+
+
+def _write(file: IO[bytes], state: dict[str, Any]) -> None:
+    header = {name: value for name, value in state.items() if name != "format"}
+    body = []
+    for name, dtype in _ARRAYS.items():
+        if state[name] is not None:
+            header[name] = state[name].shape
+            body += _pieces(np.ascontiguousarray(state[name], dtype))
+    text = json.dumps(header, allow_nan=False).encode()
+    digest = hashlib.sha256()
+    for piece in (memoryview(_PREFIX.pack(_MAGIC, state["format"], len(text)) + text), *body):
+        digest.update(piece)
+        file.write(piece)
+    file.write(digest.digest())
+
+
+def read(path: object) -> dict[str, Any]:
+    with open(_path(path), "rb") as file:
+        try:
+            return _read(file, os.fstat(file.fileno()).st_size)
+        except ValueError as error:
+            raise ValueError(f"{_path(path)!r} cannot be loaded: {error}") from None
+
+
+def _read(file: Any, size: int) -> dict[str, Any]:
+    prefix = file.read(_PREFIX.size)
+    if not _MAGIC.startswith(prefix[:8]):
+        raise ValueError("it is not a localcp calibration file, as Calibration.save writes them")
+    if len(prefix) < _PREFIX.size:
+        raise ValueError(f"it is cut short (truncated) at {size} bytes")
+    _, version, length = _PREFIX.unpack(prefix)
+    require_format(version)
+    _require_size(size, _PREFIX.size + length + _DIGEST_SIZE, exactly=False)
+    text = file.read(length)
+    state, shapes = _header(text)
+    body = sum(8 * math.prod(shape) for shape in shapes.values())
+    _require_size(size, _PREFIX.size + length + body + _DIGEST_SIZE, exactly=True)
+    require_memory(body, "it")
+    digest = hashlib.sha256(prefix + text)
+    for name, shape in shapes.items():
+        state[name] = np.empty(shape, _ARRAYS[name])
+        for piece in _pieces(state[name]):
+            file.readinto(piece)
+            digest.update(piece)
+    if file.read() != digest.digest():
+        raise ValueError("it is damaged: its checksum does not match")
+    return {**state, "format": version}
+
+
+def _require_size(size: int, expected: int, *, exactly: bool) -> None:
+    if size < expected:
+        raise ValueError(f"it is cut short (truncated) or damaged: {size:,} bytes of {expected:,}")
+    if exactly and size > expected:
+        raise ValueError(f"it is damaged: {size:,} bytes in place of {expected:,}")
+
+
+def _header(text: bytes) -> tuple[dict[str, Any], dict[str, list[int]]]:
+    """The header, and the shapes of the arrays that follow it."""
+    with suppress(ValueError, TypeError, KeyError, RecursionError):
+        header = json.loads(text)
+        shapes = {name: header[name] for name in _ARRAYS if header[name] is not None}
+        if all(
+            isinstance(shape, list)
+            and 1 <= len(shape) <= 2
+            and all(type(side) is int and 0 <= side < 2**31 for side in shape)
+            for shape in shapes.values()
+        ):
+            return header, shapes
+    raise ValueError("it is damaged: its header cannot be read")

@@ -1,0 +1,1 @@
+"""What the public modules `metrics` and `plot` are made of."""

@@ -1,0 +1,1 @@
+"""What `localizer="auto"` learns from tuning rows."""

@@ -1,0 +1,134 @@
+"""Covariate-shift weights, estimated by a classifier that tells target rows from source rows."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+
+from .._inputs.arrays import Data, Floats
+from .._inputs.options import Seed, generator
+from .._inputs.tables import Layout, Table
+from .._prediction.sets import probabilities
+from . import pickles, rows
+
+# The odds stay within this factor of even, so that no weight is zero or infinite.
+_LARGEST_ODDS = 1e12
+# Standardized features are cut off here, so that their sum cannot overflow.
+_REACH = 1e100
+
+
+def density_ratio(
+    X_source: Data, X_target: Data, *, classifier: Any = None, random_state: Seed = None
+) -> Callable[[Data], Floats]:
+    """Returns function(X) -> weights (m,): the estimated density of the target over the source's.
+
+    With p(x) the probability that a row is from the target, w(x) = p / (1 − p) × n_source /
+    n_target. **Estimated weights make the coverage guarantee approximate**: it is as good as the
+    estimate. Learn them apart from the calibration rows, on the training rows for instance.
+
+    The default is logistic regression on standardized features, which is right when log w is
+    linear in them. Any scikit-learn `classifier` with `predict_proba` may take its place. It is
+    cloned and gets the tables untouched, so a pipeline may take text or missing values.
+    `random_state` seeds those of its steps that have no seed. The function can be pickled.
+
+    >>> rng = np.random.default_rng(0)
+    >>> ratio = density_ratio(rng.normal(0, 1, 20000), rng.normal(1, 1, 20000))
+    >>> ratio([-0.5, 0.5, 1.5]).round(1)  # the truth is exp(x − 1/2)
+    array([0.4, 1. , 2.7])
+    """
+    seed = int(generator(random_state).integers(2**31))
+    source, target = rows.accept(X_source, "X_source"), rows.accept(X_target, "X_target")
+    sizes = rows.require_some(source, "X_source"), rows.require_some(target, "X_target")
+    is_target = np.repeat([0, 1], sizes)
+    state: dict[str, Any] = {"prior_odds": sizes[1] / sizes[0], "classifier": None}
+    if classifier is None:
+        layout = Table(source, "X_source").layout
+        both = np.vstack(
+            [_numbers(source, "X_source", layout), _numbers(target, "X_target", layout)]
+        )
+        state |= {"columns": tuple(layout), **_fit_logistic(both, is_target)}
+    else:
+        if not hasattr(classifier, "predict_proba"):
+            raise TypeError(f"classifier is {classifier!r}, but must have predict_proba")
+        state["columns"] = rows.columns_of(source)
+        target = rows.conform(target, "X_target", state["columns"], "X_source")
+        model = _seeded(clone(classifier), seed)
+        model.fit(rows.stack(source, target), is_target)
+        state["classifier"] = model
+    return _DensityRatio(state)
+
+
+class _DensityRatio:
+    def __init__(self, state: dict[str, Any]) -> None:
+        self._state = state
+
+    def __call__(self, X: Data) -> Floats:
+        state, X = self._state, rows.accept(X, "X")
+        if state["classifier"] is None:
+            log_odds = _logistic_log_odds(state, _numbers(X, "X", Layout(*state["columns"])))
+        else:
+            X = rows.conform(X, "X", state["columns"], "density_ratio")
+            log_odds = _classifier_log_odds(state["classifier"], X)
+        limit = math.log(_LARGEST_ODDS)
+        weights: Floats = np.exp(np.clip(log_odds, -limit, limit)) / state["prior_odds"]
+        return weights
+
+    def __repr__(self) -> str:
+        model = self._state["classifier"]
+        return f"<density ratio from {'logistic regression' if model is None else repr(model)}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (pickles.versioned(self._state),)
+
+
+def _restore(state: dict[str, Any]) -> _DensityRatio:
+    """Pickles name this function, so it can neither move nor be renamed."""
+    return _DensityRatio(pickles.opened(state, "density ratio"))
+
+
+def _numbers(X: Data, name: str, layout: Layout) -> Floats:
+    if layout.width == 0:
+        raise ValueError(f"{name} has no columns, but needs at least one")
+    table = Table(X, name)
+    return table.numbers(table.matching(layout, None))
+
+
+def _fit_logistic(features: Floats, is_target: Data) -> dict[str, Any]:
+    origin = np.sort(features, axis=0)[len(features) // 2]
+    offsets = features / 2 - origin / 2
+    reach = np.maximum(np.abs(offsets).max(axis=0), np.finfo(float).tiny)
+    scale = reach * (offsets / reach).std(axis=0)
+    scale[scale == 0] = np.inf
+    model = LogisticRegression(max_iter=1000).fit(offsets / scale, is_target)
+    intercept = float(model.intercept_[0])
+    return {"origin": origin, "scale": scale, "slopes": model.coef_[0], "intercept": intercept}
+
+
+def _logistic_log_odds(state: dict[str, Any], features: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        standard = (features / 2 - state["origin"] / 2) / state["scale"]
+    terms = np.clip(standard, -_REACH, _REACH) * state["slopes"]
+    # A running sum has one order of terms, so a row gets the same bits in any batch.
+    log_odds: Floats = np.cumsum(terms, axis=1)[:, -1] + state["intercept"]
+    return log_odds
+
+
+def _classifier_log_odds(model: Any, X: Data) -> Floats:
+    m = rows.count(X)
+    if m == 0:
+        return np.empty(0)
+    table = Table(model.predict_proba(X), "the result of classifier.predict_proba")
+    proba = np.maximum(probabilities(table, Layout(2, None), m, "X"), np.finfo(float).tiny)
+    return np.log(proba[:, 1]) - np.log(proba[:, 0])
+
+
+def _seeded(model: Any, seed: int) -> Any:
+    unseeded = [
+        key
+        for key, value in model.get_params().items()
+        if key.rpartition("__")[2] == "random_state" and value is None
+    ]
+    return model.set_params(**dict.fromkeys(unseeded, seed))

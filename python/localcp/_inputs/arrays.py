@@ -1,0 +1,147 @@
+"""Any container of numbers as a checked float64 array. Rows are matched by position."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .limits import require_memory
+
+Floats: TypeAlias = NDArray[np.float64]
+# Lists, arrays, and pandas, polars or Arrow frames and series. They share no static type.
+Data: TypeAlias = Any
+Infinities: TypeAlias = Literal["none", "positive", "both"]
+
+_KINDS = {"U": "text", "S": "text", "T": "text", "c": "complex numbers"}
+_KINDS |= {"M": "dates", "m": "durations", "V": "records"}
+
+
+def array(value: Data, name: str) -> NDArray[Any]:
+    """`value` as an array of any type, in which masked entries are missing values."""
+    if type(value) is np.ndarray:
+        return value
+    if value is None:
+        raise TypeError(f"{name} is None, but must be an array of numbers")
+    if hasattr(value, "tocsr"):
+        raise TypeError(f"{name} is a sparse matrix, but must be dense: pass {name}.toarray()")
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        return np.where(np.ma.getmaskarray(value), np.array(None), np.ma.getdata(value))
+    try:
+        result = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must have rows of equal length ({error})") from None
+    if result.ndim == 0 and result.dtype == object and not isinstance(value, Real | Decimal):
+        raise TypeError(f"{name} is a {type(value).__name__}, but must be an array of numbers")
+    if result.dtype.kind in "US" and isinstance(value, list | tuple):
+        # One word in a list turns all its numbers into text.
+        return np.asarray(value, dtype=object)
+    return result
+
+
+def _number(item: object) -> float:
+    if isinstance(item, Real | Decimal | np.bool_) and not isinstance(item, np.timedelta64):
+        try:
+            return float(item)
+        except OverflowError:
+            return math.inf if item > 0 else -math.inf  # type: ignore[operator]
+    if item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return math.nan
+    raise TypeError(f"text such as {item!r}" if isinstance(item, str | bytes) else repr(item))
+
+
+def floats(value: Data, name: str) -> Floats:
+    """`value` as aligned float64 in C order, with NaN where it is missing. May share memory."""
+    values = array(value, name)
+    require_memory(8 * values.size, f"{name}, of shape {values.shape},")
+    if values.dtype == object:
+        try:
+            numbers = np.fromiter(map(_number, values.flat), np.float64, values.size)
+        except TypeError as error:
+            raise TypeError(f"{name} holds {error}, but must hold real numbers") from None
+        return numbers.reshape(values.shape)
+    if values.dtype.kind not in "biuf" and values.size:
+        kind = _KINDS.get(values.dtype.kind, str(values.dtype))
+        raise TypeError(f"{name} holds {kind}, but must hold real numbers: convert it first")
+    if values.dtype == np.float64 and values.flags.c_contiguous and values.flags.aligned:
+        return values
+    with np.errstate(over="ignore"):
+        return np.array(values, dtype=np.float64, order="C")
+
+
+def refuse(
+    bad: NDArray[np.bool_],
+    values: Floats,
+    name: str,
+    need: str,
+    columns: Sequence[object] | None = None,
+) -> None:
+    """Raises an error that points at the first bad value, if there is one."""
+    if not np.count_nonzero(bad):
+        return
+    place = np.unravel_index(bad.argmax(), bad.shape)
+    found = "a missing value (NaN)" if np.isnan(values[place]) else f"the value {values[place]}"
+    where = f" at row {place[0]}" if place else ""
+    if len(place) > 1:
+        where += f", column {int(place[1]) if columns is None else columns[int(place[1])]!r}"
+    raise ValueError(f"{name} has {found}{where}, but {need}")
+
+
+def checked(values: Floats, name: str, infinities: Infinities = "none") -> Floats:
+    if infinities == "none":
+        refuse(~np.isfinite(values), values, name, "must be finite")
+    elif infinities == "positive":
+        refuse(~(values > -np.inf), values, name, "must be finite or +inf")
+    else:
+        refuse(np.isnan(values), values, name, "must hold numbers")
+    return values
+
+
+def require_length(values: NDArray[Any], name: str, rows: int, of: str) -> None:
+    if len(values) != rows:
+        raise ValueError(f"{name} has {len(values)} rows and {of} has {rows}: the lengths differ")
+
+
+def one_column(values: NDArray[Any], name: str, rows: int | None, of: str) -> NDArray[Any]:
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = values[:, 0]
+    if values.ndim != 1:
+        raise ValueError(f"{name} has shape {values.shape}, but must be one column: (n,) or (n, 1)")
+    if rows is not None:
+        require_length(values, name, rows, of)
+    return values
+
+
+def vector(
+    value: Data,
+    name: str,
+    rows: int | None = None,
+    of: str = "X",
+    infinities: Infinities = "none",
+) -> Floats:
+    """One number for each of the `rows` rows of the argument `of`. Flattens a column vector."""
+    return checked(one_column(floats(value, name), name, rows, of), name, infinities)
+
+
+def positive_vector(value: Data, name: str, rows: int, of: str) -> Floats:
+    values = vector(value, name, rows, of)
+    refuse(values <= 0, values, name, "must be positive")
+    return values
+
+
+def shift_weights(value: Data, name: str, rows: int, of: str, *, test: bool = False) -> Floats:
+    """Density ratios. Test points may all have zero, or a result would depend on its batch."""
+    values = vector(value, name, rows, of)
+    refuse(values < 0, values, name, "must not be negative")
+    if not test and not values.any():
+        raise ValueError(f"{name} are all zero, but at least one must be positive")
+    return values
+
+
+def require_both(first: Data, second: Data, names: tuple[str, str]) -> None:
+    if (first is None) != (second is None):
+        given, absent = names if second is None else names[::-1]
+        raise ValueError(f"{given} was given without {absent}: give both or neither")

@@ -1,0 +1,127 @@
+"""Columns of an array or a data frame, picked by position or name."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .arrays import Data, Floats, array, floats, refuse
+
+Label: TypeAlias = str | int
+
+
+class Layout(NamedTuple):
+    """The columns that a table had."""
+
+    width: int
+    labels: tuple[Label, ...] | None
+
+    def positions(self, columns: Sequence[Label] | None, name: str) -> list[int]:
+        """Where these columns are. Integers are positions, and None means all."""
+        if columns is None:
+            return list(range(self.width))
+        found = []
+        for column in columns:
+            if isinstance(column, str):
+                found.append(self.find(column, name))
+            elif -self.width <= column < self.width:
+                found.append(column % self.width)
+            else:
+                raise ValueError(
+                    f"columns asks for position {column}, but {name} has {self.width} columns"
+                )
+        return found
+
+    def find(self, label: Label, name: str) -> int:
+        if self.labels is None:
+            raise ValueError(
+                f"columns asks for {label!r}, but {name} has no column names: "
+                "pass a data frame, or pick columns by position"
+            )
+        count = self.labels.count(label)
+        if count != 1:
+            fault = "is missing the column" if count == 0 else "has several columns named"
+            raise ValueError(f"{name} {fault} {label!r}; its columns are {list(self.labels[:20])}")
+        return self.labels.index(label)
+
+    def is_numbered(self) -> bool:
+        return self.labels == tuple(range(self.width))
+
+
+def _label(label: object) -> Label:
+    return int(label) if isinstance(label, int | np.integer) else str(label)
+
+
+class Table:
+    """A view of the argument `name` as rows and columns. Only picked columns are ever read."""
+
+    def __init__(self, value: Data, name: str) -> None:
+        self.name = name
+        self.is_frame = hasattr(value, "columns") and not hasattr(value, "collect")
+        if self.is_frame:
+            self.source = value
+            labels = value.column_names if hasattr(value, "column_names") else value.columns
+            self.layout = Layout(len(labels), tuple(map(_label, labels)))
+        else:
+            self.source = array(value, name)
+            if self.source.ndim == 1:
+                self.source = self.source[:, None]
+            if self.source.ndim != 2:
+                raise ValueError(
+                    f"{name} has shape {self.source.shape}, but must have shape (n, d), "
+                    "or (n,) for one feature"
+                )
+            self.layout = Layout(self.source.shape[1], None)
+        self.rows = len(self.source)
+
+    def require_rows(self) -> None:
+        if self.rows == 0:
+            raise ValueError(f"{self.name} has no rows (it is empty), but needs at least one")
+
+    def column(self, position: int) -> Data:
+        if hasattr(self.source, "iloc"):
+            return self.source.iloc[:, position]
+        if hasattr(self.source, "column_names"):
+            return self.source.column(position)
+        return self.source[:, position]
+
+    def labels(self, positions: Sequence[int]) -> list[Label]:
+        known = self.layout.labels
+        return list(positions) if known is None else [known[position] for position in positions]
+
+    def matching(self, layout: Layout, columns: Sequence[Label] | None) -> list[int]:
+        """The positions here of the columns that were picked from a table with that layout."""
+        own, wanted = self.layout, layout.positions(columns, "the calibration data")
+        if own.labels is not None and layout.labels is not None and own != layout:
+            # The labels 0, 1, .. of a frame made from an array say nothing about other names.
+            unnamed = own.is_numbered() or layout.is_numbered()
+            if not unnamed or set(own.labels) == set(layout.labels):
+                wanted = [own.find(layout.labels[position], self.name) for position in wanted]
+                if columns is not None:
+                    return wanted
+        if own.width != layout.width and (self.rows > 0 or own.width > 1):
+            hint = "; a single row has shape (1, d)" if own.width == 1 else ""
+            raise ValueError(
+                f"{self.name} has {own.width} columns, but the calibration data has "
+                f"{layout.width}{hint}"
+            )
+        return wanted
+
+    def numbers(self, positions: Sequence[int]) -> Floats:
+        """These columns as a finite (rows, columns) array, which may share memory."""
+        if self.rows == 0:
+            return np.empty((0, len(positions)))
+        labels = self.labels(positions)
+        if not self.is_frame and self.source.dtype.kind in "biuf":
+            whole = list(positions) == list(range(self.layout.width))
+            values = floats(self.source if whole else self.source[:, positions], self.name)
+        else:
+            values = np.empty((self.rows, len(positions)))
+            for index, (position, label) in enumerate(zip(positions, labels, strict=True)):
+                described = f"column {label!r} of {self.name}"
+                column = floats(self.column(position), described)
+                if column.ndim != 1:
+                    raise TypeError(f"{described} holds arrays, but must hold real numbers")
+                values[:, index] = column
+        refuse(~np.isfinite(values), values, self.name, "must be finite", labels)
+        return values

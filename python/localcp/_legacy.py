@@ -1,0 +1,24 @@
+"""The private names that pickles of format 1 hold. They must resolve for ever."""
+
+import importlib
+import sys
+from types import ModuleType
+
+# For each old module: the name that pickles take from it, and the module that has that name now.
+_MOVED = {
+    "localcp._density_ratio": ("_restore", "localcp._estimators.density_ratio"),
+    "localcp._estimators.defaults": ("as_numbers", "localcp._estimators.default_models"),
+}
+
+
+class _OldModule(ModuleType):
+    def __getattr__(self, name: str) -> object:
+        pinned, home = _MOVED[self.__name__]
+        if name != pinned:
+            raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(home), name)
+
+
+def install() -> None:
+    """Pickle imports `localcp` before any module under it, and then finds these."""
+    sys.modules.update({name: _OldModule(name) for name in _MOVED})

@@ -1,0 +1,1 @@
+"""The localizers, and the features that each one measures."""

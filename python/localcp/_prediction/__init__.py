@@ -1,0 +1,1 @@
+"""Intervals, sets and distributions, from a model's predictions."""

@@ -1,0 +1,1 @@
+"""Data-dependent scores: every candidate target rescores all the points."""

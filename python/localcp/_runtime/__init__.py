@@ -1,0 +1,1 @@
+"""How work runs: settings, threads, progress, executors and warnings."""

@@ -1,0 +1,72 @@
+"""One public call at work: its threads and its progress bar."""
+
+import copy
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+from . import config as _config
+
+_DELAY = 2.0
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+
+
+def _is_watched() -> bool:
+    isatty = getattr(sys.stderr, "isatty", None)
+    return "ipykernel" in sys.modules or bool(isatty and isatty())
+
+
+class Run:
+    """The core reads `threads`, and calls `report` on the calling thread while it works."""
+
+    def __init__(self, title: str) -> None:
+        self.threads, self._wanted, self.executor, self.route = _config.current()
+        self._title = title
+        self._started = time.monotonic()
+        self._span = (0.0, 1.0)
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if failure is None and (self._wanted or self._bar is not None):
+            self.report(1.0)
+        if self._bar is not None:
+            self._bar.close()
+
+    @property
+    def quiet(self) -> Self:
+        """The same threads with no bar, for steps whose progress the caller reports."""
+        twin = copy.copy(self)
+        twin._wanted, twin._bar = False, None
+        return twin
+
+    @contextmanager
+    def part(self, start: float, end: float) -> Iterator[None]:
+        """Maps the reports made inside to this stretch of the current part."""
+        outer = first, length = self._span
+        self._span = (first + start * length, (end - start) * length)
+        try:
+            yield
+            self.report(1.0)
+        finally:
+            self._span = outer
+
+    def report(self, fraction: float) -> None:
+        done = min(1.0, self._span[0] + fraction * self._span[1])
+        if self._bar is None:
+            if not self._is_due():
+                return
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc=self._title, total=1.0, initial=done, bar_format=_BAR, miniters=0)
+        self._bar.n = max(self._bar.n, done)
+        self._bar.update(0)
+
+    def _is_due(self) -> bool:
+        if self._wanted is None:
+            return time.monotonic() - self._started >= _DELAY and _is_watched()
+        return self._wanted

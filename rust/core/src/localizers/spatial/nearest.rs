@@ -1,0 +1,156 @@
+//! Nearest neighbours in several features, through a tree or a scan.
+//!
+//! The table of sums has five columns: B and T of the whole row, B and T of what stays when a test
+//! point lands inside the outer shell, and the bits of the row's greatest key.
+
+use std::sync::Arc;
+
+use super::entries::Entries;
+use super::neighbours::{Found, Reaches, Search};
+use super::row::{RowBuilder, SparseRow};
+use crate::error::require;
+use crate::geometry::{LANES, Points, Space};
+use crate::localizers::shell::ShellSums;
+use crate::localizers::{Data, Engine, Index, PartialSums, Queries};
+use crate::rank::Sums;
+use crate::rules::RankTable;
+use crate::{Job, Result};
+
+const WIDTH: usize = 5;
+
+pub(in crate::localizers) struct Nearest {
+    entries: Entries,
+    space: Space,
+    /// Less than the number of points.
+    k: usize,
+}
+
+impl Nearest {
+    pub fn new(entries: Entries, space: Space, k: usize) -> Self {
+        Self { entries, space, k }
+    }
+
+    fn search<'a>(&'a self, count: usize, reaches: Option<&'a Reaches>) -> Search<'a> {
+        Search { entries: &self.entries, space: self.space, count, reaches }
+    }
+
+    /// The row of the neighbours whose key is at most `limit`.
+    fn row(&self, found: &Found, limit: f64, own: u64) -> SparseRow<'_> {
+        let mut row = RowBuilder::new(&self.entries, found.near().size_hint().0);
+        found.near().filter(|near| near.0 <= limit).for_each(|near| row.add(near.1, 1));
+        row.finish(own)
+    }
+
+    /// The sums of the whole row and of the row without its outer shell, for a lone centre.
+    fn lone_sums(&self, found: &Found, score_index: u32) -> [Sums<u64>; 2] {
+        let [mut whole, mut inner] = [Sums::default(); 2];
+        for (key, entry) in found.near() {
+            let below = self.entries.count_below(entry, score_index) as u64;
+            let (total, inside) =
+                (self.entries.count(entry) as u64, u64::from(key <= found.shell[0]));
+            whole = Sums { below: whole.below + below, total: whole.total + total };
+            inner =
+                Sums { below: inner.below + inside * below, total: inner.total + inside * total };
+        }
+        [whole, inner]
+    }
+
+    fn write(&self, entry: usize, found: &Found, out: &mut PartialSums, job: &Job) -> Result<()> {
+        let duplicates = &self.entries.duplicates;
+        let crowd = !self.entries.is_lone(entry);
+        let shared = crowd.then(|| [1, 0].map(|edge| self.row(found, found.shell[edge], 0)));
+        for row in duplicates.rows_of(entry..entry + 1) {
+            job.check()?;
+            let score_index = duplicates.score_index(row);
+            let [whole, inner] = match &shared {
+                Some(rows) => rows.each_ref().map(|row| row.sums(score_index)),
+                None => self.lone_sums(found, score_index),
+            };
+            // The centre and k − 1 others leave room for just the test point.
+            let kept = if inner.total == self.k as u64 { inner } else { whole };
+            let values =
+                [whole.below, whole.total, kept.below, kept.total, found.shell[1].to_bits()];
+            duplicates.write(row, &values, out);
+        }
+        Ok(())
+    }
+}
+
+impl Index for Nearest {
+    fn width(&self) -> usize {
+        WIDTH
+    }
+
+    fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums> {
+        self.entries.sums(part, parts, job, |found: &mut Vec<Found>, tile, out| {
+            self.search(self.k + 1, None).run(&self.entries.points, tile.clone(), found, job)?;
+            tile.zip(found).try_for_each(|(entry, found)| self.write(entry, found, out, job))
+        })
+    }
+
+    fn finish(self: Arc<Self>, data: &Data, stored: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
+        let Entries { duplicates, blocks, tree, .. } = &self.entries;
+        let mut limits = vec![[-1.0; LANES]; blocks.count()];
+        let mut sums = Vec::with_capacity(duplicates.rows());
+        for row in 0..duplicates.rows() {
+            job.check()?;
+            let [below, total, kept_below, kept_total, limit] =
+                duplicates.read::<WIDTH>(row, stored);
+            require(limit <= f64::MAX.to_bits(), "a neighbour distance is impossible")?;
+            limits.as_flattened_mut()[duplicates.location_of(row)] = f64::from_bits(limit);
+            sums.push(ShellSums {
+                whole: Sums::stored(below, total)?,
+                kept: Sums::stored(kept_below, kept_total)?,
+            });
+        }
+        let nodes = tree.as_ref().map(|tree| tree.maxima(&limits)).unwrap_or_default();
+        let table = duplicates.table(data, |row| sums[row].ranks(1), job)?;
+        Ok(Box::new(NearestEngine {
+            reaches: Reaches { entries: limits, nodes },
+            index: self,
+            sums,
+            table,
+        }))
+    }
+}
+
+struct NearestEngine {
+    index: Arc<Nearest>,
+    reaches: Reaches,
+    sums: Vec<ShellSums<u64>>,
+    table: RankTable<u64>,
+}
+
+impl Engine for NearestEngine {
+    fn cost(&self) -> usize {
+        let Nearest { entries, k, .. } = &*self.index;
+        let scanned = if entries.tree.is_some() { 1000 } else { entries.len() };
+        5000 + 50 * k + scanned * entries.points.dims() / 4
+    }
+
+    fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+        self.index.entries.order(points, job)
+    }
+
+    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
+        let Nearest { entries, space, k } = &*self.index;
+        let search = self.index.search(*k, Some(&self.reaches));
+        queries.for_tiles(out, LANES, |found: &mut Vec<Found>, tile, out| {
+            search.run(&queries.points, tile.clone(), found, queries.job)?;
+            for ((test, found), out) in
+                tile.zip(found).zip(out.chunks_mut(queries.question.width()))
+            {
+                let change = |row: usize| {
+                    let entry = entries.duplicates.location_of(row);
+                    let limit = self.reaches.entries.as_flattened()[entry];
+                    let key = space.key(entries.points.row(entry), queries.points.row(test));
+                    (key <= limit).then(|| self.sums[row].change(key <= space.shell(limit)[0], 1))
+                };
+                let row = self.index.row(found, f64::MAX, 1);
+                let touched = Some(entries.touched(&mut found.reverse));
+                queries.answer(&self.table, test, &row, &change, touched, out)?;
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,57 @@
+"""The short examples run, and show what they say they show."""
+
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs an example, and returns the numbers that a pattern finds in what it prints."""
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+
+    def numbers(name, pattern):
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        return [float(number) for number in re.findall(pattern, capsys.readouterr().out)]
+
+    yield numbers
+    pyplot.close("all")
+
+
+def test_diamonds(run, tmp_path):
+    *bands, overall = np.reshape(run("diamonds", r"([\d.]+)% +\$"), (6, 2))
+    split, localized = np.min(bands, axis=0)
+    assert split < 50
+    assert localized > 85
+    assert overall == pytest.approx(90, abs=1)
+    assert (tmp_path / "diamonds.png").exists()
+
+
+def test_regression(run, tmp_path):
+    split, localized = run("regression", r"noisy rows ([\d.]+)")
+    assert split < 0.85 < localized
+    assert (tmp_path / "regression.png").exists()
+
+
+def test_covariate_shift(run):
+    ignored, weighted, localized = run("covariate_shift", r"coverage ([\d.]+)")
+    assert ignored < 0.8
+    assert min(weighted, localized) > 0.87
+
+
+def test_classification(run):
+    split, localized = run("classification", r"hardest fifth ([\d.]+)")
+    assert localized > split + 0.05
+
+
+def test_outliers(run):
+    ordinary, localized = run("outliers", r"(\d+)% of faults")
+    assert ordinary < 50
+    assert localized > 90

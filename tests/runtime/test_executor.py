@@ -1,0 +1,100 @@
+"""Work spread over a Dask cluster, a process pool and a thread pool."""
+
+import multiprocessing
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import localcp as lcp
+from cases import draw, quiet
+from localcp._calibration import dispatch as _dispatch
+from localcp._runtime import executor as _executor
+from questions import answers
+
+pytestmark = [quiet, pytest.mark.timeout(180)]
+
+
+@pytest.fixture(scope="module", params=["dask", "processes", "threads"])
+def executor(request):
+    if request.param == "dask":
+        options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+        # Dask serves status pages even with no dashboard; this keeps them local, on a free port.
+        options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+            yield client.get_executor()
+    elif request.param == "processes":
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            yield pool
+    else:
+        with ThreadPoolExecutor(2) as pool:
+            yield pool
+
+
+class Watched(Executor):
+    """Notes whether each task carries the calibration set."""
+
+    def __init__(self, executor):
+        self.executor, self.carried = executor, []
+
+    def submit(self, function, task, recipe):
+        self.carried.append(recipe is not None)
+        return self.executor.submit(function, task, recipe)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    ["Gaussian-euclidean", "KNN-manhattan", "Box-haversine", "KNN-line", "ShiftKNN", "Custom"],
+)
+def test_results_are_identical(executor, kind):
+    for seed, n in enumerate((3, 900)):
+        case = draw(kind, n + 50, seed)
+        expected = answers(case, slice(n), slice(n, None))
+        with lcp.config(executor=(watched := Watched(executor))):
+            np.testing.assert_array_equal(answers(case, slice(n), slice(n, None)), expected)
+        assert len(watched.carried) > 20
+
+
+def test_the_calibration_set_is_not_sent_with_every_task(executor, monkeypatch):
+    monkeypatch.setattr(_dispatch, "_FEWEST_TASKS", 60)
+    X = np.random.default_rng(0).random((8000, 3))
+    with lcp.config(executor=(watched := Watched(executor))):
+        calibration = lcp.calibrate(X, X[:, 0], localizer=lcp.Gaussian(1))
+        found = [calibration.threshold(X[:600]) for _ in range(2)]
+    assert len(watched.carried) >= 180
+    assert 2 <= sum(watched.carried) <= 18
+    expected = lcp.calibrate(X, X[:, 0], localizer=lcp.Gaussian(1)).threshold(X[:600])
+    np.testing.assert_array_equal(found, [expected] * 2)
+
+
+def fail_at(poison, centres, points):
+    if (centres == poison).any():
+        raise ZeroDivisionError("poisoned")
+    return np.abs(centres - points.T) < 20
+
+
+def test_a_failed_task_raises_its_error(executor):
+    x = np.arange(200.0)
+    with lcp.config(executor=executor):
+        with pytest.raises(ZeroDivisionError, match="poisoned"):
+            lcp.calibrate(x, x, localizer=lcp.Custom(partial(fail_at, 170)))
+        calibration = lcp.calibrate(x, x, localizer=lcp.Custom(partial(fail_at, 0.5)))
+        with pytest.raises(ZeroDivisionError, match="poisoned"):
+            calibration.threshold(x + 0.5)
+        assert calibration.threshold(x).shape == (200,)
+
+
+def test_workers_that_keep_nothing_still_finish():
+    class Forgetful(Executor):
+        def submit(self, function, *arguments):
+            _executor._built.clear()
+            future = Future()
+            future.set_result(function(*arguments))
+            return future
+
+    case = draw("Gaussian-euclidean", 250, 0)
+    with lcp.config(executor=Forgetful()):
+        found = answers(case, slice(200), slice(200, None))
+    np.testing.assert_array_equal(found, answers(case, slice(200), slice(200, None)))

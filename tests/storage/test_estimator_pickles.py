@@ -1,0 +1,101 @@
+"""Pickles of the estimators and of a density ratio.
+
+fixtures/estimators-format-1.pickle.xz holds `(objects, answers)` as `build` and `answer` gave
+them at format 1. It must open, and give those answers, for ever: never write it again.
+"""
+
+import copy
+import lzma
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import localcp as lcp
+from localcp._estimators import pickles
+from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "estimators-format-1.pickle.xz"
+NAMES = ["regressor", "explicit", "classifier", "unfitted", "ratio", "ratio by classifier"]
+
+
+def framed(X):
+    text = np.where(X[:, 1] > 1.5, "loud", "quiet")
+    return pd.DataFrame({"mean": X[:, 0], "noise": X[:, 1], "kind": text})
+
+
+@few_trees
+def build():
+    (X, y), labels = noisy_rows(300), noisy_labels(300)[1]
+    options = {"calibration_size": 200, "random_state": 0}
+    explicit = lcp.LocalizedRegressor(FirstColumn(), localizer=lcp.KNN(80, columns=[1]), **options)
+    # The model misses a term, so that the centre moves, and each tail gets an axis of its own.
+    auto = lcp.LocalizedRegressor(FirstColumn(), **options).fit(framed(X), y + X[:, 1])
+    auto._fit["plan"]["choices"] = [{"axis": "feature", "k": 40}, {"axis": "prediction", "k": 90}]
+    objects = [
+        auto,
+        explicit.fit(framed(X), y),
+        lcp.LocalizedClassifier(NearestPlace(), **options).fit(framed(X), labels),
+        lcp.LocalizedClassifier(coverage=0.8),
+        lcp.density_ratio(X, X[:100] + 0.5),
+        lcp.density_ratio(X, X[:100] + 0.5, classifier=NearestPlace()),
+    ]
+    return dict(zip(NAMES, objects, strict=True))
+
+
+def answer(thing):
+    X = np.arange(60).reshape(20, 3) * 7 % 20 / 10
+    if callable(thing):
+        return thing(X)
+    if thing.estimator is None:
+        return np.array(thing.get_params()["coverage"])
+    ask = getattr(thing, "predict_set", None) or thing.predict_interval
+    return np.asarray(ask(framed(X).iloc[:, ::-1], coverage=[0.6, 0.9, 0.97]), dtype=float)
+
+
+@pytest.fixture(scope="module")
+def objects():
+    return build()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_format_1_opens(name):
+    objects, answers = pickle.loads(lzma.decompress(FIXTURE.read_bytes()))
+    np.testing.assert_allclose(answer(objects[name]), answers[name], rtol=1e-12)
+
+
+def test_the_default_models_step_keeps_its_name():
+    step = pickle.loads(b"clocalcp._estimators.defaults\nas_numbers\n.")
+    assert step([["b", 2], ["a", 3]], [["a", "b"], None]).tolist() == [[1, 2], [0, 3]]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_copies_give_identical_answers(objects, name):
+    expected = answer(objects[name])
+    for twin in (pickle.loads(pickle.dumps(objects[name])), copy.deepcopy(objects[name])):
+        np.testing.assert_array_equal(answer(twin), expected)
+
+
+def test_pickles_name_no_private_class(objects):
+    data = pickle.dumps([objects, objects["regressor"].localizer_], protocol=2)
+    named = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
+    assert {name for name in named if name.startswith("localcp")} == {
+        "localcp Calibration",
+        "localcp KNN",
+        "localcp LocalizedClassifier",
+        "localcp LocalizedRegressor",
+        "localcp Uniform",
+        "localcp._estimators.density_ratio _restore",
+    }
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_newer_format_is_refused(objects, name, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(pickles, "FORMAT", 2)
+        data = pickle.dumps(objects[name])
+    with pytest.raises(ValueError, match=r"has format 2, .* upgrade localcp"):
+        pickle.loads(data)
