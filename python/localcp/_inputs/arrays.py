@@ -14,6 +14,7 @@ from .limits import require_memory
 Floats: TypeAlias = NDArray[np.float64]
 # Lists, arrays, and pandas, polars or Arrow frames and series. They share no static type.
 Data: TypeAlias = Any
+Vector: TypeAlias = Any
 Infinities: TypeAlias = Literal["none", "positive", "both"]
 
 _KINDS = {"U": "text", "S": "text", "T": "text", "c": "complex numbers"}
