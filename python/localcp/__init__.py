@@ -10,14 +10,23 @@ from . import _core, _legacy
 from ._calibration import Calibration, calibrate, load
 from ._calibration.matrix import p_value_from_matrix, threshold_from_matrix
 from ._calibration.quantile import weighted_quantile
-from ._localizers.families import KNN, Box, Custom, Exponential, Gaussian, ShiftKNN, Uniform
+from ._localizers.families import (
+    KNN,
+    Box,
+    Custom,
+    Exponential,
+    Gaussian,
+    Localizer,
+    ShiftKNN,
+    Uniform,
+)
 from ._prediction.full.interval import full_interval
 from ._prediction.full.ridge import Ridge
 from ._prediction.intervals import Intervals
 from ._prediction.split import shift_interval, split_interval
 from ._runtime import extras as _extras
-from ._runtime.config import config
-from ._runtime.unbounded import UnboundedWarning
+from ._runtime.config import config, set_config
+from ._runtime.warn import UnboundedWarning
 from ._tuning.tune import Tuning, tune
 
 __version__: str = _core.VERSION
@@ -32,6 +41,7 @@ __all__ = [
     "Exponential",
     "Gaussian",
     "Intervals",
+    "Localizer",
     "Ridge",
     "ShiftKNN",
     "Tuning",
@@ -43,6 +53,7 @@ __all__ = [
     "load",
     "metrics",
     "p_value_from_matrix",
+    "set_config",
     "shift_interval",
     "split_interval",
     "split_set",

@@ -169,4 +169,6 @@ def _view(values: _inputs.Floats) -> tuple[float, float]:
 
 def _name(column: _inputs.Data, default: str) -> str:
     """A pandas or polars series knows its name."""
-    return str(getattr(column, "name", None) or default)
+    return (
+        str(getattr(column, "name", None) or default) if hasattr(type(column), "name") else default
+    )

@@ -9,7 +9,7 @@ import localcp as lcp
 from calls import CALLS, run, takes
 from cases import EFFORT, quiet
 
-pytestmark = quiet
+pytestmark = [quiet, pytest.mark.filterwarnings("ignore:.*may lie off the grid")]
 MAGNITUDES = [0, 5e-324, 1e-300, 1e-140, 1e-9, 1, 1, 1, 1, 1e9, 1e99, 1e149, 1e299, 1.7e308]
 WIDTHS = st.sampled_from([5e-324, 1e-160, 1e-3, 1.0, 1e160, 1.7e308])
 KS = st.sampled_from([1, 2, 7, 10**30])
@@ -31,6 +31,13 @@ def extreme(rng, shape, signed):
 
 
 @pytest.mark.parametrize("call", CALLS)
+def test_extreme_arrays(call):
+    answered = []
+    check_extreme_arrays(call, answered)
+    # Most of these inputs are hostile, but refusing them all would be no answer.
+    assert sum(answered) >= 0.08 * len(answered)
+
+
 @settings(max_examples=250 * EFFORT)
 @given(
     seed=st.integers(0, 2**32),
@@ -38,7 +45,7 @@ def extreme(rng, shape, signed):
     coverage=st.sampled_from([5e-324, 0.1, 0.5, 0.5, 0.9, 1 - 2**-53]),
     rule=st.sampled_from(["g1", "g1", "g2", "randomized"]),
 )
-def test_extreme_arrays(call, seed, localizer, coverage, rule):
+def check_extreme_arrays(call, answered, seed, localizer, coverage, rule):
     rng = np.random.default_rng(seed)
     n, m, dims = (
         rng.choice([0, 1, 2, 5, 33, 33, 70]),
@@ -56,7 +63,14 @@ def test_extreme_arrays(call, seed, localizer, coverage, rule):
         result = run(call, localizer=localizer, coverage=coverage, rule=rule, **inputs)
     except ValueError as error:
         result = error
+    answered.append(not isinstance(result, ValueError) and np.size(result) > 0)
     if isinstance(result, ValueError):
+        # Sizes far from the ends of the floating-point range are no ground for a refusal.
+        sizes = np.abs(np.concatenate([values.ravel() for values in inputs.values()]))
+        if ((sizes == 0) | ((sizes > 1e-30) & (sizes < 1e30))).all():
+            assert not any(word in str(result) for word in ("overflow", "vanish", "rescale")), (
+                result
+            )
         # Our own messages say what is wrong, and then what is needed.
         assert type(result) is ValueError
         assert any(word in str(result) for word in (", but ", ": ")), result

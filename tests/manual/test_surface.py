@@ -57,6 +57,7 @@ SIGNATURES = {
     "plot.coverage_by": "y, intervals, groups, *, coverage=None, ax=None",
     "plot.tuning": "tuning, *, ax=None",
     "config": "n_jobs=None, progress=None, executor=None",
+    "set_config": "*, n_jobs=<unchanged>, progress=<unchanged>, executor=<unchanged>",
 }
 
 
@@ -78,7 +79,7 @@ def test_nothing_else_is_public():
         return {name.partition(".")[2] for name in SIGNATURES if name.startswith(f"{prefix}.")}
 
     top = {name.partition(".")[0] for name in SIGNATURES}
-    assert public(dir(lcp)) == top | {"Intervals", "Tuning", "UnboundedWarning"}
+    assert public(dir(lcp)) == top | {"Intervals", "Localizer", "Tuning", "UnboundedWarning"}
     assert public(dir(lcp.Calibration)) == under("Calibration")
     assert (set(lcp.metrics.__all__), set(lcp.plot.__all__)) == (under("metrics"), under("plot"))
 

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import localcp as lcp
-from localcp import _core
 from localcp._calibration import engine as _engine
+from localcp._runtime.threads import default_threads
 
 X = np.random.default_rng(0).uniform(-1, 1, (3000, 3))
 PRELUDE = """
@@ -150,9 +150,9 @@ def test_an_exception_in_a_callback_arrives_as_itself(failure):
 def test_the_environment_sets_the_default_threads(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "5,2")
     monkeypatch.setenv("RAYON_NUM_THREADS", "7")
-    assert _core.default_threads() == 7
+    assert default_threads() == 7
     monkeypatch.setenv("RAYON_NUM_THREADS", "0")
-    assert _core.default_threads() == 5
+    assert default_threads() == 5
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it counts threads through /proc")

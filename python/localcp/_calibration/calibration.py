@@ -7,9 +7,10 @@ import numpy as np
 
 from .._inputs.arrays import Data, Floats, checked, floats, require_length, vector
 from .._inputs.options import Coverage, Seed, levels, refuses_alpha
+from .._inputs.portable import Portable
 from .._localizers.families import Custom, Localizer
 from .._runtime.run import Run
-from .._runtime.unbounded import warn_unbounded
+from .._runtime.warn import warn_unbounded
 from . import dispatch, files
 from . import state as _state
 from .engine import Engine, Sample
@@ -17,7 +18,7 @@ from .question import p_value_question, threshold_question
 from .reader import Reader
 
 
-class Calibration:
+class Calibration(Portable):
     """What `calibrate` returns. It never changes, so threads can share it."""
 
     __slots__ = ("__weakref__", "_engine", "_reader")

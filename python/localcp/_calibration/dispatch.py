@@ -1,13 +1,14 @@
 """Runs calibration and test batches here, or in pieces on the configured executor."""
 
 import os
+from concurrent.futures import Executor
 
 import numpy as np
 
 from .._inputs.arrays import Floats
 from .._inputs.limits import require_memory, require_rows
 from .._localizers.families import ShiftKNN
-from .._runtime.executor import Recipe, spread
+from .._runtime.executor import Recipe, slots_of, spread
 from .._runtime.run import Run
 from .engine import Engine, Part, Prepared, Sample
 from .question import Question
@@ -18,8 +19,8 @@ _ROWS_PER_TASK = 2000
 _NANOSECONDS_PER_TASK = 200_000_000
 
 
-def _tasks(wanted: int, rows: int) -> int:
-    return min(max(wanted, _FEWEST_TASKS), _MOST_TASKS, rows)
+def _tasks(wanted: int, rows: int, executor: Executor) -> int:
+    return min(max(min(wanted, _MOST_TASKS), _FEWEST_TASKS, slots_of(executor)), rows)
 
 
 def require_room(sample: Sample) -> None:
@@ -45,8 +46,8 @@ def build(sample: Sample, run: Run) -> Engine:
     with run.part(0.02, summed):
         if width and run.executor is None:
             add(0, prepared.part(0, 1, run))
-        elif width:
-            parts = _tasks(rows // _ROWS_PER_TASK, rows)
+        elif width and run.executor is not None:
+            parts = _tasks(rows // _ROWS_PER_TASK, rows, run.executor)
             recipe = Recipe(os.urandom(16).hex(), Prepared, (sample,))
             spread(recipe, "part", [(part, parts) for part in range(parts)], add, run)
     with run.part(summed, 1):
@@ -59,7 +60,7 @@ def answer(engine: Engine, new: Points, question: Question, run: Run) -> Floats:
     require_memory(24 * rows * question.width, f"{question.width:,} answers on {rows:,} rows")
     if run.executor is None or rows == 0:
         return engine.answer(new, question, run)
-    parts = _tasks(rows * engine.core.cost // _NANOSECONDS_PER_TASK, rows)
+    parts = _tasks(rows * engine.core.cost // _NANOSECONDS_PER_TASK, rows, run.executor)
     batches = [slice(rows * part // parts, rows * (part + 1) // parts) for part in range(parts)]
     calls = [(new.take(batch), question.about(batch)) for batch in batches]
     answers: dict[int, Floats] = {}

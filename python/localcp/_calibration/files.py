@@ -42,7 +42,7 @@ def write(path: object, state: dict[str, Any]) -> None:
     try:
         with open(draft, "xb") as file:
             with suppress(FileNotFoundError):
-                shutil.copymode(target, draft)
+                _inherit(target, draft)
             _write(file, state)
             file.flush()
             os.fsync(file.fileno())
@@ -54,6 +54,20 @@ def write(path: object, state: dict[str, Any]) -> None:
     finally:
         with suppress(OSError):
             os.remove(draft)
+
+
+def _inherit(target: str, draft: str) -> None:
+    """Gives the draft the group, owner, access lists and mode of `target`, where permitted."""
+    old = os.stat(target)
+    if hasattr(os, "listxattr"):
+        with suppress(OSError):
+            for name in os.listxattr(target):
+                os.setxattr(draft, name, os.getxattr(target, name))
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(draft, owner, group)
+    shutil.copymode(target, draft)
 
 
 def _write(file: IO[bytes], state: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from .. import _core
 from .._inputs.arrays import Data, Floats, checked, floats, refuse, shift_weights, vector
 from .._inputs.options import Coverage, Seed, levels, refuses_alpha
 from .._runtime.run import Run
-from .._runtime.unbounded import warn_unbounded
+from .._runtime.warn import warn_unbounded
 from .question import p_value_question, threshold_question
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Data, Floats, checked, floats, refuse, vector
+from .._inputs.frames import is_frame
 from .._inputs.tables import Table
 from .._prediction.intervals import Intervals
 
@@ -65,7 +66,7 @@ def mean(values: Floats) -> float:
 
 
 def _pairs(intervals: Data) -> Floats:
-    if hasattr(intervals, "columns"):
+    if is_frame(intervals):
         # Column by column, as a frame of mixed or nullable types has no one array.
         table = Table(intervals, "intervals")
         columns = [floats(table.column(j), "intervals") for j in range(table.layout.width)]

@@ -25,7 +25,9 @@ def held_out_in_worst(
     hits = covered[order[:half]]
     random = rng.normal(size=(RANDOM_DIRECTIONS if points.shape[1] > 1 else 0, points.shape[1]))
     least, rows = math.inf, order[half:]
-    for line in itertools.chain(points.T, (points @ direction for direction in random)):
+    for line in itertools.chain(
+        points.T, (np.einsum("ij,j->i", points, direction) for direction in random)
+    ):
         coverage, inside = _worst_on_line(line[:half], hits, line[half:], share)
         if coverage < least:
             least, rows = coverage, order[half:][inside]

@@ -10,12 +10,13 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import get_tags
 
 from .._calibration import Calibration, calibrate
+from .._inputs import rows
 from .._inputs.arrays import Data, Floats
 from .._inputs.options import Coverage, Seed, choice, flag, generator, levels
 from .._inputs.tables import Table
 from .._localizers.families import Localizer, Uniform, check_localizer
 from .._localizers.features import features_of
-from . import pickles, rows, splits
+from . import encoding, pickles, splits
 from .auto import search
 
 
@@ -61,7 +62,7 @@ class LocalizedEstimator(BaseEstimator, ABC):  # type: ignore[misc]
         """
         localizer, level = self._explicit_localizer(), self._level()
         trains, rng = not flag(self.prefit, "prefit"), generator(self.random_state)
-        X = rows.accept(X, "X")
+        X = encoding.accept(X, "X")
         n = rows.require_some(X, "X")
         y = self._targets(y, n)
         if localizer is not None and localizer != Uniform():
@@ -177,7 +178,7 @@ class LocalizedEstimator(BaseEstimator, ABC):  # type: ignore[misc]
 
     def _conform(self, X: Data) -> Data:
         columns = self._fit["columns"]
-        return rows.conform(rows.accept(X, "X"), "X", columns, type(self).__name__)
+        return rows.conform(encoding.accept(X, "X"), "X", columns, type(self).__name__)
 
     def _level(self) -> float:
         """The level to tune for."""

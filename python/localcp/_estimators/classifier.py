@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.exceptions import NotFittedError
 
+from .._inputs import rows
 from .._inputs.arrays import Data, Floats
 from .._inputs.labels import Labels, labels_of, positions
 from .._inputs.options import Coverage, Seed, choice, flag, levels, refuses_alpha
 from .._inputs.tables import Layout, Table
 from .._localizers.families import Localizer
 from .._prediction.sets import SCORES, Sets, candidates, probabilities, sets_of, true_scores
-from . import default_models, rows, splits, targets
+from . import default_models, splits, targets
 from .auto import labels, report, search
 from .base import Fit, LocalizedEstimator, places
 

@@ -7,8 +7,10 @@ from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestClassifi
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from .._inputs import rows
 from .._inputs.arrays import Data, Floats
-from . import encoding, rows
+from .._inputs.frames import is_frame
+from . import encoding
 
 
 def regressor(X: Data, seed: int) -> Any:
@@ -41,7 +43,7 @@ def _reading(X: Data, model: Any) -> Any:
     columns = encoding.columns_of(X)
     categories = [[] if _is_bare(column) else encoding.categories_of(column) for column in columns]
     has_text = any(known is not None for known in categories)
-    has_dates = hasattr(X, "columns") and any(column.dtype.kind in "MmO" for column in columns)
+    has_dates = is_frame(X) and any(column.dtype.kind in "MmO" for column in columns)
     if not (has_text or has_dates):
         return model
     return make_pipeline(FunctionTransformer(as_numbers, kw_args={"categories": categories}), model)

@@ -8,11 +8,12 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
+from .._inputs import rows
 from .._inputs.arrays import Data, Floats
 from .._inputs.options import Seed, generator
 from .._inputs.tables import Layout, Table
 from .._prediction.sets import probabilities
-from . import pickles, rows
+from . import encoding, pickles
 
 # The odds stay within this factor of even, so that no weight is zero or infinite.
 _LARGEST_ODDS = 1e12
@@ -40,7 +41,7 @@ def density_ratio(
     array([0.4, 1. , 2.7])
     """
     seed = int(generator(random_state).integers(2**31))
-    source, target = rows.accept(X_source, "X_source"), rows.accept(X_target, "X_target")
+    source, target = encoding.accept(X_source, "X_source"), encoding.accept(X_target, "X_target")
     sizes = rows.require_some(source, "X_source"), rows.require_some(target, "X_target")
     is_target = np.repeat([0, 1], sizes)
     state: dict[str, Any] = {"prior_odds": sizes[1] / sizes[0], "classifier": None}
@@ -66,7 +67,7 @@ class _DensityRatio:
         self._state = state
 
     def __call__(self, X: Data) -> Floats:
-        state, X = self._state, rows.accept(X, "X")
+        state, X = self._state, encoding.accept(X, "X")
         if state["classifier"] is None:
             log_odds = _logistic_log_odds(state, _numbers(X, "X", Layout(*state["columns"])))
         else:

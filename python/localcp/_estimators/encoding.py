@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
+from .._inputs import rows
 from .._inputs.arrays import Floats
+from .._inputs.frames import as_array, is_frame, is_sparse
 from .._inputs.labels import is_missing
 from .._inputs.tables import Table
 
@@ -24,19 +25,41 @@ MOST_CATEGORIES = 250
 FEWEST_IN_CATEGORY = 3
 
 
+def accept(X: Any, name: str) -> Any:
+    """`X` in a form whose rows can be picked. Infinite and complex cells are refused."""
+    X = rows.indexable(X, name)
+    labels = rows.columns_of(X)[1]
+    infinite = []
+    for j, column in enumerate(columns_of(X)):
+        if column.dtype.kind == "c":
+            raise ValueError(f"{name} holds complex numbers. Complex data not supported")
+        if column.dtype.kind in "fO" and (found := np.isinf(encode(column, None))).any():
+            infinite.append((int(found.argmax()), j))
+    if infinite:
+        row, j = min(infinite)
+        raise ValueError(
+            f"{name} has an infinite value at row {row}, column "
+            f"{j if labels is None else labels[j]!r}, but features must not be infinite"
+        )
+    return X
+
+
 def columns_of(X: Any) -> list[Column]:
     """Sparse matrices and arrays of more than two axes have no columns worth localizing on."""
-    if sparse.issparse(X):
+    if is_sparse(X):
         return []
-    if hasattr(X, "columns"):
+    if is_frame(X):
         frame = Table(X, "X")
-        return [np.asarray(frame.column(j)) for j in range(frame.layout.width)]
-    if isinstance(X, np.ma.MaskedArray):
-        X = np.where(np.ma.getmaskarray(X), np.array(None), X.data)
-    array = np.asarray(X) if hasattr(X, "shape") else _from_lists(X)
+        return [_plain(frame.column(j)) for j in range(frame.layout.width)]
+    array = _from_lists(X) if isinstance(X, list) else as_array(X)
     if array.ndim == 1:
-        return [array]
+        return [_plain(array)]
     return list(array.T) if array.ndim == 2 else []
+
+
+def _plain(column: Column) -> Column:
+    """A column of arrays or records is for the model alone, and counts as missing here."""
+    return column if column.ndim == 1 and column.dtype.kind != "V" else np.full(len(column), None)
 
 
 def categories_of(column: Column) -> Categories:
@@ -47,7 +70,7 @@ def categories_of(column: Column) -> Categories:
     for cell, count in Counter(_cells(column)).items():
         if not is_missing(cell):
             counts[_text(cell)] += count
-            is_text = is_text or np.isnan(_number(cell))
+            is_text = is_text or np.isnan(_measure(cell))
     common = [text for text, n in counts.most_common(MOST_CATEGORIES) if n >= FEWEST_IN_CATEGORY]
     return common if is_text else None
 
@@ -60,22 +83,30 @@ def encode(column: Column, categories: Categories) -> Floats:
     if column.dtype.kind in "biuf":
         return column.astype(float)
     if column.dtype.kind in "Mm":
+        if np.datetime_data(column.dtype)[0] in ("Y", "M"):
+            column = column.astype(f"{column.dtype.kind}8[s]")
         elapsed = column - np.datetime64(0, "s") if column.dtype.kind == "M" else column
         return np.asarray(elapsed / np.timedelta64(1, "s"), dtype=float)
-    return _map(column, _number)
+    return _map(column, _measure)
 
 
-def _from_lists(rows: Any) -> NDArray[Any]:
+def _from_lists(X: list[Any]) -> NDArray[Any]:
     """Numbers beside text stay numbers, where NumPy would turn them into text."""
-    cells = np.array(rows, dtype=object)
+    cells = rows.cells_of(X)
     return cells.astype(float) if set(map(type, cells.flat)) <= {float, bool} else cells
 
 
 def _cells(column: Column) -> list[Any]:
     """The column's values, with None for those that cannot be looked up, such as lists."""
     cells: list[Any] = column.tolist()
-    nested = {kind for kind in set(map(type, cells)) if kind.__hash__ is None or kind is tuple}
+    nested = {kind for kind in set(map(type, cells)) if not _can_look_up(kind)}
     return [None if type(cell) in nested else cell for cell in cells] if nested else cells
+
+
+def _can_look_up(kind: type) -> bool:
+    # A tuple may hold a list, and tensors compare cell by cell.
+    is_array = hasattr(kind, "shape") and not issubclass(kind, np.generic)
+    return kind.__hash__ is not None and not issubclass(kind, tuple) and not is_array
 
 
 def _map(column: Column, function: Callable[[Any], float]) -> Floats:
@@ -89,6 +120,21 @@ def _text(cell: Any) -> str:
     """Equal numbers get one name, whichever type their batch gave them."""
     number = _number(cell)
     return str(cell if np.isnan(number) else number + 0.0)
+
+
+def _measure(cell: Any) -> float:
+    """As `_number`, and also the periods, durations and times of day that `_text` spells out."""
+    if isinstance(cell, str) or is_missing(cell):
+        return np.nan
+    if isinstance(cell, np.datetime64 | np.timedelta64):
+        return float(encode(np.array([cell]), None)[0])
+    if isinstance(cell, datetime.timedelta):
+        return cell.total_seconds()
+    if isinstance(cell, datetime.time):
+        return 3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6
+    if hasattr(cell, "start_time") and hasattr(cell, "ordinal"):
+        return _number(cell.start_time)
+    return _number(cell)
 
 
 def _number(cell: Any) -> float:

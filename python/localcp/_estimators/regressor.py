@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import RegressorMixin
 
+from .._inputs import rows
 from .._inputs.arrays import Data, Floats, vector
 from .._inputs.options import Coverage, Seed, levels, refuses_alpha
 from .._localizers.families import Localizer
 from .._prediction.intervals import Intervals, between, outer_ends, unbounded
-from .._runtime.unbounded import warn_unbounded
-from . import default_models, rows, targets
+from .._runtime.warn import warn_unbounded
+from . import default_models, targets
 from .auto import report, search, tails
 from .base import Fit, LocalizedEstimator, places
 

@@ -4,12 +4,20 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .frames import as_array, is_sparse
 from .limits import require_memory
+
+
+class SupportsArray(Protocol):
+    """An array, or a frame or column of pandas, polars, Arrow or a library like them."""
+
+    def __array__(self) -> NDArray[Any]: ...
+
 
 Floats: TypeAlias = NDArray[np.float64]
 # Lists, arrays, and pandas, polars or Arrow frames and series. They share no static type.
@@ -27,12 +35,10 @@ def array(value: Data, name: str) -> NDArray[Any]:
         return value
     if value is None:
         raise TypeError(f"{name} is None, but must be an array of numbers")
-    if hasattr(value, "tocsr"):
+    if is_sparse(value):
         raise TypeError(f"{name} is a sparse matrix, but must be dense: pass {name}.toarray()")
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        return np.where(np.ma.getmaskarray(value), np.array(None), np.ma.getdata(value))
     try:
-        result = np.asarray(value)
+        result = as_array(value)
     except ValueError as error:
         raise ValueError(f"{name} must have rows of equal length ({error})") from None
     if result.ndim == 0 and result.dtype == object and not isinstance(value, Real | Decimal):
@@ -57,6 +63,8 @@ def _number(item: object) -> float:
 def floats(value: Data, name: str) -> Floats:
     """`value` as aligned float64 in C order, with NaN where it is missing. May share memory."""
     values = array(value, name)
+    if values.dtype == np.float64 and values.flags.c_contiguous and values.flags.aligned:
+        return values
     require_memory(8 * values.size, f"{name}, of shape {values.shape},")
     if values.dtype == object:
         try:
@@ -67,8 +75,6 @@ def floats(value: Data, name: str) -> Floats:
     if values.dtype.kind not in "biuf" and values.size:
         kind = _KINDS.get(values.dtype.kind, str(values.dtype))
         raise TypeError(f"{name} holds {kind}, but must hold real numbers: convert it first")
-    if values.dtype == np.float64 and values.flags.c_contiguous and values.flags.aligned:
-        return values
     with np.errstate(over="ignore"):
         return np.array(values, dtype=np.float64, order="C")
 
@@ -140,6 +146,28 @@ def shift_weights(value: Data, name: str, rows: int, of: str, *, test: bool = Fa
     if not test and not values.any():
         raise ValueError(f"{name} are all zero, but at least one must be positive")
     return values
+
+
+def picked_rows(rows: object, length: int) -> NDArray[np.intp]:
+    """The positions that a slice, a mask, a list of positions or one position picks."""
+    if isinstance(rows, slice):
+        return np.arange(*rows.indices(length))
+    index = as_array(rows)
+    if index.dtype == object and index.ndim == 1:
+        index = np.asarray(index.tolist())
+    if index.shape == (0,):
+        return np.empty(0, np.intp)
+    if index.ndim > 1 or index.dtype.kind not in ("biu" if index.ndim else "iu"):
+        raise IndexError(
+            f"rows is {rows!r:.60}, but must be a slice, a mask, or one or several positions"
+        )
+    if index.dtype == bool:
+        if len(index) != length:
+            raise IndexError(f"the mask has {len(index)} entries, but there are {length} rows")
+        return np.flatnonzero(index)
+    if (outside := (index >= length) | (index < -length)).any():
+        raise IndexError(f"row {index[outside][0]} was asked for, but there are {length} rows")
+    return index.astype(np.intp)
 
 
 def require_both(first: Data, second: Data, names: tuple[str, str]) -> None:

@@ -2,32 +2,68 @@
 
 import os
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 # Jobs below this many bytes are not worth a look at the machine.
-_MODEST = 1 << 28
+_MODEST = 1 << 24
+_ROOT = Path("/")
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """The limits of this process's control group and of all above it, in either version."""
+    lines = ["0::/", "0:memory:/"]
+    with suppress(OSError):
+        lines += (_ROOT / "proc/self/cgroup").read_text().splitlines()
+    for line in lines:
+        _, controllers, path = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        group = PurePosixPath(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):
+                yield int((_ROOT / "sys/fs/cgroup" / mount / folder / name).read_text())
+
+
+if sys.platform == "win32":
+
+    def _room() -> Iterator[int]:
+        import ctypes
+
+        # MEMORYSTATUSEX: its size, then pairs of total and free for memory, commit and addresses.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(ctypes.byref(status)):
+            yield from (status[1], status[4], status[6])
+
+else:
+
+    def _room() -> Iterator[int]:
+        import resource
+
+        page, used = os.sysconf("SC_PAGE_SIZE"), [0] * 7
+        with suppress(OSError):
+            used = [page * int(pages) for pages in (_ROOT / "proc/self/statm").read_text().split()]
+        mapped, private, data = used[0], used[1] - used[2], used[5]
+        for limit in (page * os.sysconf("SC_PHYS_PAGES"), *_cgroup_limits()):
+            yield limit - private
+        for kind, taken in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
+            if (limit := resource.getrlimit(kind)[0]) > 0:
+                yield limit - taken
 
 
 def _memory() -> int:
-    """The least of the machine's memory, the container's and the process's own limit."""
-    limits = [sys.maxsize]
-    if sys.platform != "win32":
-        import resource
-
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-        with suppress(OSError, ValueError):
-            limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limit for limit in limits if limit > 0)
+    """What is left to this process under the machine's, the container's and its own limits."""
+    return max(0, min(_room(), default=sys.maxsize))
 
 
 def require_memory(size: int, job: str) -> None:
-    """Refuses a job that needs `size` bytes, if they cannot be had."""
+    """Refuses a job that needs `size` more bytes, if they cannot be had."""
     if size > _MODEST and size > (limit := _memory()):
         raise ValueError(
-            f"{job} needs about {size / 2**30:,.1f} GiB of memory, and the limit here is "
-            f"{limit / 2**30:,.1f} GiB: use fewer rows"
+            f"{job} needs about {size / 2**30:,.2f} GiB of memory, and the limit here is "
+            f"{limit / 2**30:,.2f} GiB beyond what is in use: use fewer rows"
         )
 
 

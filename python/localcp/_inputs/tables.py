@@ -1,11 +1,13 @@
 """Columns of an array or a data frame, picked by position or name."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Data, Floats, array, floats, refuse
+from .frames import is_frame, library_of
 
 Label: TypeAlias = str | int
 
@@ -57,10 +59,11 @@ class Table:
 
     def __init__(self, value: Data, name: str) -> None:
         self.name = name
-        self.is_frame = hasattr(value, "columns") and not hasattr(value, "collect")
+        self.is_frame = is_frame(value)
+        self.source: Any
         if self.is_frame:
             self.source = value
-            labels = value.column_names if hasattr(value, "column_names") else value.columns
+            labels = library_of(value).names(value)
             self.layout = Layout(len(labels), tuple(map(_label, labels)))
         else:
             self.source = array(value, name)
@@ -78,12 +81,9 @@ class Table:
         if self.rows == 0:
             raise ValueError(f"{self.name} has no rows (it is empty), but needs at least one")
 
-    def column(self, position: int) -> Data:
-        if hasattr(self.source, "iloc"):
-            return self.source.iloc[:, position]
-        if hasattr(self.source, "column_names"):
-            return self.source.column(position)
-        return self.source[:, position]
+    def column(self, position: int) -> NDArray[Any]:
+        library = library_of(self.source)
+        return library.cells(library.column(self.source, position))
 
     def labels(self, positions: Sequence[int]) -> list[Label]:
         known = self.layout.labels

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from .._inputs.arrays import Data, Floats, floats
+from .._inputs.frames import has
 from .._inputs.options import choice, count, positive
 
 # How the core is told of a localizer: its family, its k, radius or bandwidth, and its metric.
@@ -53,11 +54,7 @@ def _scale(scale: Data, columns: Sequence[str | int] | None) -> float | tuple[fl
     if scale is None:
         return None
     # A series with names, as `frame.std()` gives, is matched to columns that are picked by name.
-    if (
-        columns
-        and hasattr(scale, "keys")
-        and all(isinstance(c, str) and c in scale for c in columns)
-    ):
+    if columns and has(scale, "keys") and all(isinstance(c, str) and c in scale for c in columns):
         scale = [scale[column] for column in columns]
     values = floats(scale, "scale")
     if values.ndim > 1 or values.size == 0:

@@ -12,7 +12,7 @@ from .._inputs.options import Coverage, Levels, Seed, choice, flag, levels, refu
 from .._inputs.tables import Layout, Table
 from .._localizers.families import Localizer
 from .._runtime.run import Run
-from .._runtime.unbounded import warn_unbounded
+from .._runtime.warn import warn_unbounded
 
 Sets = NDArray[np.bool_]
 

@@ -5,7 +5,7 @@ from .._inputs.arrays import Data, require_both, vector
 from .._inputs.options import Coverage, Seed, choice, levels, refuses_alpha
 from .._localizers.families import Localizer
 from .._runtime.run import Run
-from .._runtime.unbounded import warn_unbounded
+from .._runtime.warn import warn_unbounded
 from .intervals import Intervals, between, outer_ends, unbounded
 from .residuals import SCORES, bands_of, scores_of
 

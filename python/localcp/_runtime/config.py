@@ -1,15 +1,21 @@
 """Settings for how work runs. None of them changes a result."""
 
-from collections.abc import Iterator
+import functools
+import os
+from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
-from typing import NamedTuple
+from contextvars import ContextVar, Token
+from enum import Enum
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from .. import _core
 from .._inputs.options import flag
+from .threads import default_threads
+from .warn import warn
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 class Settings(NamedTuple):
@@ -20,52 +26,162 @@ class Settings(NamedTuple):
     route: str = "auto"
 
 
-_DEFAULTS = Settings()
-_SETTINGS = ContextVar("localcp", default=_DEFAULTS)
-current = _SETTINGS.get
+class _Omitted(Enum):
+    UNCHANGED = 0
+
+    def __repr__(self) -> str:
+        return "<unchanged>"
 
 
-@contextmanager
-def override(**changes: object) -> Iterator[None]:
-    changes = {name: value for name, value in changes.items() if value is not None}
-    token = _SETTINGS.set(current()._replace(**changes))  # type: ignore[arg-type]
-    try:
-        yield
-    finally:
-        _SETTINGS.reset(token)
+_for_process = Settings()
+_CHANGES: ContextVar[dict[str, Any] | None] = ContextVar("localcp", default=None)
+
+
+def current() -> Settings:
+    changes = _CHANGES.get()
+    return _for_process._replace(**changes) if changes else _for_process
+
+
+class Override:
+    """Settings for a `with` block, or for each call of a decorated function."""
+
+    def __init__(self, **changes: object) -> None:
+        self._changes = {name: value for name, value in changes.items() if value is not None}
+        self._tokens: list[Token[dict[str, Any] | None]] = []
+        self._used = False
+
+    def __enter__(self) -> None:
+        self._used = True
+        self._tokens.append(_CHANGES.set((_CHANGES.get() or {}) | self._changes))
+
+    def __exit__(self, *_: object) -> None:
+        _CHANGES.reset(self._tokens.pop())
+
+    def __call__(self, function: Callable[_P, _R]) -> Callable[_P, _R]:
+        self._used = True
+
+        @functools.wraps(function)
+        def configured(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+            with Override(**self._changes):
+                return function(*args, **kwargs)
+
+        return configured
+
+    def __del__(self) -> None:
+        if not self._used:
+            warn(
+                "localcp.config(...) did nothing, as it was never entered: write "
+                "`with localcp.config(...):`, or call localcp.set_config(...) for the whole process"
+            )
+
+
+override = Override
 
 
 def config(
     n_jobs: int | None = None,
     progress: bool | None = None,
     executor: Executor | None = None,
-) -> AbstractContextManager[None]:
-    """A context manager that sets how work runs in this thread. None leaves a setting as it is.
+) -> Override:
+    """Set how work runs inside a ``with`` block, in this thread.
 
-    `n_jobs` is the number of threads. By default it is the cores available, or else what
-    `RAYON_NUM_THREADS` or `OMP_NUM_THREADS` says; -1 means that default, and -2 one fewer.
-    `progress` turns the bar on or off. By default it appears after two seconds, in a terminal or a
-    notebook. `executor` is any `concurrent.futures.Executor`, over which calibration blocks and
-    test batches are then spread.
+    No setting changes a result. None leaves a setting as it is.
 
-    >>> from localcp import weighted_quantile
-    >>> with config(n_jobs=1, progress=False):
-    ...     weighted_quantile([1, 2, 3], [1, 1, 2], 0.5)
+    Parameters
+    ----------
+    n_jobs : int, optional
+        The number of threads, for the core and for the BLAS and OpenMP code of the models that
+        localcp runs. By default it is the cores available, or else what ``RAYON_NUM_THREADS`` or
+        ``OMP_NUM_THREADS`` says. -1 means that default, and -2 one fewer.
+    progress : bool, optional
+        Turns the bar on or off. By default it appears after two seconds, in a terminal or a
+        notebook.
+    executor : concurrent.futures.Executor, optional
+        Calibration blocks and test batches are spread over it.
+
+    Returns
+    -------
+    context manager
+        It warns if it is never entered.
+
+    See Also
+    --------
+    set_config : The same settings for the whole process.
+
+    Examples
+    --------
+    >>> import localcp as lcp
+    >>> with lcp.config(n_jobs=1, progress=False):
+    ...     lcp.weighted_quantile([1, 2, 3], [1, 1, 2], 0.5)
     2.0
     """
-    if n_jobs is not None:
-        need = "must be a positive integer, or -1 for all cores"
-        if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer):
-            raise TypeError(f"n_jobs is {n_jobs!r}, but {need}")
-        if n_jobs == 0:
-            raise ValueError(f"n_jobs is 0, but {need}")
-        n_jobs = int(n_jobs) if n_jobs > 0 else _core.default_threads() + 1 + int(n_jobs)
-        n_jobs = min(max(1, n_jobs), 2**16)
-    if progress is not None:
-        progress = flag(progress, "progress")
-    if executor is not None and not isinstance(executor, Executor):
+    return Override(**_checked(n_jobs=n_jobs, progress=progress, executor=executor))
+
+
+def set_config(
+    *,
+    n_jobs: int | _Omitted | None = _Omitted.UNCHANGED,
+    progress: bool | _Omitted | None = _Omitted.UNCHANGED,
+    executor: Executor | _Omitted | None = _Omitted.UNCHANGED,
+) -> None:
+    """Set how work runs in the whole process.
+
+    An omitted setting stays as it is, and None restores its default.
+
+    Parameters
+    ----------
+    n_jobs : int or None, optional
+        The number of threads, as in `config`.
+    progress : bool or None, optional
+        Turns the bar on or off.
+    executor : concurrent.futures.Executor or None, optional
+        Calibration blocks and test batches are spread over it.
+
+    See Also
+    --------
+    config : Overrides these settings inside a ``with`` block.
+
+    Examples
+    --------
+    >>> import localcp as lcp
+    >>> lcp.set_config(n_jobs=1)
+    >>> lcp.set_config(n_jobs=None)
+    """
+    global _for_process
+    given = {"n_jobs": n_jobs, "progress": progress, "executor": executor}
+    changes = _checked(**{k: v for k, v in given.items() if v is not _Omitted.UNCHANGED})
+    _for_process = _for_process._replace(**changes)
+
+
+def _checked(**given: Any) -> dict[str, Any]:
+    if "n_jobs" in given:
+        given["threads"] = _threads(given.pop("n_jobs"))
+    if given.get("progress") is not None:
+        given["progress"] = flag(given["progress"], "progress")
+    if not isinstance(given.get("executor"), Executor | None):
         raise TypeError(
-            f"executor is {executor!r}, but must be a concurrent.futures.Executor; "
+            f"executor is {given['executor']!r}, but must be a concurrent.futures.Executor; "
             "for Dask, pass client.get_executor()"
         )
-    return override(threads=n_jobs, progress=progress, executor=executor)
+    return given
+
+
+def _threads(n_jobs: object) -> int | None:
+    if n_jobs is None:
+        return None
+    need = "must be a positive integer, or -1 for all cores"
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer):
+        raise TypeError(f"n_jobs is {n_jobs!r}, but {need}")
+    if n_jobs == 0:
+        raise ValueError(f"n_jobs is 0, but {need}")
+    return min(max(1, int(n_jobs) if n_jobs > 0 else default_threads() + 1 + int(n_jobs)), 2**16)
+
+
+def _after_fork() -> None:
+    """An executor's threads and pipes belong to the parent."""
+    global _for_process
+    _for_process = _for_process._replace(executor=None)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

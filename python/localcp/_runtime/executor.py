@@ -8,9 +8,11 @@ worker builds the object and keeps it.
 import itertools
 import os
 import platform
+import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,21 +55,31 @@ def _aligned(value: Any) -> Any:
     return value
 
 
-def _work(task: _Task, recipe: Recipe | None) -> tuple[str, Any]:
-    """The worker's name, and the result, or None if it needs the recipe."""
+def _work(task: _Task, recipe: Recipe | None) -> tuple[str, int, Any]:
+    """The worker's name, its thread, and the result, or None if it needs the recipe."""
     if task.version != _core.VERSION:
         raise RuntimeError(f"a worker has localcp {_core.VERSION}, and the caller {task.version}")
-    worker = f"{platform.node()}:{os.getpid()}"
+    worker, thread = f"{platform.node()}:{os.getpid()}", threading.get_ident()
     with _config.override(threads=task.threads, route=task.route):
         run = Run("").quiet
     target = _built.get(task.token)
     if target is None:
         if recipe is None:
-            return worker, None
+            return worker, thread, None
         target = _built[task.token] = recipe.build(*_aligned(recipe.arguments), run)
         for token in list(_built)[:-_KEPT]:
             _built.pop(token, None)
-    return worker, getattr(target, task.method)(*_aligned(task.arguments), run)
+    return worker, thread, getattr(target, task.method)(*_aligned(task.arguments), run)
+
+
+def slots_of(executor: Executor) -> int:
+    """How many tasks can run at once, if the executor tells, as Python's and Dask's do."""
+    private: Any = executor
+    with suppress(AttributeError, TypeError):
+        return int(private._max_workers)
+    with suppress(AttributeError, TypeError):
+        return int(sum(private._client.nthreads().values()))
+    return 1
 
 
 def spread(
@@ -82,25 +94,32 @@ def spread(
     submit, call_id, attempts = run.executor.submit, os.urandom(8).hex(), itertools.count()
     waiting, finished = deque(range(len(calls))), 0
     # Each running task's call, and the worker for whose sake it carries the recipe, if any.
-    running: dict[Future[tuple[str, Any]], tuple[int, str | None]] = {}
-    workers: set[str] = set()
+    running: dict[Future[tuple[str, int, Any]], tuple[int, str | None]] = {}
+    slots, seen = slots_of(run.executor), set[tuple[str, int]]()
 
     def send(index: int, needy: str | None) -> None:
         attempt = f"{call_id}-{next(attempts)}"
         task = _Task(
-            _core.VERSION, recipe.token, run.threads, run.route, method, calls[index], attempt
+            _core.VERSION, recipe.token, run.n_jobs, run.route, method, calls[index], attempt
         )
         running[submit(_work, task, None if needy is None else recipe)] = index, needy
 
     try:
-        # Calls that missed while their worker's recipe was on its way. They wait for a result.
+        # Calls that missed while their worker's recipe was on its way. They wait a little.
         parked: list[int] = []
         while waiting or running:
-            while waiting and len(running) + len(parked) < 2 * len(workers) + 2:
+            while waiting and len(running) + len(parked) < 2 * max(slots, len(seen)) + 2:
                 send(waiting.popleft(), None)
-            for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
-                (index, _), (worker, result) = running.pop(future), future.result()
-                workers.add(worker)
+            done = wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done
+            # `wait` never hears of a task that a shutdown has cancelled.
+            if any(future.cancelled() for future in running):
+                raise RuntimeError("the executor cancelled a task: was it shut down?")
+            if not done:
+                waiting.extendleft(parked)
+                parked = []
+            for future in done:
+                (index, _), (worker, thread, result) = running.pop(future), future.result()
+                seen.add((worker, thread))
                 if result is not None:
                     waiting.extendleft(parked)
                     parked, finished = [], finished + 1

@@ -4,13 +4,16 @@ import copy
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, Self
 
 from . import config as _config
+from . import threads as _threads
 
 _DELAY = 2.0
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+# What writing raises when standard error is closed, broken or absent.
+_NO_PLACE = (OSError, ValueError, AttributeError)
 
 
 def _is_watched() -> bool:
@@ -18,11 +21,16 @@ def _is_watched() -> bool:
     return "ipykernel" in sys.modules or bool(isatty and isatty())
 
 
+def thread_limit() -> AbstractContextManager[None]:
+    """Holds the models and the linear algebra that run inside to `n_jobs`."""
+    return _threads.limited(_config.current().threads)
+
+
 class Run:
     """The core reads `threads`, and calls `report` on the calling thread while it works."""
 
     def __init__(self, title: str) -> None:
-        self.threads, self._wanted, self.executor, self.route = _config.current()
+        self.n_jobs, self._wanted, self.executor, self.route = _config.current()
         self._title = title
         self._started = time.monotonic()
         self._span = (0.0, 1.0)
@@ -35,7 +43,13 @@ class Run:
         if failure is None and (self._wanted or self._bar is not None):
             self.report(1.0)
         if self._bar is not None:
-            self._bar.close()
+            with suppress(*_NO_PLACE):
+                self._bar.close()
+
+    @property
+    def threads(self) -> int | None:
+        """None means all cores."""
+        return self.n_jobs or _threads.asked_threads()
 
     @property
     def quiet(self) -> Self:
@@ -56,7 +70,14 @@ class Run:
             self._span = outer
 
     def report(self, fraction: float) -> None:
-        done = min(1.0, self._span[0] + fraction * self._span[1])
+        try:
+            self._show(min(1.0, self._span[0] + fraction * self._span[1]))
+        except _NO_PLACE:
+            if self._bar is not None:
+                self._bar.disable = True
+            self._wanted, self._bar = False, None
+
+    def _show(self, done: float) -> None:
         if self._bar is None:
             if not self._is_due():
                 return

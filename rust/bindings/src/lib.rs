@@ -14,7 +14,8 @@ mod run;
 mod threads;
 mod tuning;
 
-#[pyo3::pymodule]
+// The list of idle pools survives a fork only because the GIL guards it.
+#[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
     use crate::calibration::{Calibration, Prepared};
@@ -27,7 +28,7 @@ mod _core {
     #[pymodule_export]
     use crate::kernels::{kernel_weights, total_weights};
     #[pymodule_export]
-    use crate::threads::default_threads;
+    use crate::threads::cores;
     #[pymodule_export]
     use crate::tuning::trial;
 

@@ -14,19 +14,14 @@ const MOST_IDLE_POOLS: usize = 4;
 /// Idle pools, each with the process that owns its threads.
 static IDLE: Mutex<Vec<(u32, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
 
-/// The cores available, unless the environment asks for another number.
+/// The cores available to this process.
 #[pyfunction]
-pub fn default_threads() -> usize {
-    let asked = |name| {
-        let value = std::env::var(name).ok()?;
-        value.split(',').next()?.trim().parse().ok().filter(|&threads| threads > 0)
-    };
-    (asked("RAYON_NUM_THREADS").or_else(|| asked("OMP_NUM_THREADS")))
-        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 pub fn borrow(_: Python, threads: Option<usize>) -> PyResult<Arc<ThreadPool>> {
-    let threads = threads.unwrap_or_else(default_threads).min(512);
+    let threads = threads.unwrap_or_else(cores).min(512);
     let mut idle = IDLE.lock().unwrap_or_else(PoisonError::into_inner);
     // A forked child has its parent's pools but not their threads. Dropping one could block.
     idle.extract_if(.., |(owner, _)| *owner != std::process::id()).for_each(std::mem::forget);

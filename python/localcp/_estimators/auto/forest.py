@@ -14,6 +14,7 @@ from ... import _core
 from ..._inputs.arrays import Floats
 from ..._runtime.config import current
 from ..._runtime.run import Run
+from ..._runtime.threads import default_threads
 
 TREES = 80
 # Each tree draws this share of the rows with replacement, which leaves 45% out of its bag.
@@ -52,7 +53,7 @@ def grow(
         bootstrap=True,
         max_samples=min(round(BAG_SHARE * n), LARGEST_BAG),
         random_state=seed,
-        n_jobs=1 if n < FEWEST_FOR_THREADS else current().threads or _core.default_threads(),
+        n_jobs=1 if n < FEWEST_FOR_THREADS else current().threads or default_threads(),
     ).fit(points, quantities[0])
     trees = [estimator.tree_ for estimator in model.estimators_]
     starts = np.cumsum([0] + [tree.node_count for tree in trees])

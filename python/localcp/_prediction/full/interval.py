@@ -10,8 +10,8 @@ from ..._inputs.options import Seed, choice, generator, one_level, refuses_alpha
 from ..._inputs.tables import Table
 from ..._localizers.families import Custom, Localizer, check_localizer, spec_of
 from ..._localizers.features import features_of
-from ..._runtime.run import Run
-from ..._runtime.unbounded import warn_unbounded
+from ..._runtime.run import Run, thread_limit
+from ..._runtime.warn import warn_unbounded
 from ..intervals import Intervals, unbounded
 from . import refit, ridge
 from .problem import FullProblem
@@ -88,12 +88,14 @@ def full_interval(
     problem = FullProblem(spec, features, weights, test_features, weights_test, coverage, draws)
 
     advice = None
-    with Run("Full conformal") as run:
+    with Run("Full conformal") as run, thread_limit():
         if isinstance(model, ridge.Ridge):
             sets = ridge.exact_sets(problem, localizer, model, train, y, test, run)
         else:
             candidates = refit.candidates_of(y_grid, y)
-            sets = refit.grid_sets(problem, localizer, model, candidates, train, y, test, run)
+            sets = refit.grid_sets(
+                problem, localizer, model, candidates, train, y, test, run, movable=y_grid is None
+            )
             advice = (
                 f"An end of y_grid, which spans [{candidates[0]:g}, {candidates[-1]:g}], was kept. "
                 "Use a wider y_grid, or else more data, a wider localizer or a lower coverage."

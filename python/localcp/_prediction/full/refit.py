@@ -1,18 +1,22 @@
 """Scores from refitting a user's model with each candidate target, and the sets that they give."""
 
+import functools
+import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ... import _core
+from ..._inputs import rows
 from ..._inputs.arrays import Data, Floats, vector
-from ..._inputs.joining import joined
+from ..._inputs.frames import library_of
 from ..._inputs.tables import Table
 from ..._localizers.families import Localizer
 from ..._runtime import extras
 from ..._runtime.run import Run
+from ..._runtime.warn import warn
 from .problem import FullProblem
 
 Scorer: TypeAlias = Callable[[Data, Floats], Floats]
@@ -20,6 +24,9 @@ Scorer: TypeAlias = Callable[[Data, Floats], Floats]
 _DEFAULT_CANDIDATES = 200
 # Scores that are ranked together.
 _BATCH = 1 << 22
+# Each outward move of the default grid makes it this many times wider.
+_STRIDE = 16
+_MOST_MOVES, _MOST_ZOOMS = 24, 2
 
 
 def _is_regressor(model: Any) -> bool:
@@ -37,8 +44,8 @@ def _scorer_of(model: Any) -> Scorer:
         def residuals(X: Data, y: Floats) -> Floats:
             fitted = clone(model, safe=False)
             # A model may work in place, as one with copy_X=False does.
-            fitted.fit(_copy(X), y.copy())
-            predictions = vector(fitted.predict(_copy(X)), "the model's prediction", len(y))
+            fitted.fit(rows.copy(X), y.copy())
+            predictions = vector(fitted.predict(rows.copy(X)), "the model's prediction", len(y))
             with np.errstate(over="ignore"):
                 return np.abs(y - predictions)
 
@@ -49,11 +56,15 @@ def _scorer_of(model: Any) -> Scorer:
             "function(X, y) that returns scores"
         )
     name = "the array of scores from model"
-    return lambda X, y: vector(model(_copy(X), y.copy()), name, len(y), infinities="both")
+    return lambda X, y: vector(model(rows.copy(X), y.copy()), name, len(y), infinities="both")
 
 
-def _copy(X: Data) -> Data:
-    return X.copy() if hasattr(X, "copy") else X
+def _joined(train: Table, test: Table, row: int) -> Any:
+    """The training rows and one test row, in the container that the training rows came in."""
+    last = rows.take(test.source, np.array([row]))
+    last = library_of(last).select(last, test.matching(train.layout, None))
+    both = rows.stack(train.source, last)
+    return both.astype(np.float64) if not train.is_frame and both.dtype.kind in "biuf" else both
 
 
 def candidates_of(y_grid: Data, y: Floats) -> Floats:
@@ -79,6 +90,74 @@ def _pieces_of(kept: NDArray[np.bool_], candidates: Floats) -> Floats:
     return pieces
 
 
+class _Tried(NamedTuple):
+    """Some ascending candidates for one test point, and how each fared."""
+
+    candidates: Floats
+    kept: NDArray[np.bool_]
+    scores: Floats  # the test point's own
+
+    @property
+    def best(self) -> int:
+        return int(self.scores.argmin())
+
+    @property
+    def beyond(self) -> int:
+        """−1 or 1 if nothing is kept and the scores still fall at that end of the grid."""
+        if self.kept.any() or self.scores.min() == self.scores.max():
+            return 0
+        return -1 if self.best == 0 else int(self.best == len(self.kept) - 1)
+
+
+def _followed(tried: _Tried, attempt: Callable[[Floats], _Tried]) -> _Tried:
+    """Moves the default grid to a set that lies off it: outward in growing strides, then in."""
+    size, usual = len(tried.candidates), float(np.ptp(tried.candidates))
+    for _ in range(_MOST_MOVES):
+        grid, side = tried.candidates, tried.beyond
+        width = float(np.ptp(grid))
+        if side:
+            start = float(grid[1] if side < 0 else grid[-2])
+            low, high = sorted((start, start + side * _STRIDE * width))
+        else:
+            inside = np.flatnonzero(tried.kept) if tried.kept.any() else [tried.best]
+            if inside[0] == 0 or inside[-1] == size - 1:
+                break
+            low, high = float(grid[inside[0] - 1]), float(grid[inside[-1] + 1])
+            slack = max(0.0, usual - (high - low)) / 2
+            low, high = low - slack, high + slack
+            if high - low > width / 2:
+                break
+        if not math.isfinite(high - low):
+            break
+        tried = attempt(np.linspace(low, high, size))
+    return tried
+
+
+def _zoomed(tried: _Tried, attempt: Callable[[Floats], _Tried]) -> _Tried:
+    """Looks between the candidates beside the best, for a set that is narrower than a step."""
+    for _ in range(_MOST_ZOOMS):
+        if tried.kept.any() or not 0 < tried.best < len(tried.kept) - 1:
+            break
+        low, high = tried.candidates[[tried.best - 1, tried.best + 1]]
+        tried = attempt(np.linspace(low, high, len(tried.kept)))
+    return tried
+
+
+def _try(
+    single: FullProblem, scorer: Scorer, X: Any, y: Floats, run: Run, candidates: Floats
+) -> _Tried:
+    size = max(1, _BATCH // (len(y) + 1))
+    kept, own = np.empty(len(candidates), dtype=np.bool_), np.empty(len(candidates))
+    for start in range(0, len(candidates), size):
+        batch = slice(start, start + size)
+        scores = np.empty((len(y) + 1, len(candidates[batch])))
+        for column, candidate in enumerate(candidates[batch]):
+            scores[:, column] = scorer(X, np.append(y, candidate))
+            run.report((start + column) / len(candidates))
+        kept[batch], own[batch] = _core.keeps(single, scores, run.quiet), scores[-1]
+    return _Tried(candidates, kept, own)
+
+
 def grid_sets(
     problem: FullProblem,
     localizer: Localizer,
@@ -88,23 +167,31 @@ def grid_sets(
     y: Floats,
     test: Table,
     run: Run,
+    *,
+    movable: bool,
 ) -> list[tuple[float, Floats]]:
     """For each test point, the candidate with the least score, and the pieces."""
-    sets, size = [], max(1, _BATCH // (train.rows + 1))
+    sets, missed = [], 0
     scorer, problem = _scorer_of(model), problem.with_matrix(localizer)
     for row in range(test.rows):
-        single, X = problem.single(row, localizer), joined(train, test, row)
-        kept, own = np.empty(len(candidates), dtype=np.bool_), np.empty(len(candidates))
-        for start in range(0, len(candidates), size):
-            batch = slice(start, start + size)
-            scores = np.empty((train.rows + 1, len(candidates[batch])))
-            for column, candidate in enumerate(candidates[batch]):
-                scores[:, column] = scorer(X, np.append(y, candidate))
-                run.report((row + (start + column) / len(candidates)) / test.rows)
-            kept[batch], own[batch] = _core.keeps(single, scores, run.quiet), scores[-1]
-        best = int(own.argmin())
+        X = _joined(train, test, row)
+        attempt = functools.partial(_try, problem.single(row, localizer), scorer, X, y, run)
+        with run.part(row / test.rows, (row + 1) / test.rows):
+            tried = attempt(candidates)
+            if movable and tried.beyond:
+                tried = _followed(tried, attempt)
+            missed += bool(tried.beyond)
+            if movable and not _is_regressor(model):
+                tried = _zoomed(tried, attempt)
+        kept, best = tried.kept, tried.best
         # A residual of 0 is always kept, so here the set is narrower than a step of the grid.
         if _is_regressor(model) and not kept.any() and 0 < best < len(kept) - 1:
             kept[best] = True
-        sets.append((float(candidates[best]), _pieces_of(kept, candidates)))
+        sets.append((float(tried.candidates[best]), _pieces_of(kept, tried.candidates)))
+    if missed:
+        warn(
+            f"For {missed} of {test.rows} test points no candidate was kept, and the best lies at "
+            f"an end of y_grid, which spans [{candidates[0]:g}, {candidates[-1]:g}]. Their sets "
+            "are shown as empty, but may lie off the grid: use a wider y_grid."
+        )
     return sets
