@@ -17,16 +17,22 @@ from ._localizers.families import (
     Exponential,
     Gaussian,
     Localizer,
+    Overlap,
     ShiftKNN,
+    Spline,
     Uniform,
 )
+from ._prediction.distributions import Distributions, split_distribution
 from ._prediction.full.interval import full_interval
 from ._prediction.full.ridge import Ridge
 from ._prediction.intervals import Intervals
+from ._prediction.label_scores import APS
+from ._prediction.sets import split_set
 from ._prediction.split import shift_interval, split_interval
 from ._runtime import extras as _extras
 from ._runtime.config import config, set_config
 from ._runtime.warn import UnboundedWarning
+from ._streams.stream import Stream
 from ._tuning.tune import Tuning, tune
 
 __version__: str = _core.VERSION
@@ -34,16 +40,21 @@ _legacy.install()
 
 # Names that need an extra are left out, so that a star import works without one.
 __all__ = [
+    "APS",
     "KNN",
     "Box",
     "Calibration",
     "Custom",
+    "Distributions",
     "Exponential",
     "Gaussian",
     "Intervals",
     "Localizer",
+    "Overlap",
     "Ridge",
     "ShiftKNN",
+    "Spline",
+    "Stream",
     "Tuning",
     "UnboundedWarning",
     "Uniform",
@@ -55,6 +66,7 @@ __all__ = [
     "p_value_from_matrix",
     "set_config",
     "shift_interval",
+    "split_distribution",
     "split_interval",
     "split_set",
     "threshold_from_matrix",
@@ -73,7 +85,6 @@ if _TYPE_CHECKING:
     from ._estimators import LocalizedClassifier as LocalizedClassifier
     from ._estimators import LocalizedRegressor as LocalizedRegressor
     from ._estimators.density_ratio import density_ratio as density_ratio
-    from ._prediction.sets import split_set
 else:
 
     def __getattr__(name: str) -> object:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._calibration.question import Question
+from ._calibration.reader import Points
 from ._inputs.arrays import Floats
 from ._localizers.families import Spec
 from ._prediction.full.problem import FullProblem
@@ -17,9 +18,9 @@ class Prepared:
     def __new__(
         cls,
         spec: Spec,
-        features: Floats,
+        sizes: list[float] | None,
+        points: Points,
         scores: Floats,
-        weights: Floats | None,
         route: str,
         run: Run,
     ) -> Prepared: ...
@@ -35,14 +36,25 @@ class Calibration:
     @property
     def cost(self) -> int: ...
     def answer(
-        self,
-        features: Floats,
-        weights: Floats | None,
-        supplied: tuple[Floats, Floats] | None,
-        asked: Question,
-        run: Run,
+        self, points: Points, supplied: tuple[Floats, Floats] | None, asked: Question, run: Run
     ) -> Floats: ...
 
+@final
+class Distributions:
+    def __new__(cls, len: int) -> Distributions: ...
+
+@final
+class Window:
+    def slid(self, points: Points, scores: Floats, capacity: int, run: Run) -> Window: ...
+    def thresholds(self, points: Points, coverages: Floats, run: Run) -> Floats: ...
+    def sums(self) -> NDArray[np.uint64]: ...
+
+def window(
+    spec: Spec, points: Points, scores: Floats, sums: NDArray[np.uint64], run: Run
+) -> Window | None: ...
+def crps(
+    folds: list[tuple[Distributions, Floats]], targets: Floats, range: tuple[float, float], run: Run
+) -> Floats: ...
 def answer_from_matrix(
     matrix: Floats, scores: Floats, weights: Floats | None, asked: Question, run: Run
 ) -> Floats: ...

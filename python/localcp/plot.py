@@ -1,7 +1,6 @@
-"""Pictures of intervals, of their coverage and of a tuning run. Each returns the Axes it drew on.
+"""Pictures of intervals, of their coverage, of distributions and of a tuning run."""
 
-`intervals` is an `Intervals` at one level, or an (m, 2) array of lower and upper bounds.
-"""
+from collections.abc import Sequence as _Sequence
 
 import numpy as _np
 from matplotlib.axes import Axes as _Axes
@@ -10,25 +9,55 @@ from ._diagnostics import bounds as _bounds
 from ._inputs import arrays as _inputs
 from ._inputs import labels as _labels
 from ._inputs import options as _options
+from ._prediction import distributions as _distributions
 from ._tuning import tune as _tuning
 
-__all__ = ["bands", "coverage_by", "tuning"]
+__all__ = ["bands", "coverage_by", "distributions", "tuning"]
 
 _BLUE, _PALE, _RED, _ORANGE, _GREY = "#2b6cb0", "#9cc3e8", "#c53030", "#dd8a00", "#4a5568"
 # Matplotlib's ticks and transforms overflow near the largest float.
 _LARGEST = 1e300
+# A distribution is drawn through so many of its quantiles.
+_STEPS = 400
 
 
 def bands(
-    x: _inputs.Data, intervals: _inputs.Data, *, y: _inputs.Data = None, ax: _Axes | None = None
+    x: _inputs.Vector,
+    intervals: _inputs.Data,
+    *,
+    y: _inputs.Vector | None = None,
+    ax: _Axes | None = None,
 ) -> _Axes:
-    """Draws each of m intervals as a vertical line at its `x`, and the targets `y` if given.
+    """Draw each interval as a vertical line.
 
     An infinite bound runs to the edge of the axes in orange, and ends in an arrowhead. Targets
     outside their interval are red, and an empty set is a cross.
 
+    Parameters
+    ----------
+    x : array of shape (m,)
+        Where each interval stands.
+    intervals : Intervals or array of shape (m, 2)
+        Intervals at one level.
+    y : array of shape (m,), optional
+        The true targets.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    coverage_by : Coverage by label.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
-    >>> ax = bands([0, 1], [[0, 2], [1, float("inf")]], y=[3, 2], ax=Figure().gca())
+    >>> import localcp as lcp
+    >>> ax = lcp.plot.bands([0, 1], [[0, 2], [1, float("inf")]], y=[3, 2], ax=Figure().gca())
     >>> ax.get_legend_handles_labels()[1]
     ['interval', 'unbounded', 'covered', 'missed']
     """
@@ -64,19 +93,43 @@ def bands(
 
 @_options.refuses_alpha
 def coverage_by(
-    y: _inputs.Data,
+    y: _inputs.Vector,
     intervals: _inputs.Data,
-    groups: _inputs.Data,
+    groups: _inputs.Vector,
     *,
     coverage: float | None = None,
     ax: _Axes | None = None,
 ) -> _Axes:
-    """Draws each group's coverage with its 95% Wilson interval, and a line at `coverage`.
+    """Draw the coverage among the rows of each label, with its 95% Wilson interval.
 
-    `y` and `groups` have an entry for each of the m intervals.
+    Parameters
+    ----------
+    y : array of shape (m,)
+        The true targets.
+    intervals : Intervals or array of shape (m, 2)
+        Intervals at one level.
+    groups : array of shape (m,)
+        A label for each row, such as its stratum.
+    coverage : float, optional
+        A level to mark with a line.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
 
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    localcp.metrics.coverage_by : The numbers.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
-    >>> ax = coverage_by([1, 5, 1], [[0, 2]] * 3, ["north", "north", "east"], ax=Figure().gca())
+    >>> import localcp as lcp
+    >>> ax = lcp.plot.coverage_by([1, 5, 1], [[0, 2]] * 3, ["north", "north", "east"],
+    ...                           ax=Figure().gca())
     >>> [label.get_text() for label in ax.get_xticklabels()]
     ['east', 'north']
     """
@@ -101,15 +154,97 @@ def coverage_by(
     return ax
 
 
+def distributions(
+    dist: _distributions.Distributions,
+    rows: int | slice | _Sequence[int] | _inputs.Vector,
+    *,
+    y: _inputs.Vector | None = None,
+    ax: _Axes | None = None,
+) -> _Axes:
+    """Draw the distribution functions of some rows.
+
+    Each stops short of 1 by the mass that it leaves at +inf.
+
+    Parameters
+    ----------
+    dist : Distributions
+        One for each of m rows.
+    rows : int, slice, mask or sequence of int
+        The rows to draw.
+    y : array of shape (m,), optional
+        The true targets, which are marked on the curves. One for each drawn row will also do.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    localcp.metrics.crps : Measures distributions.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> import localcp as lcp
+    >>> dist = lcp.split_distribution(range(9), range(9), [4] * 9, [0, 1, 2], [10, 20, 30],
+    ...                               localizer=lcp.Uniform())
+    >>> lcp.plot.distributions(dist, [0, 2], ax=Figure().gca()).get_legend_handles_labels()[1]
+    ['row 0', 'row 2']
+    """
+    count = len(_distributions.checked_distributions(dist))
+    picked = _inputs.picked_rows(rows, count).reshape(-1)
+    targets = _np.empty(0) if y is None else _drawable(_inputs.vector(y, "y"), "y")
+    if y is not None and len(targets) not in (count, len(picked)):
+        _inputs.require_length(targets, "y", count, "dist")
+    targets = targets[picked] if len(targets) == count else targets
+    some = _distributions.some_of(dist, picked)
+    levels = (_np.arange(_STEPS) + 0.5) / _STEPS
+    corners = _drawable(_np.clip(_distributions.raw_quantiles(some, levels), *some._range), "dist")
+    left, right = _view(_np.concatenate([corners.ravel(), targets]))
+    places = _np.pad(_np.minimum(corners, right), ((0, 0), (1, 1)), constant_values=(left, right))
+    heights, marks = some.cdf(places), some.cdf(targets) if len(targets) else ()
+    ax = _axes(ax)
+
+    for index, row in enumerate(picked.tolist()):
+        (curve,) = ax.step(places[index], heights[index], where="post", label=f"row {row % count}")
+        if len(marks):
+            ax.plot(targets[index], marks[index], "o", color=curve.get_color())
+    ax.set(xlabel=_name(y, "y"), ylabel="probability", xlim=(left, right), ylim=(-0.02, 1.02))
+    if 0 < len(picked) <= 12:
+        ax.legend(loc="lower right", fontsize="small")
+    return ax
+
+
 def tuning(tuning: _tuning.Tuning, *, ax: _Axes | None = None) -> _Axes:
-    """Draws the objective and the mean length of each candidate, and rings the chosen one.
+    """Draw the objective and the mean length of each candidate, and ring the chosen one.
 
     Candidates with too many infinite thresholds are orange arrowheads at the top edge.
 
+    Parameters
+    ----------
+    tuning : Tuning
+        The result of `localcp.tune`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    localcp.tune : Compares the candidates.
+
+    Examples
+    --------
     >>> from matplotlib.figure import Figure
-    >>> from localcp import tune
-    >>> result = tune(range(200), [i * (i % 7) for i in range(200)], candidates=[30, 60])
-    >>> tuning(result, ax=Figure().gca()).get_xlabel()
+    >>> import localcp as lcp
+    >>> result = lcp.tune(range(200), [i * (i % 7) for i in range(200)], candidates=[30, 60])
+    >>> lcp.plot.tuning(result, ax=Figure().gca()).get_xlabel()
     'k'
     """
     if not isinstance(tuning, _tuning.Tuning):
@@ -167,7 +302,7 @@ def _view(values: _inputs.Floats) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def _name(column: _inputs.Data, default: str) -> str:
+def _name(column: object, default: str) -> str:
     """A pandas or polars series knows its name."""
     return (
         str(getattr(column, "name", None) or default) if hasattr(type(column), "name") else default

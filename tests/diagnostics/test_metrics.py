@@ -86,3 +86,16 @@ def test_the_search_adds_no_bias():
 def test_only_the_listed_names_are_public():
     for module in (metrics, lcp.plot):
         assert sorted(name for name in vars(module) if name[0].isalpha()) == module.__all__
+
+
+@pytest.mark.parametrize("gap", [0, 0.08])
+def test_conditional_coverage_error_finds_a_known_gap_and_no_other(gap):
+    rng, found = np.random.default_rng(0), []
+    for seed in range(3):
+        X = rng.normal(size=(5000, 4)) * [1e6, 1, 1, 1]
+        y = rng.random(5000) - gap * np.sign(X[:, 0])
+        intervals = np.tile([-1, 0.9], (5000, 1))
+        error = lcp.metrics.conditional_coverage_error
+        found.append(error(X, y, intervals, coverage=0.9, random_state=seed))
+    assert np.mean(found) == pytest.approx(gap, abs=0.009)
+    assert error(X, y, intervals * 9, coverage=0.9) == pytest.approx(0.1)

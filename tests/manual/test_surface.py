@@ -12,9 +12,10 @@ DISTANCE = "*, scale=None, columns=None, metric='euclidean'"
 RULE = "coverage=0.9, rule='g1', weights=None, grid=None, random_state=None"
 SMOOTH = "weights=None, smooth=False, random_state=None"
 SPLIT = "X_cal, y_cal, pred_cal, X_test, pred_test, *, "
+STRATA = "strata_cal=None, strata_test=None"
 SCORE = (
     "localizer, coverage=0.9, score='absolute', spread_cal=None, spread_test=None, rule='g1', "
-    "grid=None, random_state=None"
+    f"grid=None, random_state=None, {STRATA}"
 )
 ESTIMATOR = "estimator=None, *, localizer='auto', coverage=0.9, prefit=False, calibration_size=0.3"
 SIGNATURES = {
@@ -22,13 +23,16 @@ SIGNATURES = {
     "Box": f"radius, {DISTANCE}",
     "Gaussian": f"bandwidth, {DISTANCE}",
     "Exponential": f"bandwidth, {DISTANCE}",
+    "Spline": f"bandwidth, {DISTANCE}",
+    "Overlap": "*, columns=None",
+    "APS": "*, penalty=0.0, free_labels=1",
     "Uniform": "",
     "ShiftKNN": "k",
     "Custom": "function",
-    "calibrate": "X, scores, *, localizer, weights=None",
-    "Calibration.threshold": f"self, X, *, {RULE}",
-    "Calibration.adjusted_level": f"self, X, *, {RULE}",
-    "Calibration.p_value": f"self, X, scores, *, {SMOOTH}",
+    "calibrate": "X, scores, *, localizer, weights=None, strata=None",
+    "Calibration.threshold": f"self, X, *, {RULE}, strata=None",
+    "Calibration.adjusted_level": f"self, X, *, {RULE}, strata=None",
+    "Calibration.p_value": f"self, X, scores, *, {SMOOTH}, strata=None",
     "Calibration.save": "self, path",
     "load": "path",
     "threshold_from_matrix": f"H, scores, *, {RULE}",
@@ -43,7 +47,17 @@ SIGNATURES = {
     "features='all', n_calibration=None, random_state=None",
     "split_set": "X_cal, y_cal, proba_cal, X_test, proba_test, *, localizer, classes=None, "
     "coverage=0.9, score='lac', allow_empty=True, weights_cal=None, weights_test=None, "
-    "smooth=False, random_state=None",
+    f"smooth=False, random_state=None, {STRATA}, per_class=False",
+    "split_distribution": f"{SPLIT}localizer, spread_cal=None, spread_test=None, weights_cal=None, "
+    f"weights_test=None, {STRATA}",
+    "Distributions.quantile": "self, level",
+    "Distributions.cdf": "self, y, *, smooth=False, random_state=None",
+    "Stream": "X, scores, *, localizer, coverage=0.9, window=None, step=0.2, delay=0",
+    "Stream.threshold": "self, X",
+    "Stream.update": "self, X, scores, *, issued=None",
+    "metrics.crps": "y, dist",
+    "metrics.conditional_coverage_error": "X, y, intervals, *, coverage, random_state=None",
+    "plot.distributions": "dist, rows, *, y=None, ax=None",
     "LocalizedRegressor": f"{ESTIMATOR}, random_state=None",
     "LocalizedClassifier": f"{ESTIMATOR}, conformity_score='lac', allow_empty=True, "
     "random_state=None",
@@ -81,6 +95,8 @@ def test_nothing_else_is_public():
     top = {name.partition(".")[0] for name in SIGNATURES}
     assert public(dir(lcp)) == top | {"Intervals", "Localizer", "Tuning", "UnboundedWarning"}
     assert public(dir(lcp.Calibration)) == under("Calibration")
+    assert public(dir(lcp.Distributions)) == under("Distributions")
+    assert public(dir(lcp.Stream)) == under("Stream") | {"n_updates", "observed_coverage"}
     assert (set(lcp.metrics.__all__), set(lcp.plot.__all__)) == (under("metrics"), under("plot"))
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import localcp as lcp
-from localcp._prediction.sets import label_scores
+from localcp._prediction.label_scores import label_scores
 
 LOCALIZERS = [lcp.Uniform(), lcp.KNN(6), lcp.Box(0.1), lcp.Gaussian(0.15), lcp.Exponential(0.1)]
 quiet = pytest.mark.filterwarnings("ignore::localcp.UnboundedWarning")

@@ -1,5 +1,6 @@
 """Seeded awkward cases, and each localizer's whole matrix."""
 
+import itertools
 import os
 from dataclasses import dataclass
 
@@ -41,6 +42,8 @@ KINDS = [
     "Uniform",
     "ShiftKNN",
     "Custom",
+    *(f"Spline-{metric}" for metric in ("line", "euclidean", "haversine")),
+    "Overlap-euclidean",
 ]
 
 
@@ -94,6 +97,7 @@ def draw(kind, size, seed, weighted=None):
         "KNN": lambda: lcp.KNN(max(1, k), **options),
         "ShiftKNN": lambda: lcp.ShiftKNN(max(1, k)),
         "Uniform": lcp.Uniform,
+        "Overlap": lcp.Overlap,
         "Custom": lambda: lcp.Custom(lopsided),
     }.get(family, lambda: getattr(lcp, family)(width, **options))()
     return Case(localizer, X, scores, weights)
@@ -119,6 +123,28 @@ def kernel_matrix(localizer, X):
     return _core.kernel_weights(spec_of(localizer), X, X).reshape(len(X), len(X))
 
 
+def spline_matrix(localizer, X):
+    """The dot products of the rounded taps, node by node."""
+    if localizer.metric == "haversine":
+        north, east = np.radians(X).T
+        sphere = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        X = 6371.0088 * np.column_stack(sphere)
+    taps = []
+    for point in np.reshape(X, (len(X), -1)) / (localizer.bandwidth * np.sqrt(2)):
+        home = np.rint(point)
+        f = point - home
+        values = np.array([(0.5 - f) ** 2 / 2, 0.75 - f**2, (0.5 + f) ** 2 / 2])
+        values /= np.linalg.norm(values, axis=0)
+        moves = np.array(list(itertools.product((-1, 0, 1), repeat=len(point))))
+        sizes = np.rint(values[moves + 1, np.arange(len(point))].prod(axis=1) * 2**16)
+        taps.append(dict(zip(map(tuple, (home + moves).tolist()), sizes.tolist(), strict=True)))
+    nodes = {node: j for j, node in enumerate({node for own in taps for node in own})}
+    A = np.zeros((len(X), len(nodes)))
+    for row, own in zip(A, taps, strict=True):
+        row[[nodes[node] for node in own]] = list(own.values())
+    return A @ A.T / 2**32
+
+
 def _ordering(X, metric):
     """Numbers in the order of the distances, with the very ties that the core sees."""
     if metric != "cosine":
@@ -136,6 +162,10 @@ def matrix(localizer, X, weights=None):
         return oracle.shift_knn(weights, localizer.k)
     if isinstance(localizer, lcp.Custom):
         return localizer.function(X, X)
+    if isinstance(localizer, lcp.Overlap):
+        return (X[:, None] == X[None]).sum(axis=2).astype(float)
+    if isinstance(localizer, lcp.Spline):
+        return spline_matrix(localizer, X)
     plain = localizer.metric in ("euclidean", "manhattan")
     if isinstance(localizer, lcp.KNN):
         D = _ordering(X, localizer.metric)

@@ -7,13 +7,13 @@ The names here are the inner interface, on which `Calibration` and all layers ab
 3. `build` calibrates and gives an `Engine`, and `answer` puts a question to it. `answer_once` does
    both. None of them warns: a caller gives one warning for all that it returns.
 
-`parts_of` gives the reader and the engine of a public `Calibration`.
+A public `Calibration` is a reader and an engine: see `parts_of` and `calibration_of`.
 """
 
-from .calibration import Calibration, calibrate, load, parts_of
+from .calibration import Calibration, calibrate, calibration_of, load, parts_of
 from .dispatch import answer, answer_once, build
 from .engine import Engine, Sample
-from .question import Question, p_value_question, threshold_question
+from .question import Question, Rule, p_value_question, threshold_question
 from .reader import Points, Reader
 
 __all__ = [
@@ -22,11 +22,13 @@ __all__ = [
     "Points",
     "Question",
     "Reader",
+    "Rule",
     "Sample",
     "answer",
     "answer_once",
     "build",
     "calibrate",
+    "calibration_of",
     "load",
     "p_value_question",
     "parts_of",

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._inputs.arrays import Floats
 from .._inputs.limits import require_memory, require_rows
-from .._localizers.families import ShiftKNN
 from .._runtime.executor import Recipe, slots_of, spread
 from .._runtime.run import Run
 from .engine import Engine, Part, Prepared, Sample
@@ -16,6 +15,7 @@ from .reader import Points
 
 _FEWEST_TASKS, _MOST_TASKS = 4, 256
 _ROWS_PER_TASK = 2000
+_BYTES_PER_STRATUM = 3000
 _NANOSECONDS_PER_TASK = 200_000_000
 
 
@@ -24,10 +24,11 @@ def _tasks(wanted: int, rows: int, executor: Executor) -> int:
 
 
 def require_room(sample: Sample) -> None:
-    rows, columns = sample.points.features.shape
+    (rows, columns), strata = sample.points.features.shape, sample.points.strata
     require_rows(rows, 2**30, "a calibration", "calibrate on a random subset")
-    per_row = (600 if isinstance(sample.localizer, ShiftKNN) else 250) + 32 * columns
-    require_memory(rows * per_row, f"a calibration on {rows:,} rows")
+    size = rows * sample.localizer._bytes_per_row(columns)
+    size += 0 if strata is None else _BYTES_PER_STRATUM * int(strata.max())
+    require_memory(size, f"a calibration on {rows:,} rows")
 
 
 def build(sample: Sample, run: Run) -> Engine:
@@ -56,9 +57,15 @@ def build(sample: Sample, run: Run) -> Engine:
 
 def answer(engine: Engine, new: Points, question: Question, run: Run) -> Floats:
     """The (rows, answers) array."""
-    rows = new.rows
-    require_memory(24 * rows * question.width, f"{question.width:,} answers on {rows:,} rows")
-    if run.executor is None or rows == 0:
+    engine.require_unchanged(run)
+    return _answer(engine.serving(question, run), new, question, run)
+
+
+def _answer(engine: Engine, new: Points, question: Question, run: Run) -> Floats:
+    rows, size = new.rows, 24 * question.width + 24 * new.features.shape[1]
+    require_memory(rows * size, f"{question.width:,} answers on {rows:,} rows")
+    # Whole distributions stay in this process's core.
+    if run.executor is None or rows == 0 or question.into is not None:
         return engine.answer(new, question, run)
     parts = _tasks(rows * engine.core.cost // _NANOSECONDS_PER_TASK, rows, run.executor)
     batches = [slice(rows * part // parts, rows * (part + 1) // parts) for part in range(parts)]
@@ -73,6 +80,6 @@ def answer_once(sample: Sample, new: Points, question: Question, run: Run) -> Fl
     """Calibrates for one question."""
     middle = sample.points.rows / (sample.points.rows + 2 * new.rows)
     with run.part(0, middle):
-        engine = build(sample, run)
+        engine = build(sample._replace(ranked=question.ranked), run)
     with run.part(middle, 1):
-        return answer(engine, new, question, run)
+        return _answer(engine, new, question, run)

@@ -1,5 +1,6 @@
 """Calibration data in the core, in this process. Its methods are the tasks that can be spread."""
 
+import functools
 import os
 from typing import NamedTuple, TypeAlias
 
@@ -8,11 +9,11 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._inputs.arrays import Floats
-from .._localizers import custom
 from .._localizers.families import Custom, Localizer, spec_of
 from .._runtime.run import Run
 from .question import Question
 from .reader import Points
+from .supplied import Positions, Supplier
 
 Sums: TypeAlias = NDArray[np.uint64]
 # Some rows of the table of sums, and what to add to them.
@@ -25,31 +26,29 @@ class Sample(NamedTuple):
     localizer: Localizer
     points: Points
     scores: Floats
+    # The localizer's k, radius or bandwidth in each stratum, if that differs.
+    sizes: Floats | None = None
+    # Without local ranks it serves the rule "rlcp" alone, and needs no pass over pairs.
+    ranked: bool = True
 
 
 class Prepared:
     """Forms the table of row sums (B and T), in parts that add up."""
 
     def __init__(self, sample: Sample, run: Run) -> None:
-        self.sample = sample
-        localizer, (features, weights), scores = sample
-        self.core = _core.Prepared(spec_of(localizer), features, scores, weights, run.route, run)
+        localizer, points, scores, sizes, ranked = sample
+        family, size, metric = spec_of(localizer)
+        spec = family if ranked else f"rlcp:{family}", size, metric
+        each = None if sizes is None else sizes.tolist()
+        self.core = _core.Prepared(spec, each, points, scores, run.route, run)
+        is_custom = isinstance(localizer, Custom)
+        self.supplier = Supplier(localizer, points, scores) if is_custom else None  # type: ignore[arg-type]
 
     def part(self, part: int, parts: int, run: Run) -> Part:
-        localizer, (features, _), scores = self.sample
-        if not isinstance(localizer, Custom):
-            rows, sums = self.core.sums(part, parts, run)
-            return rows, sums.reshape(-1, self.core.width)
-        assigned = range(len(scores) * part // parts, len(scores) * (part + 1) // parts)
-        pieces: list[Sums] = []
-        for tile in custom.tiles(assigned, features):
-            weights = custom.own_block(localizer, features, tile)
-            if not pieces:
-                custom.spot_check(localizer, features[tile], features, weights)
-            pieces.append(_core.supplied_sums(weights, scores[tile], scores, run.quiet))
-            run.report((tile.stop - assigned.start) / len(assigned))
-        rows = np.arange(assigned.start, assigned.stop, dtype=np.uint32)
-        return rows, np.concatenate(pieces).reshape(-1, 2)
+        if self.supplier is not None:
+            return self.supplier.sums(part, parts, run)
+        rows, sums = self.core.sums(part, parts, run)
+        return rows, sums.reshape(-1, self.core.width)
 
 
 class Engine:
@@ -61,24 +60,37 @@ class Engine:
         self.sample, self.sums = sample, sums
         # Workers know an engine by this, and so get its data once.
         self.token = os.urandom(16).hex()
-        self.core = (prepared or Prepared(sample, run)).core.finish(sums, run)
+        prepared = prepared or Prepared(sample, run)
+        self.core, self._supplier = prepared.core.finish(sums, run), prepared.supplier
+        self._unranked: Engine | None = None
+
+    def serving(self, question: Question, run: Run) -> "Engine":
+        """The engine for this question on the same data."""
+        if question.ranked == self.sample.ranked:
+            return self
+        if self._unranked is None:
+            self._unranked = Engine(self.sample._replace(ranked=False), self.sums[:, :0], run.quiet)
+        return self._unranked
+
+    @functools.cached_property
+    def _witnesses(self) -> Positions:
+        """Rows whose sums are likely to show a change in the weights."""
+        below, total = self.sums.T
+        middle = np.argpartition(total, len(total) // 2)[len(total) // 2]
+        return np.unique([total.argmin(), middle, total.argmax(), below.argmax()])
+
+    def require_unchanged(self, run: Run) -> None:
+        """A user's function may read a variable that has changed since the calibration."""
+        if self._supplier is not None:
+            self._supplier.require_unchanged(self.sums, self._witnesses, run)
 
     def answer(self, new: Points, question: Question, run: Run) -> Floats:
         """The (rows, answers) array."""
-        localizer, points = self.sample.localizer, self.sample.points.features
-        features, weights = new
-        if not isinstance(localizer, Custom):
-            answers = self.core.answer(features, weights, None, question, run)
-            return answers.reshape(len(features), question.width)
-        answers = np.empty((len(features), question.width))
-        for tile in custom.tiles(range(len(features)), points):
-            given = custom.block(localizer, features[tile], points)
-            if tile.start == 0:
-                custom.spot_check(localizer, features[tile], points, given)
-            received = np.ascontiguousarray(custom.block(localizer, points, features[tile]).T)
-            own = None if weights is None else weights[tile]
-            answers[tile] = self.core.answer(
-                features[tile], own, (given, received), question.about(tile), run.quiet
-            ).reshape(len(given), question.width)
-            run.report(tile.stop / len(features))
+        if self._supplier is None:
+            return self.core.answer(new, None, question, run).reshape(new.rows, question.width)
+        answers, done = np.empty((new.rows, question.width)), 0
+        for rows, blocks in self._supplier.blocks(new):
+            some = self.core.answer(new.take(rows), blocks, question.about(rows), run.quiet)
+            answers[rows], done = some.reshape(len(rows), question.width), done + len(rows)
+            run.report(done / new.rows)
         return answers

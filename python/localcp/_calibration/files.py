@@ -17,7 +17,9 @@ from .state import require_format
 _MAGIC = b"\x89LOCALCP"
 _PREFIX = struct.Struct("<8sII")  # magic, format, bytes of the header
 _DIGEST_SIZE = 32
-_ARRAYS = {"features": "<f8", "scores": "<f8", "weights": "<f8", "sums": "<u8"}
+# For each format, its arrays in their order.
+_ARRAYS = {1: {"features": "<f8", "scores": "<f8", "weights": "<f8", "sums": "<u8"}}
+_ARRAYS[2] = _ARRAYS[1] | {"strata": "<u8", "sizes": "<f8"}
 # Bytes between two chances for Ctrl-C.
 _PIECE = 1 << 24
 
@@ -73,7 +75,7 @@ def _inherit(target: str, draft: str) -> None:
 def _write(file: IO[bytes], state: dict[str, Any]) -> None:
     header = {name: value for name, value in state.items() if name != "format"}
     body = []
-    for name, dtype in _ARRAYS.items():
+    for name, dtype in _ARRAYS[state["format"]].items():
         if state[name] is not None:
             header[name] = state[name].shape
             body += _pieces(np.ascontiguousarray(state[name], dtype))
@@ -103,13 +105,13 @@ def _read(file: Any, size: int) -> dict[str, Any]:
     require_format(version)
     _require_size(size, _PREFIX.size + length + _DIGEST_SIZE, exactly=False)
     text = file.read(length)
-    state, shapes = _header(text)
+    state, shapes = _header(text, version)
     body = sum(8 * math.prod(shape) for shape in shapes.values())
     _require_size(size, _PREFIX.size + length + body + _DIGEST_SIZE, exactly=True)
     require_memory(body, "it")
     digest = hashlib.sha256(prefix + text)
     for name, shape in shapes.items():
-        state[name] = np.empty(shape, _ARRAYS[name])
+        state[name] = np.empty(shape, _ARRAYS[version][name])
         for piece in _pieces(state[name]):
             file.readinto(piece)
             digest.update(piece)
@@ -125,11 +127,11 @@ def _require_size(size: int, expected: int, *, exactly: bool) -> None:
         raise ValueError(f"it is damaged: {size:,} bytes in place of {expected:,}")
 
 
-def _header(text: bytes) -> tuple[dict[str, Any], dict[str, list[int]]]:
+def _header(text: bytes, version: int) -> tuple[dict[str, Any], dict[str, list[int]]]:
     """The header, and the shapes of the arrays that follow it."""
     with suppress(ValueError, TypeError, KeyError, RecursionError):
         header = json.loads(text)
-        shapes = {name: header[name] for name in _ARRAYS if header[name] is not None}
+        shapes = {name: header[name] for name in _ARRAYS[version] if header[name] is not None}
         if all(
             isinstance(shape, list)
             and 1 <= len(shape) <= 2

@@ -1,49 +1,74 @@
 """What is asked about test points, in the form that the core reads."""
 
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 
-from .._inputs.arrays import Data, Floats
+from .. import _core
+from .._inputs.arrays import Floats, Vector
 from .._inputs.options import Seed, choice, flag, generator, levels
+from .._localizers.families import Localizer
+from .._localizers.random_centre import offsets
+from .reader import Points, Rows
 
-RULES = ("g1", "g2", "randomized", "local")
+RankRule: TypeAlias = Literal["g1", "g2", "randomized", "local"]
+Rule: TypeAlias = Literal["g1", "g2", "randomized", "local", "rlcp"]
 
 
 class Question(NamedTuple):
-    report: str  # "threshold", "adjusted_level" or "p_value"
-    values: Floats  # the coverages, or a row of candidate scores for each test point
+    report: Literal["threshold", "adjusted_level", "p_value", "cdf", "distribution"]
+    # The coverages, or a row for each test point: candidate scores, or its slot in `into`.
+    values: Floats
     rule: str = "g1"
     grid: Floats | None = None
-    draws: Floats | None = None  # one uniform number for each test point
+    # For each test point, one uniform number, or for "rlcp" the way to its random centre.
+    draws: Floats | None = None
+    into: _core.Distributions | None = None
 
     @property
     def width(self) -> int:
         """The number of answers for each test point."""
         return int(self.values.shape[-1])
 
-    def about(self, rows: slice) -> Self:
+    @property
+    def ranked(self) -> bool:
+        """Whether it takes local ranks to answer."""
+        return self.rule != "rlcp"
+
+    def about(self, rows: Rows) -> Self:
         return self._replace(
-            values=self.values[rows] if self.report == "p_value" else self.values,
+            values=self.values[rows] if self.values.ndim == 2 else self.values,
             draws=None if self.draws is None else self.draws[rows],
         )
 
 
 def threshold_question(
-    coverages: Floats, rule: str, grid: Data, random_state: Seed, *, rows: int, weighted: bool
+    coverages: Floats,
+    rule: str,
+    grid: Vector | None,
+    random_state: Seed,
+    new: Points,
+    localizer: Localizer | None,
 ) -> Question:
-    rule = choice(rule, "rule", RULES)
-    if rule == "local" and weighted:
+    """`localizer` is None where the answer must come from local ranks."""
+    if localizer is None and isinstance(rule, str) and rule == "rlcp":
+        raise ValueError(
+            "the rule 'rlcp' draws a centre from a localizer and adjusts no level: it goes with "
+            "threshold, split_interval and shift_interval only"
+        )
+    rule = choice(rule, "rule", get_args(RankRule if localizer is None else Rule))
+    if rule == "local" and new.weights is not None:
         raise ValueError(
             "weights cannot go with the rule 'local', which makes no adjustment for a shift: "
             "use 'g1', 'g2' or 'randomized'"
         )
-    if grid is not None:
-        if rule != "g2":
-            raise ValueError(f"grid goes with the rule 'g2' only, but rule is {rule!r}")
-        grid = np.unique(levels(grid, "grid", closed=True).values)
-    draws = generator(random_state).random(rows) if rule == "randomized" else None
-    return Question("threshold", coverages, rule, grid, draws)
+    if grid is not None and rule != "g2":
+        raise ValueError(f"grid goes with the rule 'g2' only, but rule is {rule!r}")
+    steps = None if grid is None else np.unique(levels(grid, "grid", closed=True).values)
+    draws = generator(random_state).random(new.rows) if rule == "randomized" else None
+    if rule == "rlcp" and localizer is not None:
+        draws = offsets(localizer, *new.features.shape, generator(random_state))
+    return Question("threshold", coverages, rule, steps, draws)
 
 
 def p_value_question(candidates: Floats, smooth: bool, random_state: Seed) -> Question:

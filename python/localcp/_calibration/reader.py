@@ -1,12 +1,18 @@
 """The user's rows as checked points. Test rows are read just as the calibration rows were."""
 
-from copy import deepcopy
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
-from .._inputs.arrays import Data, Floats, shift_weights
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs.arrays import Data, Floats, Vector, shift_weights
+from .._inputs.keys import Codes, Key, coded
 from .._inputs.tables import Layout, Table
 from .._localizers.families import Localizer, check_localizer
 from .._localizers.features import features_of
+from .strata import Strata, listed
+
+Rows: TypeAlias = slice | NDArray[np.intp]
 
 
 class Points(NamedTuple):
@@ -14,16 +20,22 @@ class Points(NamedTuple):
 
     features: Floats
     weights: Floats | None = None
+    strata: Codes | None = None
+    # The labels of strata that only these rows have.
+    unseen: tuple[Key, ...] = ()
 
     @property
     def rows(self) -> int:
         return len(self.features)
 
-    def take(self, rows: slice) -> "Points":
-        return Points(self.features[rows], None if self.weights is None else self.weights[rows])
+    def take(self, rows: Rows) -> "Points":
+        weights = None if self.weights is None else self.weights[rows]
+        strata = None if self.strata is None else self.strata[rows]
+        return Points(self.features[rows], weights, strata, self.unseen)
 
     def copy(self) -> "Points":
-        return deepcopy(self)
+        weights = None if self.weights is None else self.weights.copy()
+        return self._replace(features=self.features.copy(), weights=weights)
 
 
 class Reader(NamedTuple):
@@ -32,26 +44,61 @@ class Reader(NamedTuple):
     localizer: Localizer
     layout: Layout
     weighted: bool
+    strata: Strata | None = None
 
     @classmethod
     def learn(
-        cls, localizer: Localizer, X: Data, weights: Data = None, *, suffix: str = ""
+        cls,
+        localizer: Localizer,
+        X: Data,
+        weights: Vector | None = None,
+        strata: Vector | None = None,
+        *,
+        suffix: str = "",
     ) -> tuple[Self, Points]:
         """Reads the calibration rows."""
         localizer = check_localizer(localizer, weighted=weights is not None)
         table = Table(X, f"X{suffix}")
-        features = features_of(table, localizer)
+        points, known = Points(features_of(table, localizer)), None
         if weights is not None:
-            weights = shift_weights(weights, f"weights{suffix}", table.rows, table.name)
-        return cls(localizer, table.layout, weights is not None), Points(features, weights)
+            checked = shift_weights(weights, f"weights{suffix}", table.rows, table.name)
+            points = points._replace(weights=checked)
+        if strata is not None:
+            keys, codes = coded(strata, f"strata{suffix}", table.rows, table.name)
+            points, known = points._replace(strata=codes), Strata(keys)
+        return cls(localizer, table.layout, weights is not None, known), points
 
-    def read(self, X: Data, weights: Data = None, *, suffix: str = "") -> Points:
+    def read(
+        self,
+        X: Data,
+        weights: Vector | None = None,
+        strata: Vector | None = None,
+        *,
+        suffix: str = "",
+    ) -> Points:
         """Reads test rows."""
         table = Table(X, f"X{suffix}")
-        features = features_of(table, self.localizer, self.layout)
-        if (weights is not None) != self.weighted:
-            step = "calibrate but not here" if weights is None else "this call but not to calibrate"
-            raise ValueError(f"weights were given to {step}: give them to both steps or to neither")
+        points = Points(features_of(table, self.localizer, self.layout))
+        _require_at_both("weights", weights is not None, self.weighted)
+        _require_at_both("strata", strata is not None, self.strata is not None)
         if weights is not None:
-            weights = shift_weights(weights, f"weights{suffix}", table.rows, table.name, test=True)
-        return Points(features, weights)
+            checked = shift_weights(weights, f"weights{suffix}", table.rows, table.name, test=True)
+            points = points._replace(weights=checked)
+        if self.strata is not None:
+            codes, unseen = self.strata.read(strata, f"strata{suffix}", table.rows, table.name)
+            points = points._replace(strata=codes, unseen=unseen)
+        return points
+
+    def where(self, points: Points, rows: NDArray[np.bool_]) -> str:
+        """Names the strata of some of these points, for a warning."""
+        if self.strata is None or points.strata is None:
+            return ""
+        codes = np.unique(points.strata[rows])[::-1].tolist()
+        names = (self.strata.name(code, points.unseen) for code in codes)
+        return f", in {listed('stratum', 'strata', len(codes), names)}"
+
+
+def _require_at_both(name: str, here: bool, before: bool) -> None:
+    if here != before:
+        step = "calibrate but not here" if before else "this call but not to calibrate"
+        raise ValueError(f"{name} were given to {step}: give them to both steps or to neither")

@@ -5,56 +5,60 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.arrays import checked, floats, shift_weights, vector
+from .._inputs.arrays import checked, floats, positive_vector, shift_weights, vector
+from .._inputs.keys import from_stored
+from .._inputs.portable import require_known
 from .._inputs.tables import Layout
-from .._localizers.families import FAMILIES, ByDistance, Custom, check_localizer, spec_of
-from .._localizers.features import check_metric
+from .._localizers.families import FAMILIES, check_localizer, spec_of
 from .._runtime.run import Run
 from .dispatch import require_room
 from .engine import Engine, Sample
 from .reader import Points, Reader
+from .strata import Strata
 
-FORMAT = 1
+NEWEST_FORMAT = 2
+# What needs no more is written in format 1, which every release reads.
+_FORMAT_1_FAMILIES = ("KNN", "Box", "Gaussian", "Exponential", "Uniform", "ShiftKNN", "Custom")
 
 
 def require_format(version: object) -> None:
-    if version != FORMAT:
-        newer = isinstance(version, int) and version > FORMAT
-        advice = "it comes from a newer release, so upgrade localcp" if newer else "it is damaged"
-        raise ValueError(
-            f"the calibration has format {version!r}, and this release reads format {FORMAT}: "
-            f"{advice}"
-        )
+    require_known(version, NEWEST_FORMAT, "the calibration")
 
 
 def state_of(reader: Reader, engine: Engine) -> dict[str, Any]:
-    layout, (localizer, (features, weights), scores) = reader.layout, engine.sample
-    return {
-        "format": FORMAT,
+    layout, (localizer, points, scores, sizes, _) = reader.layout, engine.sample
+    state = {
+        "format": 1,
         "family": spec_of(localizer)[0],
         "options": {item.name: getattr(localizer, item.name) for item in fields(localizer)},
         "width": layout.width,
         "labels": layout.labels,
-        "features": features,
+        "features": points.features,
         "scores": scores,
-        "weights": weights,
+        "weights": points.weights,
         "sums": engine.sums,
     }
+    if reader.strata is None and state["family"] in _FORMAT_1_FAMILIES:
+        return state
+    keys = None if reader.strata is None else reader.strata.keys
+    return state | {"format": 2, "strata_labels": keys, "strata": points.strata, "sizes": sizes}
 
 
 def restore(state: dict[str, Any]) -> tuple[Reader, Engine]:
     """Checks everything again, as the state may be damaged."""
     require_format(state.get("format"))
     try:
-        sample, layout = _sample(state), _layout(state)
+        sample, layout, strata = _sample(state), _layout(state), None
         _require_columns(sample, layout)
+        if state["format"] > 1 and state["strata"] is not None:
+            sample, strata = _stratified(sample, state)
         sums = np.require(state["sums"], np.uint64, ["C", "A", "E"])
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise ValueError(f"the stored calibration is damaged ({error!r})") from None
     require_room(sample)
     with Run("Loading") as run:
         engine = Engine(sample, sums, run)
-    return Reader(sample.localizer, layout, sample.points.weights is not None), engine
+    return Reader(sample.localizer, layout, sample.points.weights is not None, strata), engine
 
 
 def _sample(state: dict[str, Any]) -> Sample:
@@ -70,6 +74,17 @@ def _sample(state: dict[str, Any]) -> Sample:
     return Sample(localizer, Points(features, weights), scores)
 
 
+def _stratified(sample: Sample, state: dict[str, Any]) -> tuple[Sample, Strata]:
+    keys = [from_stored(key) for key in state["strata_labels"]]
+    codes, sizes = vector(state["strata"], "strata", sample.points.rows), state["sizes"]
+    if len(set(keys)) < len(keys) or not np.array_equal(np.unique(codes), np.arange(len(keys))):
+        raise ValueError("the strata are impossible")
+    if sizes is not None:
+        sizes = positive_vector(sizes, "sizes", len(keys), "the strata")
+    points = sample.points._replace(strata=codes.astype(np.uint32))
+    return sample._replace(points=points, sizes=sizes), Strata(keys)
+
+
 def _layout(state: dict[str, Any]) -> Layout:
     width, labels = state["width"], state["labels"]
     named = labels is None or (
@@ -82,10 +97,8 @@ def _layout(state: dict[str, Any]) -> Layout:
 
 def _require_columns(sample: Sample, layout: Layout) -> None:
     localizer, features = sample.localizer, sample.points.features
-    expected = layout.width if isinstance(localizer, ByDistance | Custom) else 0
-    if isinstance(localizer, ByDistance):
-        check_metric(features, localizer, "features")
-        if localizer.columns is not None:
-            expected = len(layout.positions(localizer.columns, "the calibration data"))
+    picked = layout.positions(localizer._columns(), "the calibration data")
+    expected = len(picked) if localizer._READS_FEATURES else 0
     if features.shape[1] != expected:
         raise ValueError(f"there are {features.shape[1]} features in place of {expected}")
+    localizer._check(features, "features")

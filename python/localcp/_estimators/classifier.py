@@ -13,7 +13,9 @@ from .._inputs.labels import Labels, labels_of, positions
 from .._inputs.options import Coverage, Seed, choice, flag, levels, refuses_alpha
 from .._inputs.tables import Layout, Table
 from .._localizers.families import Localizer
-from .._prediction.sets import SCORES, Sets, candidates, probabilities, sets_of, true_scores
+from .._prediction.label_scores import label_scores, true_scores
+from .._prediction.probabilities import probabilities
+from .._prediction.sets import Sets, Verdict, sets_of
 from . import default_models, splits, targets
 from .auto import labels, report, search
 from .base import Fit, LocalizedEstimator, places
@@ -81,7 +83,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         fit, X = self._fit, self._conform(X)
         coverages = levels(self.coverage if coverage is None else coverage)
         proba = self._outputs(fit, fit["model"], X)
-        scores = candidates(proba, fit["score"])
+        scores = np.column_stack([label_scores(proba, fit["score"]), np.full(len(proba), np.inf)])
         if fit["plan"] is None:
             each = [fit["calibration"].p_value(places(fit, X), scores)]
         else:
@@ -90,7 +92,9 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
             calibrations = [self._calibration(0, where, level) for level in coverages.values]
             each = [calibration.p_value(line, scores) for calibration in calibrations]
         allow_empty = flag(self.allow_empty, "allow_empty")
-        return sets_of(np.stack(each, axis=-1), proba, coverages, allow_empty)
+        kept = 1 - np.stack(each, axis=-1) < coverages.values * (1 - 1e-12)
+        verdict = Verdict(kept[:, :-1].copy(), kept[:, -1:])
+        return sets_of(verdict, proba, coverages, allow_empty, lambda _: "", None)
 
     def _default_model(self, X: Data, seed: int) -> Any:
         return default_models.classifier(X, seed)
@@ -105,7 +109,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         return self.prefit or all((y[seen] != y[seen[0]]).any() for seen, _ in splits.folds(others))
 
     def _conventions(self, model: Any, y: Labels) -> Fit:
-        score = choice(self.conformity_score, "conformity_score", SCORES)
+        score = choice(self.conformity_score, "conformity_score", ("lac", "aps"))
         flag(self.allow_empty, "allow_empty")
         if not self.prefit:
             return Fit(classes=np.unique(y), score=score)

@@ -12,7 +12,7 @@ from .._inputs import rows
 from .._inputs.arrays import Data, Floats
 from .._inputs.options import Seed, generator
 from .._inputs.tables import Layout, Table
-from .._prediction.sets import probabilities
+from .._prediction.probabilities import probabilities
 from . import encoding, pickles
 
 # The odds stay within this factor of even, so that no weight is zero or infinite.

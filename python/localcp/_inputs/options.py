@@ -24,8 +24,9 @@ def refuses_alpha(function: Callable[_P, _R]) -> Callable[_P, _R]:
     @functools.wraps(function)
     def checked(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         if "alpha" in kwargs:
+            name = function.__qualname__.removesuffix(".__init__").rpartition(".")[2]
             raise TypeError(
-                f"{function.__name__}() got alpha={kwargs['alpha']!r}, but takes coverage=, the "
+                f"{name}() got alpha={kwargs['alpha']!r}, but takes coverage=, the "
                 "share to be covered: coverage=0.9 gives 90% intervals"
             )
         return function(*args, **kwargs)

@@ -1,4 +1,4 @@
-"""Pickles whose arrays load under every NumPy that we support.
+"""Stored data that keeps opening: its version, and arrays that load under every NumPy.
 
 At protocol 5, NumPy 2 pickles an array through a function that NumPy 1.26 lacks. Its way for the
 older protocols works under both.
@@ -7,6 +7,15 @@ older protocols works under both.
 from typing import Any, SupportsIndex
 
 import numpy as np
+
+
+def require_known(version: object, newest: int, what: str) -> None:
+    if type(version) is not int or not 1 <= version <= newest:
+        newer = isinstance(version, int) and version > newest
+        advice = "it comes from a newer release, so upgrade localcp" if newer else "it is damaged"
+        raise ValueError(
+            f"{what} has format {version!r}, and this release reads up to format {newest}: {advice}"
+        )
 
 
 class _Array:

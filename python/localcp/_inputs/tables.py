@@ -1,6 +1,7 @@
 """Columns of an array or a data frame, picked by position or name."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -54,6 +55,17 @@ def _label(label: object) -> Label:
     return int(label) if isinstance(label, int | np.integer) else str(label)
 
 
+def loosely(label: object) -> object:
+    """A name without its type: 1, 1.0, "1" and True are one, and so are a day and its midnight."""
+    text = str(label)
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        return float(text)
+    day = text.removesuffix(" 00:00:00")
+    return {"true": 1, "false": 0}.get(text.lower(), day)
+
+
 class Table:
     """A view of the argument `name` as rows and columns. Only picked columns are ever read."""
 
@@ -95,8 +107,11 @@ class Table:
         if own.labels is not None and layout.labels is not None and own != layout:
             # The labels 0, 1, .. of a frame made from an array say nothing about other names.
             unnamed = own.is_numbered() or layout.is_numbered()
-            if not unnamed or set(own.labels) == set(layout.labels):
-                wanted = [own.find(layout.labels[position], self.name) for position in wanted]
+            place = {loosely(label): position for position, label in enumerate(own.labels)}
+            retyped = len(place) == own.width and set(place) == set(map(loosely, layout.labels))
+            if retyped or not unnamed:
+                names = [layout.labels[position] for position in wanted]
+                wanted = [place[loosely(n)] if retyped else own.find(n, self.name) for n in names]
                 if columns is not None:
                     return wanted
         if own.width != layout.width and (self.rows > 0 or own.width > 1):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._inputs.arrays import Floats, floats, refuse
 from .families import Custom
@@ -11,12 +12,12 @@ _NAME = "the block from the Custom function"
 # Weights in a block. A function that broadcasts over d features uses d times the memory.
 _BLOCK = 1 << 20
 # Leaves room for functions that compute in single precision.
-_TOLERANCE = 1e-6
+TOLERANCE = 1e-6
 
 
-def tiles(rows: range, points: Floats) -> Iterator[slice]:
-    """Splits `rows` so that each piece has a small block against `points`."""
-    size = max(1, _BLOCK // min(points.shape[1], 8) // len(points))
+def tiles(rows: range, points: int, dims: int) -> Iterator[slice]:
+    """Splits `rows` so that each piece has a small block against that many points."""
+    size = max(1, _BLOCK // min(dims, 8) // max(points, 1))
     return (slice(start, min(start + size, rows.stop)) for start in rows[::size])
 
 
@@ -35,17 +36,17 @@ def block(localizer: Custom, centres: Floats, points: Floats) -> Floats:
     return weights.copy()
 
 
-def own_block(localizer: Custom, points: Floats, rows: slice) -> Floats:
+def own_block(localizer: Custom, points: Floats, rows: NDArray[np.intp]) -> Floats:
     """Some rows of the matrix of `points`, with exactly 1 for each point with itself."""
     weights = block(localizer, points[rows], points)
-    diagonal = np.arange(len(weights)), np.arange(rows.start, rows.stop)
+    diagonal = np.arange(len(weights)), rows
     _require_self_weights(weights[diagonal])
     weights[diagonal] = 1.0
     return weights
 
 
 def _require_self_weights(weights: Floats) -> None:
-    if weights.min() < 1 - _TOLERANCE:
+    if weights.min() < 1 - TOLERANCE:
         raise ValueError(
             f"the Custom function gives a point the weight {weights.min():g} with itself, "
             "but that weight must be 1"
@@ -63,7 +64,7 @@ def spot_check(localizer: Custom, centres: Floats, points: Floats, weights: Floa
         again = floats(localizer.function(centres[some], points[columns]), _NAME)
         before = weights[np.ix_(some, columns)]
         if again.size != before.size or not (
-            np.abs(again.reshape(before.shape) - before).max() <= _TOLERANCE
+            np.abs(again.reshape(before.shape) - before).max() <= TOLERANCE
         ):
             raise ValueError(
                 "the Custom function gave the same pair different weights in different blocks, "

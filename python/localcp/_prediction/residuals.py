@@ -1,13 +1,13 @@
 """The built-in scores for regression."""
 
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._inputs.arrays import Data, Floats, positive_vector, refuse, require_length, vector
 from .._inputs.tables import Table
 
-SCORES = ("absolute", "signed", "quantile")
+Score: TypeAlias = Literal["absolute", "signed", "quantile"]
 
 
 class Band(NamedTuple):
@@ -19,7 +19,10 @@ class Band(NamedTuple):
 
 
 def bands_of(
-    predictions: tuple[Data, Data], spreads: tuple[Data, Data], score: str, rows: tuple[int, int]
+    predictions: tuple[Data, Data],
+    spreads: tuple[object, object],
+    score: str,
+    rows: tuple[int, int],
 ) -> list[Band]:
     """Checks `pred_*` and `spread_*`, for calibration and then for test rows."""
     sides = ("cal", "test")
@@ -40,7 +43,7 @@ def _quantiles(pred_cal: Data, pred_test: Data) -> tuple[Floats, Floats]:
     return known.numbers([0, 1]), new.numbers(new.matching(known.layout, None))
 
 
-def _band(predictions: Data, spread: Data, rows: int, side: str, *, paired: bool) -> Band:
+def _band(predictions: Any, spread: object, rows: int, side: str, *, paired: bool) -> Band:
     name, of = f"pred_{side}", f"X_{side}"
     if paired:
         require_length(predictions, name, rows, of)

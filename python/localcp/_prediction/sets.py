@@ -1,162 +1,196 @@
 """Sets of labels from the probabilities of a classifier that was fitted on other rows."""
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calibration import Reader, Sample, answer_once, p_value_question
-from .._inputs.arrays import Data, Floats, refuse, require_both, require_length
-from .._inputs.labels import Labels, distinct, labels_of, positions
-from .._inputs.options import Coverage, Levels, Seed, choice, flag, levels, refuses_alpha
-from .._inputs.tables import Layout, Table
+from .._calibration import Engine, Points, Question, Reader, Sample, answer, build
+from .._calibration.strata import listed
+from .._inputs.arrays import Data, Floats, Vector, require_both
+from .._inputs.labels import labels_of, positions
+from .._inputs.options import Coverage, Levels, Seed, flag, generator, levels, refuses_alpha
+from .._inputs.tables import Table
 from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
+from .label_scores import APS, LabelScore, checked_score, draws_for, label_scores, true_scores
+from .per_class import by_class, p_values_by_class
+from .probabilities import classes_of, probabilities
 
-Sets = NDArray[np.bool_]
-
-SCORES = ("lac", "aps")
-# Single precision can leave a probability this far outside [0, 1].
-_ROUNDING = 1e-6
+Sets: TypeAlias = NDArray[np.bool_]
 
 
 @refuses_alpha
 def split_set(
     X_cal: Data,
-    y_cal: Data,
+    y_cal: Vector,
     proba_cal: Data,
     X_test: Data,
     proba_test: Data,
     *,
     localizer: Localizer,
-    classes: Data = None,
+    classes: Vector | None = None,
     coverage: Coverage = 0.9,
-    score: str = "lac",
+    score: LabelScore = "lac",
     allow_empty: bool = True,
-    weights_cal: Data = None,
-    weights_test: Data = None,
+    weights_cal: Vector | None = None,
+    weights_test: Vector | None = None,
     smooth: bool = False,
     random_state: Seed = None,
+    strata_cal: Vector | None = None,
+    strata_test: Vector | None = None,
+    per_class: bool = False,
 ) -> Sets:
-    """Localized prediction sets: true where a label's p-value exceeds 1 − coverage.
+    """Make localized prediction sets from a classifier's probabilities.
 
-    The result has shape (m, K), or (m, K, L) for L levels. `X_cal` (n, d) and `X_test` (m, d) are
-    what to localize on. `proba_cal` (n, K) and `proba_test` (m, K) have a column for each of
-    `classes`, matched by name where a data frame has those names. Without `classes`, the
-    columns are the labels that a data frame names them by, or else the K distinct labels of `y_cal`
-    in sorted order, or else 0, .., K − 1.
+    A label is kept when its p-value exceeds 1 − coverage. Neither the model nor the localizer may
+    have been learned from the calibration rows.
 
-    The `score` "lac" is 1 − the label's probability, and "aps" is the total probability of all
-    labels at least as likely. `allow_empty=False` adds the likeliest label to an empty set.
-    `weights_cal` (n,) and `weights_test` (m,) are density ratios, for covariate shift. `smooth`
-    breaks ties at random, which makes the coverage exact.
+    Parameters
+    ----------
+    X_cal : array or data frame of shape (n, d) or (n,)
+        What to localize on, which need not be what the model saw.
+    y_cal : array of shape (n,)
+        The true labels.
+    proba_cal : array or data frame of shape (n, K)
+        A column for each of `classes`. They are matched by name where a frame has those names.
+    X_test : array or data frame of shape (m, d) or (m,)
+        The same for the test rows.
+    proba_test : array or data frame of shape (m, K)
+        Their probabilities.
+    localizer : Localizer
+        Says which rows are near.
+    classes : array of shape (K,), optional
+        The label of each column. By default, the labels that a data frame names them by, or else
+        the K distinct labels of `y_cal` in sorted order, or else 0, .., K − 1.
+    coverage : float or sequence of L floats, default 0.9
+        The share of true labels to be covered.
+    score : {"lac", "aps"} or APS, default "lac"
+        "lac" is 1 − the label's probability, and gives the smallest sets. `APS` adapts more to the
+        row. "aps" is its unrandomized form, which gives full sets to a model that is sure.
+    allow_empty : bool, default True
+        If False, an empty set gets the likeliest label.
+    weights_cal, weights_test : array of shape (n,) and (m,), optional
+        Density ratios, for covariate shift.
+    smooth : bool, default False
+        Break ties at random, which makes the coverage exact.
+    random_state : int or numpy.random.Generator, optional
+        For `smooth` and `APS`.
+    strata_cal, strata_test : array of shape (n,) and (m,), optional
+        Each row's stratum. The coverage then holds within each.
+    per_class : bool, default False
+        Cover each class, within each stratum if there are strata. A class with too few calibration
+        rows is in every set.
 
-    >>> from localcp import Uniform
+    Returns
+    -------
+    ndarray of bool, of shape (m, K) or (m, K, L)
+        True where a label is in a row's set.
+
+    Warns
+    -----
+    UnboundedWarning
+        If a label is kept whatever its probability.
+
+    See Also
+    --------
+    LocalizedClassifier : Splits, fits and chooses a localizer as well.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import localcp as lcp
     >>> p = np.linspace(0.3, 0.9, 9)
-    >>> split_set(np.zeros(9), ["cat"] * 9, np.column_stack([p, 1 - p]), [0, 0],
-    ...           [[0.8, 0.2], [0.4, 0.6]], classes=["cat", "dog"], localizer=Uniform())
+    >>> lcp.split_set(np.zeros(9), ["cat"] * 9, np.column_stack([p, 1 - p]), [0, 0],
+    ...               [[0.8, 0.2], [0.4, 0.6]], classes=["cat", "dog"], localizer=lcp.Uniform())
     array([[ True, False],
            [ True,  True]])
     """
     require_both(weights_cal, weights_test, ("weights_cal", "weights_test"))
-    coverages, score = levels(coverage), choice(score, "score", SCORES)
-    allow_empty = flag(allow_empty, "allow_empty")
+    require_both(strata_cal, strata_test, ("strata_cal", "strata_test"))
+    coverages, score = levels(coverage), checked_score(score, "score")
+    allow_empty, smooth = flag(allow_empty, "allow_empty"), flag(smooth, "smooth")
+    per_class = flag(per_class, "per_class")
 
-    reader, known = Reader.learn(localizer, X_cal, weights_cal, suffix="_cal")
-    new = reader.read(X_test, weights_test, suffix="_test")
+    reader, known = Reader.learn(localizer, X_cal, weights_cal, strata_cal, suffix="_cal")
+    new = reader.read(X_test, weights_test, strata_test, suffix="_test")
     n, m = known.rows, new.rows
     columns = Table(proba_cal, "proba_cal")
     labels, layout = labels_of(y_cal, "y_cal", n, "X_cal"), columns.layout
-    if layout.width == 0:
-        raise ValueError("proba_cal has no columns, but needs one for each class")
-    classes = _classes(classes, labels, layout)
-    if (
-        layout.labels is not None
-        and not layout.is_numbered()
-        and set(classes) == set(layout.labels)
-    ):
-        layout = Layout(layout.width, tuple(classes))
-    proba_known = probabilities(columns, layout, n, "X_cal")
-    proba = probabilities(Table(proba_test, "proba_test"), layout, m, "X_test")
-    truth = positions(labels, classes, "y_cal")
+    names = classes_of(classes, labels, layout)
+    proba_known = probabilities(columns, layout, n, "X_cal", names)
+    proba = probabilities(Table(proba_test, "proba_test"), layout, m, "X_test", names)
+    truth = positions(labels, names, "y_cal")
 
-    sample = Sample(localizer, known, true_scores(proba_known, truth, score))
-    question = p_value_question(candidates(proba, score), smooth, random_state)
+    rng = generator(random_state if smooth or isinstance(score, APS) else 0)
+    ties = rng.random(m) if smooth else None
+    scores = true_scores(proba_known, truth, score, draws_for(score, n, rng))
+    candidates = label_scores(proba, score, draws_for(score, m, rng))
+    known, pairs = by_class(known, truth, len(names)) if per_class else (known, None)
     with Run("Sets") as run:
-        p_values = answer_once(sample, new, question, run)
-    return sets_of(p_values[..., None], proba, coverages, allow_empty)
+        with run.part(0, middle := n / (n + 2 * m)):
+            engine = build(Sample(localizer, known, scores), run)
+        with run.part(middle, 1):
+            verdict = judge(engine, pairs, new, candidates, ties, coverages.values, run)
+    where = functools.partial(reader.where, new)
+    return sets_of(verdict, proba, coverages, allow_empty, where, names if per_class else None)
 
 
-def probabilities(table: Table, layout: Layout, rows: int, of: str) -> Floats:
-    """The checked (rows, K) probabilities, with their columns in the order of `layout`."""
-    if layout.width == 0:
-        raise ValueError(f"{table.name} has no columns, but needs one for each class")
-    proba = table.numbers(table.matching(layout, None))
-    require_length(proba, table.name, rows, of)
-    outside = (proba < -_ROUNDING) | (proba > 1 + _ROUNDING)
-    refuse(outside, proba, table.name, "probabilities lie in [0, 1]")
-    return np.clip(proba, 0, 1)
+class Verdict(NamedTuple):
+    """Of shape (m, K, L): the labels that are kept, and those that any score would have kept."""
+
+    kept: Sets
+    unbounded: Sets
 
 
-def label_scores(proba: Floats, score: str) -> Floats:
-    """Shape (m, K): the score that each label would have if it were the true one."""
-    if score == "lac":
-        return 1 - proba
-    order = np.argsort(-proba, axis=1)
-    falling = np.take_along_axis(proba, order, axis=1)
-    totals = np.cumsum(falling, axis=1)
-    # Labels that are equally likely all get the total at the last of them.
-    totals[:, :-1][falling[:, :-1] == falling[:, 1:]] = np.inf
-    totals = np.minimum.accumulate(totals[:, ::-1], axis=1)[:, ::-1]
-    scores = np.empty_like(proba)
-    np.put_along_axis(scores, order, totals, axis=1)
-    return scores
-
-
-def true_scores(proba: Floats, truth: NDArray[np.intp], score: str) -> Floats:
-    return label_scores(proba, score)[np.arange(len(proba)), truth]
-
-
-def candidates(proba: Floats, score: str) -> Floats:
-    """The labels' scores, and last +inf, which is kept only where the threshold is infinite."""
-    return np.column_stack([label_scores(proba, score), np.full(len(proba), np.inf)])
-
-
-def sets_of(p_values: Floats, proba: Floats, coverages: Levels, allow_empty: bool) -> Sets:
-    """Sets from the p-values of `candidates`, of shape (m, K + 1, L) or (m, K + 1, 1)."""
+def judge(
+    engine: Engine,
+    pairs: NDArray[np.int64] | None,
+    new: Points,
+    scores: Floats,
+    ties: Floats | None,
+    coverages: Floats,
+    run: Run,
+) -> Verdict:
+    """Judges the (m, K) `scores`. `pairs` come from `by_class`, and `ties` smooth the p-values."""
+    if pairs is None:
+        candidates = np.column_stack([scores, np.full(len(scores), np.inf)])
+        found = answer(engine, new, Question("p_value", candidates, draws=ties), run)
+        own, infinite = found[:, :-1], found[:, -1:]
+    else:
+        own, infinite = np.moveaxis(p_values_by_class(engine, pairs, new, scores, ties, run), 2, 0)
     # The slack lets a level mean its decimal, as it does for thresholds.
-    kept = 1 - p_values < coverages.values * (1 - 1e-12)
-    sets, unbounded = kept[:, :-1].copy(), kept[:, -1]
+    kept, unbounded = (1 - p[..., None] < coverages * (1 - 1e-12) for p in (own, infinite))
+    return Verdict(kept, np.broadcast_to(unbounded, kept.shape))
+
+
+def sets_of(
+    verdict: Verdict,
+    proba: Floats,
+    coverages: Levels,
+    allow_empty: bool,
+    where: Callable[[Sets], str],
+    classes: list[Any] | None,
+) -> Sets:
+    """The sets that a user gets. `where` names strata, and `classes` are named if given."""
+
+    def place(rows: Sets) -> str:
+        if classes is None:
+            return where(rows)
+        rare = np.flatnonzero(verdict.unbounded.any(axis=(0, 2)))
+        names = (repr(classes[position]) for position in rare)
+        return f", for {listed('class', 'classes', len(rare), names)}{where(rows)}"
+
     advice = (
-        "Their sets hold every label, whatever its probability. Use more calibration data, a "
-        "wider localizer (a larger k, radius or bandwidth) or a lower coverage."
+        f"Their sets hold {'every' if classes is None else 'such a'} label, whatever its "
+        "probability. Use more calibration data, a wider localizer (a larger k, radius or "
+        "bandwidth) or a lower coverage."
     )
-    warn_unbounded(unbounded, coverages.values.max(), advice)
+    warn_unbounded(verdict.unbounded, coverages.values.max(), advice, place)
+    sets = verdict.kept
     if not allow_empty:
         sets[np.arange(len(sets)), proba.argmax(axis=1)] |= ~sets.any(axis=1)
     return sets if coverages.has_axis else sets[..., 0]
-
-
-def _classes(classes: Data, labels: Labels, layout: Layout) -> list[Any]:
-    """The label of each column of probabilities."""
-    if classes is not None:
-        given: list[Any] = labels_of(classes, "classes").tolist()
-        if not len(given) == len(set(given)) == layout.width:
-            raise ValueError(
-                f"classes is {given[:30]}, but must hold {layout.width} distinct labels: "
-                "one for each column of proba_cal"
-            )
-        return given
-    seen = distinct(labels)
-    if layout.labels is not None and not layout.is_numbered() and set(seen) <= set(layout.labels):
-        return list(layout.labels)
-    if len(seen) == layout.width:
-        return seen
-    # Without a 0, the labels might as well be 1, .., K.
-    if 0 in seen and set(seen) <= set(range(layout.width)):
-        return list(range(layout.width))
-    raise ValueError(
-        f"y_cal has the labels {seen[:30]}, but proba_cal has {layout.width} columns: pass "
-        "classes=, the label of each column, such as the model's classes_"
-    )

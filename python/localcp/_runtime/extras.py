@@ -12,7 +12,6 @@ _LAZY = {
     "density_ratio": ("_estimators.density_ratio", "sklearn"),
     "metrics": ("metrics", None),
     "plot": ("plot", "plot"),
-    "split_set": ("_prediction.sets", None),
 }
 
 

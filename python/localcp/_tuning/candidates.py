@@ -40,7 +40,8 @@ def most_informative(features: Floats, scores: Floats, rng: np.random.Generator)
 
 def _sparse_weight(family: str, width: float, probes: Floats, features: Floats, run: Run) -> float:
     """The weight that all but the sparsest tenth of rows have on other points."""
-    totals = _core.total_weights((family, width, "euclidean"), probes, features, run.quiet)
+    kernel = "Gaussian" if family == "Spline" else family
+    totals = _core.total_weights((kernel, width, "euclidean"), probes, features, run.quiet)
     return max(float(np.quantile(totals, 0.1)) - 1, 1e-9)
 
 

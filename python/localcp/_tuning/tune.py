@@ -2,23 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _core
-from .._inputs.arrays import Data, Floats, vector
+from .._inputs.arrays import Data, Floats, Vector, vector
 from .._inputs.limits import require_memory, require_rows
 from .._inputs.options import Seed, choice, count, generator, one_level, positive, refuses_alpha
+from .._inputs.portable import Portable
 from .._inputs.tables import Table
-from .._localizers.families import KNN, Box, Exponential, Gaussian
+from .._localizers.families import KNN, Box, Exponential, Gaussian, Spline
 from .._localizers.features import features_of
 from .._runtime.run import Run
 from . import candidates as _candidates
 
-_FAMILIES = (KNN, Box, Gaussian, Exponential)
-_Tunable = KNN | Box | Gaussian | Exponential
+_FAMILIES = (KNN, Box, Gaussian, Exponential, Spline)
+_Tunable = KNN | Box | Gaussian | Exponential | Spline
 # A candidate must leave fewer than this share of thresholds infinite: 1 − ω.
 _INFINITE_SHARE = 0.1
 _BOOTSTRAP_SAMPLES = 20
@@ -30,11 +31,28 @@ _MOST_ROWS = 2**20
 
 
 @dataclass(frozen=True, eq=False)
-class Tuning:
-    """The chosen `localizer`, and a `table` of arrays with an entry for each candidate.
+class Tuning(Portable):
+    """What `tune` found.
 
-    The keys are candidate, infinite_share, length, penalty (γ), deviation and objective. The last
-    four are +inf for a candidate with too many infinite thresholds.
+    Parameters
+    ----------
+    localizer : Localizer
+        The chosen one, with its scale and columns.
+    table : dict of ndarray
+        An entry for each candidate, under the keys candidate, infinite_share, length, penalty (γ),
+        deviation and objective. The last four are +inf for a candidate with too many infinite
+        thresholds.
+
+    See Also
+    --------
+    plot.tuning : Draws it.
+
+    Examples
+    --------
+    >>> import localcp as lcp
+    >>> result = lcp.tune(range(200), [i * (i % 7) for i in range(200)], candidates=[30, 60])
+    >>> result.table["candidate"]
+    array([30, 60])
     """
 
     localizer: _Tunable
@@ -44,40 +62,69 @@ class Tuning:
 @refuses_alpha
 def tune(
     X: Data,
-    scores: Data,
+    scores: Vector,
     *,
     family: Callable[..., _Tunable] = KNN,
-    candidates: Data = None,
+    candidates: Vector | None = None,
     coverage: float = 0.9,
-    criterion: str = "length",
-    features: str = "all",
+    criterion: Literal["length", "interval_score"] = "length",
+    features: Literal["all", "mutual_information"] = "all",
     n_calibration: int | None = None,
     random_state: Seed = None,
 ) -> Tuning:
-    """Picks k, a radius or a bandwidth for `family`: `KNN`, `Box`, `Gaussian` or `Exponential`.
+    """Choose a localizer's k, radius or bandwidth.
 
     **The rows must not be the calibration rows**, or the guarantee is void. Cross-validated scores
-    on the training rows serve well.
+    on the training rows serve well. Each feature is divided by its standard deviation, and the
+    localizer carries that scale.
 
-    Each feature is divided by its standard deviation, and radii and bandwidths, `candidates`
-    included, are in those units. `features="mutual_information"` keeps only the feature that says
-    most about the scores. The localizer carries that scale and those columns, and is sized for
-    `n_calibration` points if that is given.
+    Parameters
+    ----------
+    X : array or data frame of shape (n, d) or (n,)
+        What to localize on.
+    scores : array of shape (n,)
+        Held-out scores of these rows.
+    family : {KNN, Box, Gaussian, Exponential, Spline}, default KNN
+        The class of localizer.
+    candidates : sequence of floats, optional
+        The sizes to try, with radii and bandwidths in standard deviations. By default, ten that
+        span from a few neighbours to nearly all rows.
+    coverage : float, default 0.9
+        The level to tune for.
+    criterion : {"length", "interval_score"}, default "length"
+        With t each point's leave-one-out threshold and V its score, "length" minimizes
+        γ · (mean t + bootstrap deviation of t), where γ ≥ 1 penalizes under-coverage.
+        "interval_score" minimizes the mean of t + (V − t)₊ / (1 − coverage); it is quicker, and
+        leaves the deviation 0.
+    features : {"all", "mutual_information"}, default "all"
+        "mutual_information" keeps only the feature that says most about the scores.
+    n_calibration : int, optional
+        The number of calibration rows to size the localizer for. By default, n.
+    random_state : int or numpy.random.Generator, optional
+        Seeds the bootstrap, and the rows that are evaluated where there are many.
 
-    With t each point's leave-one-out threshold and V its score, the `criterion` "length" minimizes
-    γ · (mean t + bootstrap deviation of t), where γ ≥ 1 penalizes under-coverage. "interval_score"
-    minimizes the mean of t + (V − t)₊ / (1 − coverage); it is quicker, and leaves the deviation 0.
+    Returns
+    -------
+    Tuning
+        The localizer, and how each candidate did.
 
+    See Also
+    --------
+    plot.tuning : Draws the result.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import localcp as lcp
     >>> rng = np.random.default_rng(0)
     >>> x = rng.uniform(0, 1, 1000)
     >>> scores = np.abs(x * rng.normal(size=1000))
-    >>> tune(x, scores, candidates=[10, 100, 999], random_state=0).localizer.k
+    >>> lcp.tune(x, scores, candidates=[10, 100, 999], random_state=0).localizer.k
     100
     """
     if not any(family is known for known in _FAMILIES):
-        raise ValueError(
-            f"family is {family!r}, but must be one of the classes KNN, Box, Gaussian, Exponential"
-        )
+        names = ", ".join(known.__name__ for known in _FAMILIES)
+        raise ValueError(f"family is {family!r}, but must be one of the classes {names}")
     name, coverage = family.__name__, one_level(coverage)
     by_length = choice(criterion, "criterion", ("length", "interval_score")) == "length"
     pick_one = choice(features, "features", ("all", "mutual_information")) != "all"
@@ -87,32 +134,38 @@ def tune(
         raise ValueError(f"X has {shape}, but tuning needs at least 2 rows and a column")
     require_rows(table.rows, _MOST_ROWS, "tune", "pass a random subset, and n_calibration")
     ratio = 1.0 if n_calibration is None else count(n_calibration, "n_calibration") / table.rows
-    scores, unit = _normalized(vector(scores, "scores", table.rows, infinities="positive"))
+    held_out, unit = _normalized(vector(scores, "scores", table.rows, infinities="positive"))
     sizes = None if candidates is None else _checked_sizes(candidates, name)
 
     positions = list(range(table.layout.width))
     values = table.numbers(positions)
     scale = _candidates.scale_of(values)
     if pick_one:
-        positions = [_candidates.most_informative(values / scale, scores, rng)]
+        positions = [_candidates.most_informative(values / scale, held_out, rng)]
     labels = table.labels(positions)
     named = len({label for label in labels if isinstance(label, str)}) == len(labels)
     columns = labels if named else positions if pick_one else None
     options = {"scale": scale[positions], "columns": columns}
-    scaled = features_of(table, family(1, **options))
+    unsized = family(1, **options)
+    scaled = features_of(table, unsized)
 
     with Run("Tuning") as run:
         shuffled = rng.permutation(table.rows)
         centres, probes = np.sort(shuffled[:_MOST_CENTRES]), scaled[shuffled[:_PROBES]]
         if sizes is None:
             sizes = _candidates.default_sizes(name, scaled, probes, coverage, run)
+            if family is Spline:
+                sizes = np.unique(np.maximum(sizes, np.abs(scaled).max() / 2**32))
+        # The narrowest candidate is the hardest to please.
+        family(sizes.min(), **options)._check(scaled, "X", labels)
         ascending, places = np.unique(sizes, return_inverse=True)
-        require_memory(64 * len(centres) * len(sizes), f"tuning {len(sizes):,} candidates")
+        room = 64 * len(centres) * len(sizes) + table.rows * unsized._bytes_per_row(len(positions))
+        require_memory(room, f"tuning {len(sizes):,} candidates")
         draws = _bootstrap(table.rows, _BOOTSTRAP_SAMPLES if by_length else 0, rng)
         trial = _core.trial(
-            scaled, scores, (name, ascending.tolist()), coverage, centres.tolist(), draws, run
+            scaled, held_out, (name, ascending.tolist()), coverage, centres.tolist(), draws, run
         ).reshape(len(centres), -1, 2)[:, places]
-    judged = _judge(trial[..., 0], trial[..., 1], scores[centres], coverage, by_length)
+    judged = _judge(trial[..., 0], trial[..., 1], held_out[centres], coverage, by_length)
     best = judged["objective"].argmin()
     if judged["objective"][best] == np.inf:
         raise ValueError(
@@ -129,7 +182,7 @@ def tune(
     return Tuning(family(size, **options), {"candidate": shown, **judged})
 
 
-def _checked_sizes(candidates: Data, family: str) -> Floats:
+def _checked_sizes(candidates: Vector, family: str) -> Floats:
     sizes = vector(candidates, "candidates").tolist()
     if not sizes:
         raise ValueError("candidates is empty, but needs at least one value")

@@ -4,9 +4,10 @@ use localcp_core::{Batch, Route};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::arrays::{In, Out, flat, optional, shape};
+use crate::arrays::{In, Out, flat};
 use crate::errors::unknown;
 use crate::localizer::Spec;
+use crate::points::Points;
 use crate::question::Asked;
 use crate::run::{Run, sorting_cost};
 
@@ -19,12 +20,13 @@ pub struct Prepared {
 
 #[pymethods]
 impl Prepared {
+    /// `sizes` replace the localizer's k, radius or bandwidth in each stratum.
     #[new]
     fn new(
         spec: Spec,
-        features: In,
+        sizes: Option<Vec<f64>>,
+        points: Points,
         scores: In,
-        weights: Option<In>,
         route: &str,
         run: Run,
     ) -> PyResult<Self> {
@@ -34,10 +36,13 @@ impl Prepared {
             "tree" => Route::Tree,
             other => return Err(unknown("route", other)),
         };
-        let (localizer, (len, dims)) = (spec.localizer()?, shape(&features));
-        let (features, scores, weights) = (flat(&features)?, flat(&scores)?, optional(&weights)?);
-        let prepared = run.work(sorting_cost(len) + features.len() as f64, |job| {
-            localcp_core::Prepared::new(features, dims, scores, weights, localizer, route, job)
+        let sizes = sizes.unwrap_or_else(|| vec![spec.1]);
+        let localizers =
+            sizes.into_iter().map(|size| spec.sized(size)).collect::<PyResult<Vec<_>>>()?;
+        let (features, strata, scores) = (points.features()?, points.strata()?, flat(&scores)?);
+        let (len, dims) = (features.len, features.dims);
+        let prepared = run.work(sorting_cost(len) + (len * dims) as f64, |job| {
+            localcp_core::Prepared::new(features, scores, strata, &localizers, route, job)
         })?;
         Ok(Self { prepared, len, dims })
     }
@@ -53,7 +58,7 @@ impl Prepared {
         parts: usize,
         run: Run<'py>,
     ) -> PyResult<(Out<'py, u32>, Out<'py, u64>)> {
-        let cost = (self.len as f64).powi(2) * (4 + self.dims) as f64 / 8.0;
+        let cost = self.prepared.pairs() * (4 + self.dims) as f64 / 8.0;
         let sums = run.work(cost, |job| self.prepared.sums(part, parts, job))?;
         Ok((sums.points.into_pyarray(run.py()), sums.values.into_pyarray(run.py())))
     }
@@ -76,8 +81,7 @@ impl Calibration {
 
     fn answer<'py>(
         &self,
-        features: In,
-        weights: Option<In>,
+        points: Points,
         supplied: Option<(In, In)>,
         asked: Asked,
         run: Run<'py>,
@@ -86,10 +90,11 @@ impl Calibration {
             Some((given, received)) => [flat(given)?, flat(received)?],
             None => [&[][..]; 2],
         };
-        let (len, weights) = (shape(&features).0, optional(&weights)?);
-        let (batch, question) =
-            (Batch { len, features: flat(&features)?, weights, supplied }, asked.question()?);
-        let cost = len as f64 * (self.0.cost() + 1000 * question.width()) as f64;
-        Ok(run.work(cost, |job| self.0.answer(batch, question, job))?.into_pyarray(run.py()))
+        let (batch, strata) = (Batch { features: points.features()?, supplied }, points.strata()?);
+        let question = asked.question()?;
+        let cost = batch.features.len as f64 * (self.0.cost() + 1000 * question.width()) as f64;
+        Ok(run
+            .work(cost, |job| self.0.answer(batch, strata, question, job))?
+            .into_pyarray(run.py()))
     }
 }

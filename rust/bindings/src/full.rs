@@ -1,12 +1,13 @@
 //! Sets from data-dependent scores.
 
-use localcp_core::full::{Problem, Ridge, Sample};
+use localcp_core::full::{Problem, Ridge};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, optional, shape};
 use crate::errors::to_python;
 use crate::localizer::Spec;
+use crate::points::features;
 use crate::run::Run;
 
 #[derive(FromPyObject)]
@@ -23,19 +24,11 @@ pub struct FullProblem<'py> {
 
 impl FullProblem<'_> {
     fn problem(&self) -> PyResult<Problem<'_>> {
-        let train = Sample { features: flat(&self.features)?, weights: optional(&self.weights)? };
-        let test =
-            Sample { features: flat(&self.test_features)?, weights: optional(&self.test_weights)? };
-        let (dims, matrix) = (shape(&self.features).1, optional(&self.matrix)?.unwrap_or_default());
-        Problem::new(
-            self.spec.localizer()?,
-            [train, test],
-            dims,
-            matrix,
-            self.coverage,
-            flat(&self.draws)?,
-        )
-        .map_err(to_python)
+        let train = features(&self.features, &self.weights)?;
+        let test = features(&self.test_features, &self.test_weights)?;
+        let (matrix, draws) = (optional(&self.matrix)?.unwrap_or_default(), flat(&self.draws)?);
+        Problem::new(&self.spec.localizer()?, [train, test], matrix, self.coverage, draws)
+            .map_err(to_python)
     }
 
     fn pairs(&self) -> f64 {

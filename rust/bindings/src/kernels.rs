@@ -1,19 +1,17 @@
 //! The kernels on their own.
 
-use localcp_core::geometry::{self, Kernel, ONE, Points};
-use localcp_core::{Job, Localizer};
+use localcp_core::Job;
+use localcp_core::geometry::{self, Kernel, ONE, Points, Shape};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, shape};
-use crate::errors::{to_python, unknown};
+use crate::errors::to_python;
 use crate::localizer::Spec;
 use crate::run::Run;
 
 fn embedded(spec: &Spec, centres: &In, points: &In) -> PyResult<(Kernel, Points, Points)> {
-    let Localizer::Kernel(form, width, metric) = spec.localizer()? else {
-        return Err(unknown("kernel", "that depends on the data"));
-    };
+    let (form, width, metric) = (Shape::named(&spec.0).map_err(to_python)?, spec.1, spec.metric()?);
     let embed =
         |rows| Points::new(flat(rows)?, shape(points).1, metric, &Job::serial()).map_err(to_python);
     let (centres, points) = (embed(centres)?, embed(points)?);

@@ -4,13 +4,16 @@
 
 mod arrays;
 mod calibration;
+mod distributions;
 mod errors;
 mod full;
 mod functions;
 mod kernels;
 mod localizer;
+mod points;
 mod question;
 mod run;
+mod stream;
 mod threads;
 mod tuning;
 
@@ -20,6 +23,8 @@ mod _core {
     #[pymodule_export]
     use crate::calibration::{Calibration, Prepared};
     #[pymodule_export]
+    use crate::distributions::{Distributions, crps};
+    #[pymodule_export]
     use crate::full::{keeps, ridge_sets};
     #[pymodule_export]
     use crate::functions::{
@@ -27,6 +32,8 @@ mod _core {
     };
     #[pymodule_export]
     use crate::kernels::{kernel_weights, total_weights};
+    #[pymodule_export]
+    use crate::stream::{Window, window};
     #[pymodule_export]
     use crate::threads::cores;
     #[pymodule_export]

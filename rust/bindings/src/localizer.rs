@@ -4,37 +4,37 @@ use localcp_core::Localizer;
 use localcp_core::geometry::{Metric, Shape};
 use pyo3::prelude::*;
 
-use crate::errors::unknown;
+use crate::errors::{to_python, unknown};
+
+/// Before a kernel's name, this asks for the randomly localized rule in its place.
+const RANDOM_CENTRE: &str = "rlcp:";
 
 /// The family, its k, radius or bandwidth, and the metric.
 #[derive(FromPyObject)]
-pub struct Spec(String, f64, String);
-
-pub fn shape(family: &str) -> PyResult<Shape> {
-    match family {
-        "Box" => Ok(Shape::Box),
-        "Gaussian" => Ok(Shape::Gaussian),
-        "Exponential" => Ok(Shape::Exponential),
-        other => Err(unknown("kernel", other)),
-    }
-}
+pub struct Spec(pub String, pub f64, String);
 
 impl Spec {
+    pub fn metric(&self) -> PyResult<Metric> {
+        match self.2.as_str() {
+            "euclidean" => Ok(Metric::Euclidean),
+            "manhattan" => Ok(Metric::Manhattan),
+            "cosine" => Ok(Metric::Cosine),
+            "haversine" => Ok(Metric::Haversine),
+            other => Err(unknown("metric", other)),
+        }
+    }
+
     pub fn localizer(&self) -> PyResult<Localizer> {
-        let Self(family, size, metric) = self;
-        let metric = match metric.as_str() {
-            "euclidean" => Metric::Euclidean,
-            "manhattan" => Metric::Manhattan,
-            "cosine" => Metric::Cosine,
-            "haversine" => Metric::Haversine,
-            other => return Err(unknown("metric", other)),
-        };
-        Ok(match family.as_str() {
-            "KNN" => Localizer::Nearest(*size as usize, metric),
-            "ShiftKNN" => Localizer::ShiftNearest(*size as usize),
-            "Uniform" => Localizer::Uniform,
-            "Custom" => Localizer::Supplied,
-            kernel => Localizer::Kernel(shape(kernel)?, *size, metric),
-        })
+        self.sized(self.1)
+    }
+
+    pub fn sized(&self, size: f64) -> PyResult<Localizer> {
+        match self.0.strip_prefix(RANDOM_CENTRE) {
+            Some(kernel) => {
+                Shape::named(kernel).map(|shape| Localizer::with_random_centre(shape, size))
+            }
+            None => Localizer::named(&self.0, size, self.metric()?),
+        }
+        .map_err(to_python)
     }
 }

@@ -4,39 +4,45 @@ use localcp_core::{Question, Report, Rule};
 use pyo3::prelude::*;
 
 use crate::arrays::{In, flat, optional, shape};
+use crate::distributions::Distributions;
 use crate::errors::unknown;
 
 #[derive(FromPyObject)]
 pub struct Asked<'py> {
-    /// "threshold", "adjusted_level" or "p_value".
+    /// "threshold", "adjusted_level", "p_value", "cdf" or "distribution".
     report: String,
-    /// The coverages, or a row of candidate scores for each test point.
+    /// The coverages, or a row for each test point: candidate scores, or its slot in `into`.
     values: In<'py>,
     rule: String,
     grid: Option<In<'py>>,
     draws: Option<In<'py>>,
+    into: Option<Bound<'py, Distributions>>,
 }
 
 impl Asked<'_> {
     pub fn question(&self) -> PyResult<Question<'_>> {
         let (values, draws) = (flat(&self.values)?, optional(&self.draws)?);
-        let report = match self.report.as_str() {
-            "threshold" => Report::Threshold,
-            "adjusted_level" => Report::AdjustedLevel,
-            "p_value" => {
-                return Ok(Question::PValue {
-                    scores: values,
-                    columns: shape(&self.values).1,
-                    draws,
-                });
+        let columns = shape(&self.values).1;
+        let report = match (self.report.as_str(), &self.into) {
+            ("threshold", _) => Report::Threshold,
+            ("adjusted_level", _) => Report::AdjustedLevel,
+            ("p_value", _) => return Ok(Question::PValue { scores: values, columns, draws }),
+            ("cdf", _) => return Ok(Question::Cdf { scores: values, columns }),
+            ("distribution", Some(into)) => {
+                return Ok(Question::Distribution { slots: values, into: &into.get().0 });
             }
-            other => return Err(unknown("report", other)),
+            (other, _) => return Err(unknown("report", other)),
         };
         let rule = match self.rule.as_str() {
             "g1" => Rule::G1,
             "g2" => optional(&self.grid)?.map_or(Rule::G2, Rule::Grid),
             "randomized" => Rule::Randomized(draws.unwrap_or_default()),
             "local" => Rule::Local,
+            "rlcp" => {
+                let (offsets, dims) =
+                    (draws.unwrap_or_default(), self.draws.as_ref().map_or(0, |d| shape(d).1));
+                return Ok(Question::RandomCentre { coverages: values, offsets, dims });
+            }
             other => return Err(unknown("rule", other)),
         };
         Ok(Question::Threshold { coverages: values, rule, report })

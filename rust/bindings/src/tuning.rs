@@ -1,11 +1,12 @@
 //! The passes behind tuning.
 
-use localcp_core::tuning::{Candidates, Trial};
+use localcp_core::geometry::Shape;
+use localcp_core::tuning::{ByDistance, Candidates, Trial};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat};
-use crate::localizer::shape;
+use crate::errors::to_python;
 use crate::run::Run;
 
 /// For each centre and candidate, the leave-one-out threshold and the bootstrap deviation.
@@ -23,8 +24,12 @@ pub fn trial<'py>(
     let (family, sizes) = &candidates;
     let ks: Vec<usize> = sizes.iter().map(|&k| k as usize).collect();
     let candidates = match family.as_str() {
-        "KNN" => Candidates::Nearest(&ks),
-        kernel => Candidates::Kernels(shape(kernel)?, sizes),
+        "KNN" => Candidates::ByDistance(ByDistance::Nearest(&ks)),
+        "Spline" => Candidates::Splines(sizes),
+        kernel => Candidates::ByDistance(ByDistance::Kernels(
+            Shape::named(kernel).map_err(to_python)?,
+            sizes,
+        )),
     };
     let (features, scores, draws) = (flat(&features)?, flat(&scores)?, flat(&draws)?);
     let trial = Trial { features, scores, candidates, coverage, centres: &centres, draws };

@@ -4,7 +4,7 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use rayon::ThreadPool;
 use rayon::prelude::*;
@@ -16,36 +16,63 @@ const LIGHT_CHUNK: usize = 1 << 13;
 /// The longest slice that is sorted without a cancellation check.
 const SORT_CHUNK: usize = 1 << 20;
 
-/// One computation: where it runs, how far it is, and whether it should stop.
+/// Progress is counted in this many parts of the whole.
+const TICKS: f64 = (1_u64 << 52) as f64;
+
+/// What a job and its parts have in common.
 #[derive(Default)]
+struct Status {
+    cancelled: Apart<AtomicBool>,
+    ticks: Apart<AtomicU64>,
+}
+
+/// On a cache line of its own, so that writes to its neighbours do not slow its readers.
+#[derive(Default)]
+#[repr(align(64))]
+struct Apart<T>(T);
+
+/// One computation: where it runs, how far it is, and whether it should stop.
 pub struct Job {
     pool: Option<Arc<ThreadPool>>,
-    cancelled: AtomicBool,
-    done: AtomicUsize,
+    status: Arc<Status>,
+    /// The part of the whole computation that this is.
+    fraction: f64,
     total: AtomicUsize,
 }
 
 impl Job {
     /// A job that stays on the calling thread.
     pub fn serial() -> Self {
-        Self::default()
+        Self { pool: None, status: Arc::default(), fraction: 1.0, total: AtomicUsize::new(0) }
     }
 
     pub fn on(pool: Arc<ThreadPool>) -> Self {
-        Self { pool: Some(pool), ..Self::default() }
+        Self { pool: Some(pool), ..Self::serial() }
+    }
+
+    /// A job that makes up this fraction of this one, and stops with it.
+    pub(crate) fn part(&self, fraction: f64) -> Self {
+        let (pool, status) = (self.pool.clone(), self.status.clone());
+        Self { pool, status, fraction: self.fraction * fraction, total: AtomicUsize::new(0) }
+    }
+
+    /// The same job, kept on the calling thread.
+    pub(crate) fn alone(self) -> Self {
+        Self { pool: None, ..self }
     }
 
     pub fn cancel(&self) {
-        self.cancelled.store(true, Relaxed);
+        self.status.cancelled.0.store(true, Relaxed);
     }
 
-    /// The finished share of the job's main loop.
+    /// The finished fraction of the main loops.
     pub fn progress(&self) -> f64 {
-        (self.done.load(Relaxed) as f64 / self.total.load(Relaxed).max(1) as f64).min(1.0)
+        (self.status.ticks.0.load(Relaxed) as f64 / TICKS).min(1.0)
     }
 
+    #[inline]
     pub(crate) fn check(&self) -> Result<()> {
-        if self.cancelled.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+        if self.status.cancelled.0.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
     /// Announces the size of the main loop, in the units later given to [`Job::advance`].
@@ -54,7 +81,8 @@ impl Job {
     }
 
     pub(crate) fn advance(&self, done: usize) {
-        self.done.fetch_add(done, Relaxed);
+        let done = (done as f64 / self.total.load(Relaxed).max(1) as f64).min(1.0);
+        self.status.ticks.0.fetch_add((done * self.fraction * TICKS).ceil() as u64, Relaxed);
     }
 
     pub(crate) fn threads(&self) -> usize {

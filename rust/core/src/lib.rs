@@ -7,6 +7,7 @@
 
 pub mod bounds;
 mod calibration;
+mod crps;
 mod error;
 pub mod forest;
 pub mod full;
@@ -14,6 +15,7 @@ pub mod geometry;
 mod job;
 mod localizers;
 mod quantile;
+mod random_centre;
 mod rank;
 mod rules;
 mod scores;
@@ -21,13 +23,16 @@ mod search;
 mod select;
 mod shift;
 mod simd;
+mod strata;
+pub mod stream;
 pub mod tuning;
 
-pub use calibration::{Calibration, Prepared};
+pub use crps::{Forecasts, crps};
 pub use error::{Error, Result};
 pub use job::Job;
 pub use localizers::matrix::answer_from_matrix;
 pub use localizers::supplied::supplied_sums;
-pub use localizers::{Batch, Localizer, PartialSums, Route};
+pub use localizers::{Batch, Features, Localizer, PartialSums, Route};
 pub use quantile::weighted_quantiles;
-pub use rules::{Question, Report, Rule};
+pub use rules::{Distributions, Question, Report, Rule};
+pub use strata::{Calibration, Prepared};

@@ -158,6 +158,22 @@ impl<M: Mass> Sums<M> {
     }
 }
 
+impl<M: Mass> Add for Sums<M> {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { below: self.below + other.below, total: self.total + other.total }
+    }
+}
+
+impl<M: Mass> Sub for Sums<M> {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        Self { below: self.below - other.below, total: self.total - other.total }
+    }
+}
+
 impl Sums<u64> {
     /// Does the rank's span with a point of this weight meet a range of levels, give or take
     /// rounding?

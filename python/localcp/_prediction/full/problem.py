@@ -25,8 +25,8 @@ class FullProblem(NamedTuple):
             return self
         n = len(self.features)
         matrix = np.ones((n + 1, n + 1))
-        for tile in custom.tiles(range(n), self.features):
-            matrix[tile, :n] = custom.own_block(localizer, self.features, tile)
+        for tile in custom.tiles(range(n), *self.features.shape):
+            matrix[tile, :n] = custom.own_block(localizer, self.features, np.arange(n)[tile])
         custom.spot_check(localizer, self.features, self.features, matrix[:n, :n])
         return self._replace(matrix=matrix)
 

@@ -12,6 +12,7 @@ from ... import _core
 from ..._inputs import rows
 from ..._inputs.arrays import Data, Floats, vector
 from ..._inputs.frames import library_of
+from ..._inputs.models import unfitted_copy
 from ..._inputs.tables import Table
 from ..._localizers.families import Localizer
 from ..._runtime import extras
@@ -39,10 +40,9 @@ def _scorer_of(model: Any) -> Scorer:
         raise TypeError(f"model is the class {model.__name__}, but must be an instance of it")
     if _is_regressor(model):
         extras.require("sklearn", "a scikit-learn model")
-        from sklearn.base import clone
 
         def residuals(X: Data, y: Floats) -> Floats:
-            fitted = clone(model, safe=False)
+            fitted = unfitted_copy(model)
             # A model may work in place, as one with copy_X=False does.
             fitted.fit(rows.copy(X), y.copy())
             predictions = vector(fitted.predict(rows.copy(X)), "the model's prediction", len(y))

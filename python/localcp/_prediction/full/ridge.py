@@ -22,10 +22,24 @@ MOST_ROWS = 20_000
 class Ridge:
     """Ridge regression as the model of `full_interval`, which then needs no grid and no refit.
 
-    It minimizes |y − Xb − c|² + penalty · |b|², as scikit-learn's `Ridge(alpha=penalty)` does, and
-    scores by absolute residual. A penalty of 0 needs linearly independent columns.
+    It minimizes ‖y − Xb − c‖² + penalty · ‖b‖², as scikit-learn's ``Ridge(alpha=penalty)`` does, and
+    scores by absolute residual.
 
-    >>> Ridge(1)
+    Parameters
+    ----------
+    penalty : float
+        Not negative. A penalty of 0 needs linearly independent columns.
+    intercept : bool, default True
+        Whether to fit c.
+
+    See Also
+    --------
+    full_interval : Takes it as `model`.
+
+    Examples
+    --------
+    >>> import localcp as lcp
+    >>> lcp.Ridge(1)
     Ridge(penalty=1.0, intercept=True)
     """
 

@@ -14,7 +14,7 @@ impl Problem<'_> {
         let (len, candidates) = (self.len(), scores.len() / (self.len() + 1));
         let fits = test < self.draws.len() && candidates * (len + 1) == scores.len();
         require(fits, "the scores have the wrong shape")?;
-        let rows = self.rows(test);
+        let rows = self.rows(test)?;
         let ranks = |point: usize, row: &mut Row| {
             rows.load(point, row);
             let below = weights_below(row, scores, point, candidates);

@@ -13,15 +13,8 @@ pub use ridge::Ridge;
 use crate::error::require;
 use crate::geometry::Points;
 use crate::shift::{ShiftWeights, needed};
-use crate::{Job, Localizer, Result};
+use crate::{Features, Job, Localizer, Result};
 use rows::Rows;
-
-/// Points with features, and perhaps covariate-shift weights.
-#[derive(Clone, Copy)]
-pub struct Sample<'a> {
-    pub features: &'a [f64],
-    pub weights: Option<&'a [f64]>,
-}
 
 /// Training points, test points, and the level and rule to judge candidates by.
 pub struct Problem<'a> {
@@ -38,23 +31,19 @@ pub struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     pub fn new(
-        localizer: Localizer,
-        samples: [Sample<'a>; 2],
-        dims: usize,
+        localizer: &Localizer,
+        samples: [Features<'a>; 2],
         supplied: &'a [f64],
         coverage: f64,
         draws: &'a [f64],
     ) -> Result<Self> {
-        let [train, test] = samples
-            .map(|sample| localizer.embed(sample.features, dims, sample.weights, &Job::serial()));
+        let localizer = localizer.among(samples[0].len);
+        let [train, test] = samples.map(|sample| localizer.embed(sample, &Job::serial()));
         let (points, weights) = ([train?, test?], samples.map(|sample| sample.weights));
         let (len, tests) = (points[0].len(), points[1].len());
-        let cells =
-            if matches!(localizer, Localizer::Supplied) { (len + 1) * (len + 1) } else { 0 };
-        let fits = draws.len() == tests && weights[1].is_none_or(|weights| weights.len() == tests);
-        require(len > 0 && fits && supplied.len() == cells, "the arrays differ in length")?;
-        let (localizer, shift_weights) =
-            (localizer.among(len), ShiftWeights::new(weights[0], len)?);
+        let fits = draws.len() == tests && samples[0].dims == samples[1].dims;
+        require(len > 0 && fits, "the arrays differ in length")?;
+        let shift_weights = ShiftWeights::new(weights[0], len)?;
         Ok(Self { localizer, points, weights, shift_weights, supplied, coverage, draws })
     }
 
@@ -63,8 +52,8 @@ impl<'a> Problem<'a> {
         self.points[0].len()
     }
 
-    fn rows(&self, test: usize) -> Rows<'_> {
-        Rows::new(self.localizer, self.points[0].with(self.points[1].row(test)), self.supplied)
+    fn rows(&self, test: usize) -> Result<Rows<'_>> {
+        Rows::new(&self.localizer, self.points[0].with(self.points[1].row(test)), self.supplied)
     }
 
     /// Says whether a candidate is kept, given how the training ranks compare with the test rank.

@@ -107,7 +107,7 @@ fn compare(point: usize, rows: [(&Steps, u64); 2], flips: &mut Vec<Flip>) {
 impl Problem<'_> {
     /// The ascending ranges of u on which test point `test` is kept.
     pub(super) fn sweep(&self, test: usize, lines: &Lines, job: &Job) -> Result<Vec<[f64; 2]>> {
-        let rows = self.rows(test);
+        let rows = self.rows(test)?;
         let (mut test_row, mut test_steps) = (Row::default(), Steps::default());
         rows.load(self.len(), &mut test_row);
         lines.steps(self.len(), &test_row, &mut test_steps);

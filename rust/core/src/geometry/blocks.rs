@@ -17,6 +17,7 @@ pub struct Lanes(pub [f64; LANES]);
 /// Blocks of [`LANES`] points, each stored coordinate by coordinate.
 ///
 /// The last block is padded with points at infinity, which get no weight.
+#[derive(Clone)]
 pub struct Blocks {
     lanes: Vec<Lanes>,
     dims: usize,
@@ -44,15 +45,21 @@ impl Blocks {
         blocks
     }
 
-    /// Adds a point, where `index` is the number of points so far.
+    /// Replaces a point, or adds one if `index` is the number of points so far.
     #[inline]
     pub(crate) fn put(&mut self, index: usize, point: &[f64]) {
         let start = index / LANES * self.dims;
-        self.lanes.resize(start + self.dims, Lanes([f64::INFINITY; LANES]));
+        if start == self.lanes.len() {
+            self.lanes.resize(start + self.dims, Lanes([f64::INFINITY; LANES]));
+        }
         self.lanes[start..]
             .iter_mut()
             .zip(point)
             .for_each(|(lanes, &x)| lanes.0[index % LANES] = x);
+    }
+
+    pub(crate) fn point(&self, index: usize) -> Vec<f64> {
+        self.block(index / LANES).iter().map(|lanes| lanes.0[index % LANES]).collect()
     }
 
     /// The number of blocks.
@@ -66,7 +73,7 @@ impl Blocks {
     }
 
     #[inline(always)]
-    pub(super) fn block(&self, index: usize) -> &[Lanes] {
+    pub(crate) fn block(&self, index: usize) -> &[Lanes] {
         &self.lanes[index * self.dims..][..self.dims]
     }
 }

@@ -4,6 +4,21 @@
 
 use std::f64::consts::FRAC_PI_2;
 
+/// 2^f, where (2^f − 1) / f is interpolated at the eight Chebyshev nodes of [−1/2, 1/2].
+const POLYNOMIAL: [f64; 9] = [
+    1.3250801497241942e-06,
+    1.5303700646506937e-05,
+    0.00015403475202960314,
+    0.0013333478473974683,
+    0.009618129135216256,
+    0.055504109063255154,
+    0.2402265069588857,
+    0.6931471805568326,
+    1.0,
+];
+/// Adding this rounds to an integer, and leaves that integer in the low bits.
+const INTEGER: f64 = (1_u64 << 52) as f64;
+
 /// A polynomial by Horner's rule, with its coefficients from the highest power down.
 #[inline(always)]
 fn horner<const N: usize>(coefficients: &[f64], x: &[f64; N]) -> [f64; N] {
@@ -21,20 +36,6 @@ fn horner<const N: usize>(coefficients: &[f64], x: &[f64; N]) -> [f64; N] {
 /// 2^(32 − z) to the nearest integer, for z ≥ 0. The polynomial errs by less than 0.01.
 #[inline(always)]
 pub(super) fn halvings<const N: usize>(z: [f64; N]) -> [u64; N] {
-    /// 2^f, where (2^f − 1) / f is interpolated at the eight Chebyshev nodes of [−1/2, 1/2].
-    const POLYNOMIAL: [f64; 9] = [
-        1.3250801497241942e-06,
-        1.5303700646506937e-05,
-        0.00015403475202960314,
-        0.0013333478473974683,
-        0.009618129135216256,
-        0.055504109063255154,
-        0.2402265069588857,
-        0.6931471805568326,
-        1.0,
-    ];
-    /// Adding this rounds to an integer, and leaves that integer in the low bits.
-    const INTEGER: f64 = (1_u64 << 52) as f64;
     const EXPONENT: f64 = INTEGER + 1023.0 + 32.0;
     let (mut scales, mut fractions, mut weights) = ([0.0; N], [0.0; N], [0; N]);
     for lane in 0..N {
@@ -48,6 +49,24 @@ pub(super) fn halvings<const N: usize>(z: [f64; N]) -> [u64; N] {
         weights[lane] = powers[lane].mul_add(scales[lane], INTEGER).to_bits() - INTEGER.to_bits();
     }
     weights
+}
+
+/// 2^-z to eleven digits, for z ≥ 0. It is exactly 1 at 0, and 0 from 900 on.
+#[inline(always)]
+pub(crate) fn half_powers<const N: usize>(z: [f64; N]) -> [f64; N] {
+    const EXPONENT: f64 = INTEGER + 1023.0;
+    let (mut scales, mut fractions) = ([0.0; N], [0.0; N]);
+    for lane in 0..N {
+        let capped = if z[lane] < 900.0 { z[lane] } else { 900.0 };
+        let shifted = EXPONENT - capped;
+        fractions[lane] = (EXPONENT - shifted) - capped;
+        scales[lane] = if capped < 900.0 { f64::from_bits(shifted.to_bits() << 52) } else { 0.0 };
+    }
+    let mut powers = horner(&POLYNOMIAL, &fractions);
+    for lane in 0..N {
+        powers[lane] *= scales[lane];
+    }
+    powers
 }
 
 /// Half the angle that a chord of the unit sphere spans, given the chord's square.

@@ -10,7 +10,7 @@ use pulp::Arch;
 use super::elementary::{half_arcs, halvings};
 use super::metric::EARTH_RADIUS;
 use super::space::{Term, vectorized};
-use super::{Blocks, GROUP, LANES, Metric, Points, Space};
+use super::{Blocks, LANES, Metric, Points, Space, TEAM};
 use crate::search::last_float;
 use crate::simd;
 
@@ -25,6 +25,17 @@ pub enum Shape {
     Box,
     Gaussian,
     Exponential,
+}
+
+impl Shape {
+    pub fn named(name: &str) -> crate::Result<Self> {
+        match name {
+            "Box" => Ok(Self::Box),
+            "Gaussian" => Ok(Self::Gaussian),
+            "Exponential" => Ok(Self::Exponential),
+            other => Err(crate::Error::Invalid(format!("there is no kernel {other}"))),
+        }
+    }
 }
 
 /// How a weight follows from a key. All but `Step` give 2^-z, with z as stated.
@@ -131,23 +142,23 @@ impl Kernel {
         self.weigh(out)
     }
 
-    /// As [`Kernel::fill`] for the centres from `start` on, one for each of at most [`GROUP`] equally
+    /// As [`Kernel::fill`] for the centres from `start` on, one for each of at most [`TEAM`] equally
     /// long `outs`.
-    pub(crate) fn fill_group<'a>(
+    pub(crate) fn fill_team<'a>(
         &self,
         (centres, start): (&Points, usize),
         blocks: &Blocks,
         first: usize,
         mut outs: impl ExactSizeIterator<Item = &'a mut [u64]>,
-    ) -> [u64; GROUP] {
-        let together = outs.len() == GROUP && centres.dims() >= FEWEST_SHARED_DIMS;
+    ) -> [u64; TEAM] {
+        let together = outs.len() == TEAM && centres.dims() >= FEWEST_SHARED_DIMS;
         let mut outs = std::array::from_fn(|_| outs.next().unwrap_or_default());
         if together {
             let centres = std::array::from_fn(|index| centres.row(start + index));
             if simd::is_roomy(self.space.arch) {
-                self.space.group_key_bits::<LANES>(centres, blocks, first, &mut outs);
+                self.space.team_key_bits::<LANES>(centres, blocks, first, &mut outs);
             } else {
-                self.space.group_key_bits::<{ LANES / GROUP }>(centres, blocks, first, &mut outs);
+                self.space.team_key_bits::<{ LANES / TEAM }>(centres, blocks, first, &mut outs);
             }
         }
         std::array::from_fn(|index| match &mut *outs[index] {

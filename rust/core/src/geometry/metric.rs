@@ -6,7 +6,7 @@ use crate::{Job, Result};
 /// Coordinates between two cancellation checks.
 pub(super) const CHUNK: usize = 1 << 15;
 /// The mean radius of the Earth, in kilometres.
-pub(super) const EARTH_RADIUS: f64 = 6371.0088;
+pub(crate) const EARTH_RADIUS: f64 = 6371.0088;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Metric {
@@ -83,6 +83,16 @@ impl Points {
     #[inline]
     pub fn row(&self, index: usize) -> &[f64] {
         &self.values[index * self.dims..][..self.dims]
+    }
+
+    pub(crate) fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// The same points, with a function applied to each coordinate.
+    pub(crate) fn map(mut self, function: impl Fn(f64) -> f64) -> Self {
+        self.values.iter_mut().for_each(|x| *x = function(*x));
+        self
     }
 
     pub(crate) fn select(&self, rows: &[u32], job: &Job) -> Result<Self> {

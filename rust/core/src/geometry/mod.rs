@@ -13,9 +13,11 @@ mod totals;
 mod tree;
 
 pub use blocks::{Blocks, LANES};
+pub(crate) use elementary::half_powers;
 pub use kernel::{Kernel, ONE, Shape};
+pub(crate) use metric::EARTH_RADIUS;
 pub use metric::{Metric, Points};
-pub(crate) use space::{GROUP, Space};
+pub(crate) use space::{Space, TEAM};
 pub use totals::total_weights;
 pub(crate) use tree::{Tree, Visitor};
 

@@ -11,7 +11,7 @@ use super::{Blocks, LANES, Metric};
 use crate::search::last_float;
 
 /// Centres that share one pass over the points.
-pub(crate) const GROUP: usize = 4;
+pub(crate) const TEAM: usize = 4;
 
 /// What one coordinate adds to a key.
 #[derive(Clone, Copy, PartialEq)]
@@ -53,14 +53,14 @@ impl Term {
 
     /// The keys of `WIDTH` points of a block, from `start` on, for several centres.
     #[inline(always)]
-    fn group_keys<const WIDTH: usize>(
+    fn team_keys<const WIDTH: usize>(
         self,
-        centres: &[&[f64]; GROUP],
+        centres: &[&[f64]; TEAM],
         block: &[Lanes],
         start: usize,
-    ) -> [[f64; WIDTH]; GROUP] {
+    ) -> [[f64; WIDTH]; TEAM] {
         // Spelled out, as the compiler keeps a nested array in memory.
-        let [mut a, mut b, mut c, mut d] = [[0.0; WIDTH]; GROUP];
+        let [mut a, mut b, mut c, mut d] = [[0.0; WIDTH]; TEAM];
         let coordinates = centres[0].iter().zip(centres[1]).zip(centres[2]).zip(centres[3]);
         for (lanes, (((p, q), r), s)) in block.iter().zip(coordinates) {
             let points = &lanes.0.as_chunks::<WIDTH>().0[start / WIDTH];
@@ -173,16 +173,16 @@ impl Space {
     }
 
     /// As [`Space::key_bits`], for several centres and `WIDTH` points at a time.
-    pub(super) fn group_key_bits<const WIDTH: usize>(
+    pub(super) fn team_key_bits<const WIDTH: usize>(
         &self,
-        centres: [&[f64]; GROUP],
+        centres: [&[f64]; TEAM],
         blocks: &Blocks,
         first: usize,
-        outs: &mut [&mut [u64]; GROUP],
+        outs: &mut [&mut [u64]; TEAM],
     ) {
         vectorized!(self, |term| {
             for start in (0..outs[0].len()).step_by(WIDTH) {
-                let keys = term.group_keys::<WIDTH>(
+                let keys = term.team_keys::<WIDTH>(
                     &centres,
                     blocks.block(first + start / LANES),
                     start % LANES,

@@ -1,6 +1,6 @@
 //! The bare kernel loop. Routes and tuning gauge a kernel by it, and benchmarks the rules.
 
-use super::{Blocks, GROUP, Kernel, LANES, Points};
+use super::{Blocks, Kernel, LANES, Points, TEAM};
 use crate::simd::Aligned;
 use crate::{Job, Result};
 
@@ -20,9 +20,9 @@ pub fn total_weights(
         for first in (0..blocks.count()).step_by(panel) {
             job.check()?;
             let len = panel.min(blocks.count() - first) * LANES;
-            for (start, totals) in (offset..).step_by(GROUP).zip(totals.chunks_mut(GROUP)) {
+            for (start, totals) in (offset..).step_by(TEAM).zip(totals.chunks_mut(TEAM)) {
                 let outs = weights.at_least(len * totals.len()).chunks_mut(len);
-                let sums = kernel.fill_group((centres, start), &blocks, first, outs);
+                let sums = kernel.fill_team((centres, start), &blocks, first, outs);
                 totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
             }
         }

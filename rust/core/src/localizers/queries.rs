@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Features;
 use crate::geometry::Points;
 use crate::rank::Mass;
 use crate::rules::{Changes, RankTable, TestPoint, TestRow, Touched};
@@ -11,9 +12,7 @@ use crate::{Job, Question, Result};
 /// Test points.
 #[derive(Clone, Copy)]
 pub struct Batch<'a> {
-    pub len: usize,
-    pub features: &'a [f64],
-    pub weights: Option<&'a [f64]>,
+    pub features: Features<'a>,
     /// For a supplied localizer, the weights that each test point gives to the calibration points
     /// and those that it gets from them. Each has a row for each test point.
     pub supplied: [&'a [f64]; 2],
@@ -25,6 +24,8 @@ pub(crate) struct Queries<'a> {
     pub points: Points,
     /// Where each of those is in the batch, if the engine has changed their order.
     pub order: Option<&'a [u32]>,
+    /// Where each point of the batch is among those of the question, if that has others too.
+    pub places: Option<&'a [u32]>,
     pub question: Question<'a>,
     pub unit: Unit,
     pub job: &'a Job,
@@ -39,7 +40,7 @@ impl Queries<'_> {
         work: impl Fn(&mut S, Range<usize>, &mut [f64]) -> Result<()> + Sync,
     ) -> Result<()> {
         let width = self.question.width();
-        let size = size.min(self.batch.len.div_ceil(self.job.threads())).max(1);
+        let size = size.min(self.points.len().div_ceil(self.job.threads())).max(1);
         self.job.for_chunks(out, size * width, |scratch, offset, out| {
             work(scratch, offset / width..(offset + out.len()) / width, out)?;
             self.job.advance(out.len() / width);
@@ -59,6 +60,20 @@ impl Queries<'_> {
         })
     }
 
+    fn in_batch(&self, test: usize) -> usize {
+        self.order.map_or(test, |order| order[test] as usize)
+    }
+
+    /// Where a test point is among those of the question.
+    pub fn place(&self, test: usize) -> usize {
+        self.places.map_or(self.in_batch(test), |places| places[self.in_batch(test)] as usize)
+    }
+
+    pub fn shift_weight(&self, test: usize) -> f64 {
+        let weights = self.batch.features.weights;
+        weights.map_or(1.0, |weights| self.unit.float(weights[self.in_batch(test)]))
+    }
+
     /// Hands test point `index` to the rules.
     pub fn answer<M: Mass>(
         &self,
@@ -69,15 +84,7 @@ impl Queries<'_> {
         touched: Option<Touched>,
         out: &mut [f64],
     ) -> Result<()> {
-        let index = self.order.map_or(index, |order| order[index] as usize);
-        let shift_weight =
-            self.batch.weights.map_or(1.0, |weights| self.unit.float(weights[index]));
-        self.question.answer(
-            table,
-            &TestPoint { row, change, touched, shift_weight },
-            index,
-            out,
-            self.job,
-        )
+        let test = TestPoint { row, change, touched, shift_weight: self.shift_weight(index) };
+        self.question.answer(table, &test, self.place(index), out, self.job)
     }
 }

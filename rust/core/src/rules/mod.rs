@@ -5,12 +5,14 @@
 
 mod band;
 mod cut;
+mod distribution;
 mod table;
 mod threshold;
 
 use std::ops::Range;
 
 pub(crate) use cut::Changes;
+pub use distribution::Distributions;
 pub(crate) use table::{RankTable, Row};
 pub use threshold::{Report, Rule};
 
@@ -90,14 +92,34 @@ pub enum Question<'a> {
         columns: usize,
         draws: Option<&'a [f64]>,
     },
+    /// The distribution function at each of `columns` scores for each test point.
+    Cdf {
+        scores: &'a [f64],
+        columns: usize,
+    },
+    /// The whole distribution of each test point goes `into` the slot that it names.
+    Distribution {
+        slots: &'a [f64],
+        into: &'a Distributions,
+    },
+    /// Thresholds around a random centre, which lies `dims` `offsets` from each test point, in
+    /// widths of the kernel.
+    RandomCentre {
+        coverages: &'a [f64],
+        offsets: &'a [f64],
+        dims: usize,
+    },
 }
 
 impl Question<'_> {
     /// The number of answers for each test point.
     pub fn width(&self) -> usize {
         match self {
-            Self::Threshold { coverages, .. } => coverages.len(),
-            Self::PValue { columns, .. } => *columns,
+            Self::Threshold { coverages, .. } | Self::RandomCentre { coverages, .. } => {
+                coverages.len()
+            }
+            Self::PValue { columns, .. } | Self::Cdf { columns, .. } => *columns,
+            Self::Distribution { .. } => 1,
         }
     }
 
@@ -111,6 +133,11 @@ impl Question<'_> {
             Self::PValue { scores, columns, draws } => {
                 scores.len() == points * columns && draws.is_none_or(|d| d.len() == points)
             }
+            Self::Cdf { scores, columns } => scores.len() == points * columns,
+            Self::Distribution { slots, into } => {
+                slots.len() == points && slots.iter().all(|&slot| (slot as usize) < into.0.len())
+            }
+            Self::RandomCentre { offsets, dims, .. } => offsets.len() == points * dims,
         };
         require(valid, "the question does not fit the test points")
     }
@@ -134,9 +161,53 @@ impl Question<'_> {
                     let draw = draws.map_or(0.0, |draws| draws[index]);
                     p_value(table, test, scores[index * columns + column], draw)
                 }
+                Self::Cdf { scores, columns } => {
+                    distribution::value(table, test, scores[index * columns + column])
+                }
+                Self::Distribution { slots, into } => {
+                    let slot = &into.0[slots[index] as usize];
+                    slot.get_or_init(|| distribution::jumps(table, test)).len() as f64
+                }
+                Self::RandomCentre { .. } => {
+                    require(table.total() == 0, "a random centre needs an engine of its own")?;
+                    f64::INFINITY
+                }
             };
         }
         Ok(())
+    }
+
+    /// The answers for test points that have no calibration point beside them.
+    pub(crate) fn answer_alone(
+        &self,
+        tests: impl ExactSizeIterator<Item = usize>,
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        let table = RankTable::empty(job)?;
+        let change = |_: usize| None;
+        let test = TestPoint { row: &Alone, change: &change, touched: None, shift_weight: 1.0 };
+        let mut out = vec![0.0; tests.len() * self.width()];
+        for (index, out) in tests.zip(out.chunks_mut(self.width())) {
+            self.answer(&table, &test, index, out, job)?;
+        }
+        Ok(out)
+    }
+}
+
+/// A test row with weight on its centre alone.
+struct Alone;
+
+impl TestRow<u64> for Alone {
+    fn steps(&self) -> usize {
+        0
+    }
+
+    fn step(&self, index: usize) -> (usize, Rank<u64>) {
+        (index, Rank::zero())
+    }
+
+    fn share_below(&self, _: usize) -> Rank<u64> {
+        Rank::zero()
     }
 }
 

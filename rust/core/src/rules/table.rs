@@ -15,7 +15,7 @@ pub(crate) struct Row<M> {
     pub shift_weight: u128,
     /// The rank among the calibration points alone.
     pub rank: Rank<M>,
-    /// The least and greatest rank that any test point can give it.
+    /// The least and greatest rank that any test point can give it, or leave it with.
     pub span: [f64; 2],
 }
 
@@ -27,6 +27,9 @@ pub(crate) struct RankTable<M> {
     /// The distinct ranks, ascending, and the weight below each and in all.
     ranks: Vec<Rank<M>>,
     weight_below: Vec<u128>,
+    /// For each distinct rank, the least that a test point can make of it or any greater one, and
+    /// the greatest that it can make of it or any smaller one.
+    extremes: Vec<[f32; 2]>,
     /// The rows by ascending rank.
     order: Vec<u32>,
     by_row: Band,
@@ -57,11 +60,18 @@ impl<M: Mass> RankTable<M> {
         }
         job.sort(&mut sorted, &|a, b| a.0.cmp(&b.0))?;
         let order: Vec<u32> = sorted.iter().map(|pair| pair.1).collect();
-        let ((ranks, weight_below), by_rank) = job.join(
-            || accumulate(&sorted, &shift_weights, job),
-            || Ok(Band::new(len, |index| spans[order[index] as usize])),
+        let ((ranks, weight_below, mut extremes), (by_rank, by_row)) = job.join(
+            || accumulate(&sorted, &shift_weights, &spans, job),
+            || {
+                Ok((
+                    Band::new(len, |index| spans[order[index] as usize]),
+                    Band::new(len, |row| spans[row]),
+                ))
+            },
         )?;
-        let by_row = Band::new(len, |row| spans[row]);
+        for index in (1..extremes.len()).rev() {
+            extremes[index - 1][0] = extremes[index - 1][0].min(extremes[index][0]);
+        }
 
         Ok(Self {
             scores,
@@ -69,11 +79,22 @@ impl<M: Mass> RankTable<M> {
             shift_weights,
             ranks,
             weight_below,
+            extremes,
             order,
             by_row,
             by_rank,
             mean_band,
         })
+    }
+
+    pub(super) fn empty(job: &Job) -> Result<Self> {
+        let row = |_| Row { score_index: 0, shift_weight: 0, rank: Rank::zero(), span: [0.0; 2] };
+        Self::new(Vec::new(), 0, row, job)
+    }
+
+    /// The mean number of rows that some test point could move across a level.
+    pub fn mean_band(&self) -> f64 {
+        self.mean_band
     }
 
     pub fn scores(&self) -> &[f64] {
@@ -88,11 +109,21 @@ impl<M: Mass> RankTable<M> {
         self.weight_below[self.ranks.len()]
     }
 
-    /// The rank at which the weight reaches `need`, with no test point.
-    pub(super) fn rank_reaching(&self, need: f64) -> f64 {
-        let need = need.ceil() as u128;
-        let index = self.weight_below[1..].partition_point(|&weight| weight < need);
-        self.ranks.get(index).map_or(1.0, Rank::value)
+    /// Where the weight reaches `need`, of which `own` may come from the test point.
+    pub(super) fn critical(&self, need: f64, own: f64) -> Critical {
+        let (len, through) = (self.ranks.len(), &self.weight_below[1..]);
+        let (enough, short) = (need.ceil() as u128, need * (1.0 - 1e-12) - own);
+        let guess = (need / (self.total() as f64) * len as f64) as usize;
+        let index = gallop(len, guess, |index| through[index] >= enough);
+        let (least, extreme) = (short as u128, |index: usize, side: usize| {
+            self.extremes.get(index).map_or(f64::INFINITY, |extremes| extremes[side].into())
+        });
+        let first = gallop(len, index, |index| through[index] >= least);
+        Critical {
+            rank: self.ranks.get(index).map_or(1.0, Rank::value),
+            floor: if short > 0.0 { extreme(first, 0) } else { f64::NEG_INFINITY },
+            ceiling: extreme(index, 1),
+        }
     }
 
     /// A margin on each side of a level that adds few rows to its band.
@@ -130,18 +161,38 @@ impl<M: Mass> RankTable<M> {
     }
 }
 
-/// The distinct ranks, and the weight below each and in all.
+/// The rank at which the weight reaches what is needed, with no test point.
+#[derive(Clone, Copy)]
+pub(super) struct Critical {
+    pub rank: f64,
+    /// Whatever the test point, too little weight ranks at or below a level under the floor, and
+    /// enough ranks below one over the ceiling. So only the levels between need the band weighed.
+    pub floor: f64,
+    pub ceiling: f64,
+}
+
+/// The distinct ranks, the weight below each and in all, and for each its least span and the
+/// greatest so far.
+type Accumulated<M> = (Vec<Rank<M>>, Vec<u128>, Vec<[f32; 2]>);
+
 fn accumulate<M: Mass>(
     sorted: &[(Rank<M>, u32)],
     shift_weights: &[u128],
+    spans: &[[f32; 2]],
     job: &Job,
-) -> Result<(Vec<Rank<M>>, Vec<u128>)> {
-    let (mut ranks, mut weight_below, mut total) = (Vec::new(), vec![0], 0);
+) -> Result<Accumulated<M>> {
+    let (mut ranks, mut weight_below, mut extremes) = (Vec::new(), vec![0], Vec::new());
+    let (mut total, mut high) = (0, 0.0_f32);
     for tied in sorted.chunk_by(|a, b| a.0 == b.0) {
         job.check()?;
-        total += tied.iter().map(|pair| shift_weights[pair.1 as usize]).sum::<u128>();
+        let mut low = 1.0_f32;
+        for &(_, row) in tied {
+            total += shift_weights[row as usize];
+            (low, high) = (low.min(spans[row as usize][0]), high.max(spans[row as usize][1]));
+        }
         ranks.push(tied[0].0.clone());
         weight_below.push(total);
+        extremes.push([low, high]);
     }
-    Ok((ranks, weight_below))
+    Ok((ranks, weight_below, extremes))
 }

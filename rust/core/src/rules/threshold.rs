@@ -4,6 +4,7 @@
 //! the test point changed no row, and so it usually ends within a few steps.
 
 use super::cut::{Cut, Joined};
+use super::table::Critical;
 use super::{RankTable, TestPoint};
 use crate::rank::{Mass, Rank};
 use crate::search::{bisect, gallop};
@@ -39,10 +40,11 @@ pub(super) fn find<M: Mass>(
 ) -> f64 {
     let margin = 1.5 / (test.row.steps() + 1) as f64 + table.cheap_margin();
     let need = needed(coverage, table.total() as f64 + test.shift_weight);
-    let search = Search { table, test, joined: Joined::new(table, test, margin), need };
+    let draw = if let Rule::Randomized(draws) = rule { draws[index] } else { 0.0 };
+    let critical = table.critical(need, draw * test.shift_weight);
+    let search = Search { table, test, joined: Joined::new(table, test, margin), need, critical };
     let (split, chosen_level) = match rule {
-        Rule::G1 => (search.g1(0.0), None),
-        Rule::Randomized(draws) => (search.g1(draws[index]), None),
+        Rule::G1 | Rule::Randomized(_) => (search.g1(draw), None),
         Rule::G2 => (search.g2(), None),
         Rule::Grid(grid) => search.on_grid(grid),
         Rule::Local => {
@@ -71,9 +73,16 @@ struct Search<'a, M> {
     joined: Joined<'a, M>,
     /// αW
     need: f64,
+    critical: Critical,
 }
 
 impl<M: Mass> Search<'_, M> {
+    /// Does enough weight rank below this level, if that is so for any test point or for none?
+    fn foregone(&self, level: &Rank<M>) -> Option<bool> {
+        let (level, Critical { floor, ceiling, .. }) = (level.value(), self.critical);
+        (level < floor || level > ceiling).then_some(level > ceiling)
+    }
+
     fn split_of(&self, step: usize) -> Option<usize> {
         (step < self.test.row.steps()).then(|| self.test.row.step(step).0 + 1)
     }
@@ -88,7 +97,7 @@ impl<M: Mass> Search<'_, M> {
     /// already tried are not tried again.
     fn first_step(&self, mut holds: impl FnMut(usize, Rank<M>) -> bool) -> usize {
         let (row, mut tried) = (self.test.row, [None; 2]);
-        gallop(row.steps(), row.step_near(self.table.rank_reaching(self.need)), |step| {
+        gallop(row.steps(), row.step_near(self.critical.rank), |step| {
             let (score_index, share) = row.step(step);
             if tried.contains(&Some(score_index)) {
                 return tried[1] == Some(score_index);
@@ -107,8 +116,10 @@ impl<M: Mass> Search<'_, M> {
             if share.is_zero() && draw == 0.0 {
                 return false;
             }
-            let cut = self.joined.cut(&share);
-            let holds = rejects(&cut, split);
+            let foregone = self.foregone(&share);
+            let cut = foregone.is_none().then(|| self.joined.cut(&share));
+            let holds =
+                foregone == Some(true) || cut.as_ref().is_some_and(|cut| rejects(cut, split));
             if holds {
                 rejected = Some(split)
             } else {
@@ -118,8 +129,9 @@ impl<M: Mass> Search<'_, M> {
         });
         // Between two steps the test row stands still, but the rising score lowers other ranks.
         let (start, cut) = match kept {
-            Some(kept) => kept,
-            None if draw == 0.0 => return rejected,
+            Some((start, Some(cut))) => (start, cut),
+            Some((_, None)) => return rejected,
+            None if draw == 0.0 || self.critical.floor > 0.0 => return rejected,
             None => (0, self.joined.cut(&Rank::zero())),
         };
         let end = rejected.unwrap_or(self.table.scores().len() + 1);
@@ -133,6 +145,9 @@ impl<M: Mass> Search<'_, M> {
     fn meets_g2(&self, level: &Rank<M>, split: usize) -> bool {
         if level.is_zero() {
             return false;
+        }
+        if let Some(holds) = self.foregone(level) {
+            return holds;
         }
         let cut = self.joined.cut(level);
         // The floor is the smaller of zero and the least score.
@@ -164,7 +179,7 @@ impl<M: Mass> Search<'_, M> {
     }
 
     fn on_grid(&self, grid: &[f64]) -> (Option<usize>, Option<f64>) {
-        let critical = self.table.rank_reaching(self.need);
+        let critical = self.critical.rank;
         let mut chosen = (None, None);
         gallop(grid.len(), grid.partition_point(|&level| level <= critical), |index| {
             let level = Rank::decimal(grid[index]);

@@ -146,11 +146,16 @@ impl Resamples {
                 sum += weight(value(point), sample) * f64::from(self.counts[point][sample]);
                 sum >= need
             });
-            point.map(|point| scores[point]).filter(|score| score.is_finite())
+            point.map_or(f64::INFINITY, |point| scores[point])
         };
-        let finite: Vec<f64> = (0..self.samples).filter_map(threshold).collect();
-        let mean = finite.iter().sum::<f64>() / finite.len() as f64;
-        let squares: f64 = finite.iter().map(|x| (x - mean) * (x - mean)).sum();
-        if finite.len() < 2 { f64::NAN } else { (squares / (finite.len() - 1) as f64).sqrt() }
+        deviation_of((0..self.samples).map(threshold))
     }
+}
+
+/// The standard deviation of the finite thresholds, which is NaN if there are fewer than two.
+pub(super) fn deviation_of(thresholds: impl Iterator<Item = f64>) -> f64 {
+    let finite: Vec<f64> = thresholds.filter(|threshold| threshold.is_finite()).collect();
+    let mean = finite.iter().sum::<f64>() / finite.len() as f64;
+    let squares: f64 = finite.iter().map(|x| (x - mean) * (x - mean)).sum();
+    if finite.len() < 2 { f64::NAN } else { (squares / (finite.len() - 1) as f64).sqrt() }
 }

@@ -4,6 +4,7 @@
 //! A centre's distances are formed once and serve all candidates and samples.
 
 mod bootstrap;
+mod spline;
 
 use crate::error::require;
 use crate::geometry::{Blocks, Kernel, LANES, Metric, ONE, Points, Shape, Space};
@@ -18,6 +19,12 @@ const MAX_POINTS: usize = 1 << 20;
 /// Localizers of one family, under the Euclidean metric.
 #[derive(Clone, Copy)]
 pub enum Candidates<'a> {
+    ByDistance(ByDistance<'a>),
+    Splines(&'a [f64]),
+}
+
+#[derive(Clone, Copy)]
+pub enum ByDistance<'a> {
     Kernels(Shape, &'a [f64]),
     /// Ascending values of k.
     Nearest(&'a [usize]),
@@ -26,8 +33,10 @@ pub enum Candidates<'a> {
 impl Candidates<'_> {
     fn len(&self) -> usize {
         match self {
-            Self::Kernels(_, widths) => widths.len(),
-            Self::Nearest(ks) => ks.len(),
+            Self::ByDistance(ByDistance::Kernels(_, widths)) | Self::Splines(widths) => {
+                widths.len()
+            }
+            Self::ByDistance(ByDistance::Nearest(ks)) => ks.len(),
         }
     }
 }
@@ -82,10 +91,24 @@ impl Trial<'_> {
         let sorted = Sorted { scores, blocks: Blocks::new(&points, job)?, points, places };
         let resamples = Resamples::new(self.draws, &order)?;
         let mut out = vec![[0.0; 2]; self.centres.len() * count];
+        let candidates = match self.candidates {
+            Candidates::ByDistance(candidates) => candidates,
+            Candidates::Splines(widths) => {
+                job.expect(count);
+                for (index, &width) in widths.iter().enumerate() {
+                    let results = spline::evaluate(self, &sorted, &order, width, job)?;
+                    out.chunks_mut(count)
+                        .zip(results)
+                        .for_each(|(out, result)| out[index] = result);
+                    job.advance(1);
+                }
+                return Ok(out);
+            }
+        };
         job.expect(self.centres.len());
         job.for_chunks(&mut out, count, |scratch, offset, out| {
             let centre = sorted.places[self.centres[offset / count]];
-            self.evaluate(&sorted, resamples.as_ref(), centre, scratch, out, job)?;
+            self.evaluate(&sorted, resamples.as_ref(), (candidates, centre), scratch, out, job)?;
             job.advance(1);
             Ok(())
         })?;
@@ -96,7 +119,7 @@ impl Trial<'_> {
         &self,
         sorted: &Sorted,
         resamples: Option<&Resamples>,
-        centre: usize,
+        (candidates, centre): (ByDistance, usize),
         scratch: &mut Scratch,
         out: &mut [[f64; 2]],
         job: &Job,
@@ -104,24 +127,24 @@ impl Trial<'_> {
         let Scratch { keys, spare, weights, bootstrap } = scratch;
         let (len, dims) = (sorted.scores.len(), sorted.points.dims());
         let kernel = |shape, width| Kernel::new(shape, width, Metric::Euclidean, dims);
-        let space = match self.candidates {
-            Candidates::Kernels(shape, widths) => kernel(shape, widths[0]).space,
-            Candidates::Nearest(_) => Space::new(Metric::Euclidean, dims),
+        let space = match candidates {
+            ByDistance::Kernels(shape, widths) => kernel(shape, widths[0]).space,
+            ByDistance::Nearest(_) => Space::new(Metric::Euclidean, dims),
         };
         keys.resize(sorted.blocks.count() * LANES, 0.0);
         let weights = weights.at_least(keys.len());
         space.keys(sorted.points.row(centre), &sorted.blocks, 0, keys);
         spare.clone_from(keys);
-        if let (Candidates::Nearest(ks), Some(resamples)) = (self.candidates, resamples) {
+        if let (ByDistance::Nearest(ks), Some(resamples)) = (candidates, resamples) {
             resamples.find_limits(&keys[..len], ks, &space, bootstrap);
         }
         // From the widest candidate down, so that each selection narrows the next.
         let mut nearer = len;
         for (index, out) in out.iter_mut().enumerate().rev() {
             job.check()?;
-            let kernel = match self.candidates {
-                Candidates::Kernels(shape, widths) => kernel(shape, widths[index]),
-                Candidates::Nearest(ks) => {
+            let kernel = match candidates {
+                ByDistance::Kernels(shape, widths) => kernel(shape, widths[index]),
+                ByDistance::Nearest(ks) => {
                     let k = ks[index].min(nearer - 1);
                     let key = *spare[..nearer].select_nth_unstable_by_key(k, |key| key.to_bits()).1;
                     nearer = k + 1;
@@ -129,11 +152,11 @@ impl Trial<'_> {
                 }
             };
             let total = kernel.fill_from_keys(keys, weights);
-            out[1] = resamples.map_or(f64::NAN, |resamples| match self.candidates {
-                Candidates::Kernels(..) => {
+            out[1] = resamples.map_or(f64::NAN, |resamples| match candidates {
+                ByDistance::Kernels(..) => {
                     resamples.kernel_deviation(weights, &sorted.scores, self.coverage, bootstrap)
                 }
-                Candidates::Nearest(_) => resamples.nearest_deviation(
+                ByDistance::Nearest(_) => resamples.nearest_deviation(
                     keys,
                     index,
                     &sorted.scores,

@@ -11,7 +11,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use super::{Data, Engine, Index, PartialSums, Queries};
-use crate::geometry::{Blocks, GROUP, Kernel, LANES, ONE, Points};
+use crate::geometry::{Blocks, Kernel, LANES, ONE, Points, TEAM};
 use crate::scores::Scores;
 use crate::simd::Aligned;
 use crate::{Job, Result, simd};
@@ -56,21 +56,17 @@ impl Dense {
     ) -> Result<Vec<[u64; 2]>> {
         let panel = self.panel();
         let mut sums = vec![[0, 0]; centres.len()];
-        let (mut weights, mut received) = (Aligned::new(GROUP * panel), Aligned::new(panel));
+        let (mut weights, mut received) = (Aligned::new(TEAM * panel), Aligned::new(panel));
         for (start, column) in (0..centres.end).step_by(panel).zip(columns) {
             job.check()?;
             received.fill(0);
-            let groups = centres.clone().step_by(GROUP).zip(sums.chunks_mut(GROUP));
+            let groups = centres.clone().step_by(TEAM).zip(sums.chunks_mut(TEAM));
             for (first, sums) in groups.filter(|(first, _)| *first >= start) {
                 let width = panel.min(first + sums.len() - start).next_multiple_of(LANES);
                 let weights = &mut weights[..width * sums.len()];
                 let outs = weights.chunks_mut(width);
-                let filled = self.kernel.fill_group(
-                    (&self.points, first),
-                    &self.blocks,
-                    start / LANES,
-                    outs,
-                );
+                let filled =
+                    self.kernel.fill_team((&self.points, first), &self.blocks, start / LANES, outs);
                 for (index, (sums, weights)) in
                     sums.iter_mut().zip(weights.chunks_mut(width)).enumerate()
                 {
@@ -94,13 +90,13 @@ impl Dense {
     }
 }
 
-/// Adds at most [`GROUP`] rows to `sums`, which is as long as each.
+/// Adds at most [`TEAM`] rows to `sums`, which is as long as each.
 fn add_rows(rows: &[u64], sums: &mut [u64]) {
     let len = sums.len();
     simd::best(
         #[inline(always)]
         || {
-            if rows.len() < GROUP * len {
+            if rows.len() < TEAM * len {
                 return rows
                     .iter()
                     .enumerate()
@@ -174,16 +170,12 @@ impl Engine for DenseEngine {
                     queries.job.check()?;
                     let len = panel.min(padded - start);
                     for (first, before) in
-                        tests.clone().step_by(GROUP).zip(before.chunks_mut(GROUP * totals))
+                        tests.clone().step_by(TEAM).zip(before.chunks_mut(TEAM * totals))
                     {
                         let outs =
-                            weights.at_least(len * GROUP.min(tests.end - first)).chunks_mut(len);
-                        let sums = kernel.fill_group(
-                            (&queries.points, first),
-                            blocks,
-                            start / LANES,
-                            outs,
-                        );
+                            weights.at_least(len * TEAM.min(tests.end - first)).chunks_mut(len);
+                        let sums =
+                            kernel.fill_team((&queries.points, first), blocks, start / LANES, outs);
                         for (before, sum) in before.chunks_mut(totals).zip(sums) {
                             before[chunk + 1] = before[chunk] + sum;
                         }

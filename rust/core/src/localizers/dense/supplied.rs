@@ -37,9 +37,9 @@ pub fn supplied_sums(
     Ok(sums.into_flattened())
 }
 
-pub(crate) struct Supplied;
+pub(crate) struct Tiles;
 
-impl Index for Supplied {
+impl Index for Tiles {
     fn width(&self) -> usize {
         2
     }
@@ -68,7 +68,7 @@ impl Engine for SuppliedEngine {
         let len = self.order.len();
         let [given, received] = queries.batch.supplied;
         require(
-            [given.len(), received.len()] == [len * queries.batch.len; 2],
+            [given.len(), received.len()] == [len * queries.points.len(); 2],
             "a tile has the wrong shape",
         )?;
         queries.for_each(out, |before: &mut Vec<u64>, test, out| {

@@ -19,7 +19,7 @@ use crate::scores::Scores;
 use crate::search::{bisect, from_ordinal, gallop, ordinal};
 use crate::{Job, Result, simd};
 use wavelet::Wavelet;
-pub(super) use window::Extent;
+pub(crate) use window::{Extent, Window};
 
 /// The longest window that is quicker to count directly than through the wavelet matrix.
 const SHORT_WINDOW: usize = 4096;

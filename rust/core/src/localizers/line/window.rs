@@ -6,14 +6,14 @@ use crate::search::{bisect, gallop};
 
 /// How far a row reaches.
 #[derive(Clone, Copy)]
-pub(in crate::localizers) enum Extent {
+pub(crate) enum Extent {
     Radius(f64),
     /// To the k-th nearest other point.
     Nearest(usize),
 }
 
 /// A row's points, as ranges of the sorted feature.
-pub(in crate::localizers) struct Window {
+pub(crate) struct Window {
     pub radius: f64,
     pub whole: Range<usize>,
     /// What stays when a test point lands strictly within the radius.

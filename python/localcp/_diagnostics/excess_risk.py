@@ -1,0 +1,43 @@
+"""How far coverage strays from its target, as far as a classifier can tell from the features."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs.arrays import Floats
+from .._runtime import extras
+from .._runtime.config import current
+from .._runtime.threads import default_threads
+
+FOLDS = 5
+_TREES = 60
+# Bounds the time that a tree takes.
+_LARGEST_BAG = 20_000
+
+
+def excess_risk(
+    features: Floats, covered: NDArray[np.bool_], level: float, rng: np.random.Generator
+) -> float:
+    """The mean of sign(h(x) − level) · (covered − level), where h never saw the row."""
+    extras.require("sklearn", "conditional_coverage_error")
+    from sklearn.ensemble import ExtraTreesRegressor
+
+    # Ranks free the trees' random cuts from units and outliers.
+    ranks = np.column_stack([np.searchsorted(np.sort(c), c) for c in features.T]).astype(np.float32)
+    folds, signs = rng.permutation(len(ranks)) % FOLDS, np.empty(len(ranks))
+    for fold in range(FOLDS):
+        held, seen = folds == fold, np.flatnonzero(folds != fold)
+        bag = min(len(seen), _LARGEST_BAG)
+        trees = ExtraTreesRegressor(
+            _TREES,
+            min_samples_leaf=max(5, round(math.sqrt(bag) / 2)),
+            max_features=min(ranks.shape[1], 20),
+            bootstrap=True,
+            max_samples=bag,
+            random_state=int(rng.integers(2**31)),
+            n_jobs=current().threads or default_threads(),
+        ).fit(ranks[seen], covered[seen])
+        # On one thread the trees are summed in one order.
+        signs[held] = np.sign(trees.set_params(n_jobs=1).predict(ranks[held]) - level)
+    return float(np.mean(signs * (covered - level)))

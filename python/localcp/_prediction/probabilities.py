@@ -1,0 +1,74 @@
+"""A classifier's probabilities, checked and in the order of the classes."""
+
+from typing import Any
+
+import numpy as np
+
+from .._inputs.arrays import Floats, Vector, refuse, require_length
+from .._inputs.labels import Labels, distinct, labels_of
+from .._inputs.tables import Layout, Table, loosely
+
+# Single precision can leave a probability this far outside [0, 1].
+_ROUNDING = 1e-6
+
+
+def probabilities(
+    table: Table, layout: Layout, rows: int, of: str, classes: list[Any] | None = None
+) -> Floats:
+    """The (rows, K) probabilities: by the names of `classes`, or else in the order of `layout`."""
+    if layout.width == 0:
+        raise ValueError(f"{table.name} has no columns, but needs one for each class")
+    named = None if classes is None else columns_named(table.layout, classes)
+    if named is None and classes is not None and (first := columns_named(layout, classes)):
+        matching = table.matching(layout, None)
+        # Columns with no names of their own are in the order of the classes.
+        is_named = table.layout.labels is not None and not table.layout.is_numbered()
+        named = [matching[position] for position in first] if is_named else None
+    proba = table.numbers(named or table.matching(layout, None))
+    require_length(proba, table.name, rows, of)
+    outside = (proba < -_ROUNDING) | (proba > 1 + _ROUNDING)
+    refuse(outside, proba, table.name, "probabilities lie in [0, 1]")
+    return np.clip(proba, 0, 1)
+
+
+def columns_named(layout: Layout, classes: list[Any]) -> list[int] | None:
+    """Each class's column, if the columns are named for the classes, in whatever type."""
+    if layout.labels is None or layout.is_numbered() or layout.width != len(classes):
+        return None
+    return _places(layout, classes)
+
+
+def _places(layout: Layout, classes: list[Any]) -> list[int] | None:
+    for key in (lambda label: label, loosely):
+        place = {key(label): position for position, label in enumerate(layout.labels or ())}
+        found = [place[key(label)] for label in classes if key(label) in place]
+        if len(place) == layout.width and len(set(found)) == len(classes):
+            return found
+    return None
+
+
+def classes_of(classes: Vector | None, labels: Labels, layout: Layout) -> list[Any]:
+    """The labels that the columns of `proba_cal` stand for, in the order of the result."""
+    if layout.width == 0:
+        raise ValueError("proba_cal has no columns, but needs one for each class")
+    if classes is not None:
+        given: list[Any] = labels_of(classes, "classes").tolist()
+        if not len(given) == len(set(given)) == layout.width:
+            raise ValueError(
+                f"classes is {given[:30]}, but must hold {layout.width} distinct labels: "
+                "one for each column of proba_cal"
+            )
+        return given
+    seen = distinct(labels)
+    if layout.labels is not None and not layout.is_numbered() and (found := _places(layout, seen)):
+        label_at = dict(zip(found, seen, strict=True))
+        return [label_at.get(position, name) for position, name in enumerate(layout.labels)]
+    if len(seen) == layout.width:
+        return seen
+    # Without a 0, the labels might as well be 1, .., K.
+    if 0 in seen and set(seen) <= set(range(layout.width)):
+        return list(range(layout.width))
+    raise ValueError(
+        f"y_cal has the labels {seen[:30]}, but proba_cal has {layout.width} columns: pass "
+        "classes=, the label of each column, such as the model's classes_"
+    )

@@ -1,0 +1,1 @@
+"""Calibration that follows a changing world: a rolling window, steered by its misses."""

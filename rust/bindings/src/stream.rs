@@ -1,0 +1,52 @@
+//! The core's sliding window as a Python object.
+
+use numpy::IntoPyArray;
+use pyo3::prelude::*;
+
+use crate::arrays::{In, Out, flat};
+use crate::localizer::Spec;
+use crate::points::Points;
+use crate::run::{Run, sorting_cost};
+
+/// The window, and its number of points.
+#[pyclass(frozen, module = "localcp._core")]
+pub struct Window(localcp_core::stream::Window, usize);
+
+#[pyfunction]
+pub fn window(
+    spec: Spec,
+    points: Points,
+    scores: In,
+    sums: In<u64>,
+    run: Run,
+) -> PyResult<Option<Window>> {
+    let (localizer, features) = (spec.localizer()?, points.features()?);
+    let (scores, sums) = (flat(&scores)?, flat(&sums)?);
+    let window = run.work(sorting_cost(scores.len()), |job| {
+        localcp_core::stream::Window::new(localizer, features, scores, sums, job)
+    })?;
+    Ok(window.map(|window| Window(window, scores.len())))
+}
+
+#[pymethods]
+impl Window {
+    fn slid(&self, points: Points, scores: In, capacity: usize, run: Run) -> PyResult<Self> {
+        let (features, scores) = (points.features()?, flat(&scores)?);
+        let cost = (features.len * self.1) as f64;
+        let window = run.work(cost, |job| self.0.slid(features, scores, capacity, job))?;
+        Ok(Self(window, capacity.min(self.1 + features.len)))
+    }
+
+    fn thresholds<'py>(&self, points: Points, coverages: In, run: Run<'py>) -> PyResult<Out<'py>> {
+        let (features, coverages) = (points.features()?, flat(&coverages)?);
+        // One test point has no use for a second thread.
+        let cost = (features.len.saturating_sub(1) * self.1 * 10) as f64;
+        Ok(run
+            .work(cost, |job| self.0.thresholds(features, coverages, job))?
+            .into_pyarray(run.py()))
+    }
+
+    fn sums<'py>(&self, py: Python<'py>) -> Out<'py, u64> {
+        self.0.sums().into_pyarray(py)
+    }
+}

@@ -1,0 +1,77 @@
+//! `Box`, `Gaussian` and `Exponential`: a weight that depends on the distance alone.
+
+use std::sync::Arc;
+
+use super::{Family, Features, Matrix};
+use crate::geometry::{Blocks, Kernel, Metric, Points, Shape, Space};
+use crate::localizers::dense::Dense;
+use crate::localizers::line::{Extent, Line};
+use crate::localizers::spatial::{Entries, Sparse, is_worth_a_trial};
+use crate::localizers::{Data, Index, Route};
+use crate::stream::{Sliding, SlidingKernel, SlidingLine};
+use crate::{Job, Result};
+
+pub(super) struct Fixed {
+    pub shape: Shape,
+    /// The radius or bandwidth.
+    pub width: f64,
+    pub metric: Metric,
+}
+
+impl Fixed {
+    fn kernel(&self, points: &Points) -> Kernel {
+        Kernel::new(self.shape, self.width, self.metric, points.dims())
+    }
+
+    /// How far a row reaches, if it is a stretch of a line.
+    fn extent(&self, points: &Points) -> Option<Extent> {
+        let on_line = Space::new(self.metric, points.dims()).is_line(points.dims());
+        (on_line && self.shape == Shape::Box).then_some(Extent::Radius(self.width))
+    }
+}
+
+impl Family for Fixed {
+    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
+        Points::new(features.values, features.dims, self.metric, job)
+    }
+
+    fn matrix<'a>(&self, points: Points, _: &'a [f64]) -> Result<Matrix<'a>> {
+        let (kernel, blocks) = (self.kernel(&points), Blocks::of(&points, 0..points.len()));
+        Ok(Box::new(move |centre, out| _ = kernel.fill(points.row(centre), &blocks, 0, out)))
+    }
+
+    fn index(
+        &self,
+        points: Points,
+        data: &Data,
+        route: Route,
+        job: &Job,
+    ) -> Result<Arc<dyn Index>> {
+        let kernel = self.kernel(&points);
+        if let Some(extent) = self.extent(&points).filter(|_| route == Route::Auto) {
+            return Ok(Arc::new(Line::new(&points, extent, false, &data.scores, job)?));
+        }
+        if route == Route::Tree
+            || (route == Route::Auto && is_worth_a_trial(&points, &kernel, job)?)
+        {
+            let sparse = Sparse::new(Entries::new(&points, &data.scores, route, job)?, kernel);
+            if route == Route::Tree || sparse.beats_all_pairs() {
+                return Ok(Arc::new(sparse));
+            }
+        }
+        Ok(Arc::new(Dense::new(&points, &data.scores, kernel, job)?))
+    }
+
+    fn sliding(
+        &self,
+        points: &Points,
+        scores: &[f64],
+        sums: &[u64],
+        job: &Job,
+    ) -> Result<Option<Box<dyn Sliding>>> {
+        Ok(Some(match self.extent(points).filter(|_| sums.is_empty()) {
+            Some(extent) => Box::new(SlidingLine::new(extent, points, scores, job)?),
+            None => Box::new(SlidingKernel::new(self.kernel(points), points, scores, sums, job)?),
+        }))
+    }
+}

@@ -1,0 +1,112 @@
+//! One definition of each localizer: its points, its rows of H, and its quickest route.
+//!
+//! A new localizer is one file here, and one line in [`Localizer::named`].
+
+mod kernel;
+mod nearest;
+mod overlap;
+mod shift_nearest;
+mod spline;
+mod supplied;
+mod uniform;
+
+use std::sync::Arc;
+
+pub(crate) use spline::Lattice;
+
+use super::{Data, Index, Route};
+use crate::error::require;
+use crate::geometry::{Metric, Points, Shape};
+use crate::stream::Sliding;
+use crate::{Job, Result};
+
+/// Some rows as the caller gave them.
+#[derive(Clone, Copy)]
+pub struct Features<'a> {
+    pub len: usize,
+    pub dims: usize,
+    /// `dims` for each row.
+    pub values: &'a [f64],
+    /// Covariate-shift weights.
+    pub weights: Option<&'a [f64]>,
+}
+
+impl Features<'_> {
+    pub(crate) fn check(&self) -> Result<()> {
+        require(self.values.len() == self.len * self.dims, "needs features for each point")?;
+        require(self.weights.is_none_or(|w| w.len() == self.len), "needs a weight for each point")
+    }
+}
+
+/// Writes the weights that one of some points gives to each of them, in any unit. The slice is
+/// padded to whole blocks.
+pub(crate) type Matrix<'a> = Box<dyn Fn(usize, &mut [u64]) + Sync + 'a>;
+
+pub(crate) trait Family: Send + Sync {
+    /// A simpler localizer that is equal for `len` calibration points and a test point.
+    fn among(&self, _len: usize) -> Option<Localizer> {
+        None
+    }
+
+    /// The points that it measures.
+    fn embed(&self, features: Features, job: &Job) -> Result<Points>;
+
+    /// H on a whole set of points, by its definition. `supplied` is a caller's own matrix.
+    fn matrix<'a>(&self, points: Points, supplied: &'a [f64]) -> Result<Matrix<'a>>;
+
+    /// The cheapest route to the same weights.
+    fn index(&self, points: Points, data: &Data, route: Route, job: &Job)
+    -> Result<Arc<dyn Index>>;
+
+    /// Row sums that follow a sliding window of these points, if that beats forming them again.
+    /// `sums` is their table.
+    fn sliding(
+        &self,
+        _: &Points,
+        _scores: &[f64],
+        _sums: &[u64],
+        _: &Job,
+    ) -> Result<Option<Box<dyn Sliding>>> {
+        Ok(None)
+    }
+}
+
+#[derive(Clone)]
+pub struct Localizer(Arc<dyn Family>);
+
+impl Localizer {
+    /// `size` is its k, radius or bandwidth.
+    pub fn named(family: &str, size: f64, metric: Metric) -> Result<Self> {
+        Ok(match family {
+            "KNN" => Self::of(nearest::Nearest::new(size, metric)?),
+            "Overlap" => Self::of(overlap::Overlap),
+            "ShiftKNN" => Self::of(shift_nearest::ShiftNearest::new(size)?),
+            "Spline" => Self::of(spline::Spline { bandwidth: size, metric }),
+            "Custom" => Self::of(supplied::Supplied),
+            "Uniform" => Self::of(uniform::Uniform),
+            other => Self::of(kernel::Fixed { shape: Shape::named(other)?, width: size, metric }),
+        })
+    }
+
+    pub(crate) fn of(family: impl Family + 'static) -> Self {
+        Self(Arc::new(family))
+    }
+
+    pub(crate) fn family(&self) -> &dyn Family {
+        &*self.0
+    }
+
+    pub(crate) fn among(&self, len: usize) -> Self {
+        self.0.among(len).unwrap_or_else(|| self.clone())
+    }
+
+    pub(crate) fn embed(&self, features: Features, job: &Job) -> Result<Points> {
+        features.check()?;
+        self.0.embed(features, job)
+    }
+}
+
+/// Points for a localizer that reads no features.
+fn nowhere(len: usize, job: &Job) -> Result<Points> {
+    Points::new(&vec![0.0; len], 1, Metric::Euclidean, job)
+}

@@ -1,0 +1,82 @@
+//! `KNN`: a point, its k nearest others, and all that tie with the k-th.
+
+use std::sync::Arc;
+
+use super::uniform::Uniform;
+use super::{Family, Features, Localizer, Matrix};
+use crate::error::require;
+use crate::geometry::{Blocks, Metric, Points, Space};
+use crate::localizers::line::{Extent, Line};
+use crate::localizers::spatial::{self, Entries};
+use crate::localizers::{Data, Index, Route};
+use crate::stream::{Sliding, SlidingLine};
+use crate::{Job, Result};
+
+#[derive(Clone, Copy)]
+pub(super) struct Nearest {
+    pub k: usize,
+    metric: Metric,
+}
+
+impl Nearest {
+    pub fn new(k: f64, metric: Metric) -> Result<Self> {
+        require(k >= 1.0, "k must be positive")?;
+        Ok(Self { k: k as usize, metric })
+    }
+
+    fn space(&self, points: &Points) -> Space {
+        Space::new(self.metric, points.dims())
+    }
+}
+
+impl Family for Nearest {
+    fn among(&self, len: usize) -> Option<Localizer> {
+        (self.k >= len).then(|| Localizer::of(Uniform))
+    }
+
+    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
+        Points::new(features.values, features.dims, self.metric, job)
+    }
+
+    fn matrix<'a>(&self, points: Points, _: &'a [f64]) -> Result<Matrix<'a>> {
+        let (k, space, blocks) =
+            (self.k, self.space(&points), Blocks::of(&points, 0..points.len()));
+        Ok(Box::new(move |centre, out| {
+            let mut keys = vec![0.0; out.len()];
+            space.keys(points.row(centre), &blocks, 0, &mut keys);
+            // The bits of keys sort as the keys do.
+            out.iter_mut().zip(&keys).for_each(|(bits, key)| *bits = key.to_bits());
+            let limit = space.shell(f64::from_bits(*out.select_nth_unstable(k).1))[1];
+            out.iter_mut().zip(keys).for_each(|(weight, key)| *weight = u64::from(key <= limit));
+        }))
+    }
+
+    fn index(
+        &self,
+        points: Points,
+        data: &Data,
+        route: Route,
+        job: &Job,
+    ) -> Result<Arc<dyn Index>> {
+        let space = self.space(&points);
+        if route == Route::Auto && space.is_line(points.dims()) {
+            let extent = Extent::Nearest(self.k);
+            return Ok(Arc::new(Line::new(&points, extent, false, &data.scores, job)?));
+        }
+        let entries = Entries::new(&points, &data.scores, route, job)?;
+        Ok(Arc::new(spatial::Nearest::new(entries, space, self.k)))
+    }
+
+    fn sliding(
+        &self,
+        points: &Points,
+        scores: &[f64],
+        _: &[u64],
+        job: &Job,
+    ) -> Result<Option<Box<dyn Sliding>>> {
+        if !self.space(points).is_line(points.dims()) {
+            return Ok(None);
+        }
+        Ok(Some(Box::new(SlidingLine::new(Extent::Nearest(self.k), points, scores, job)?)))
+    }
+}

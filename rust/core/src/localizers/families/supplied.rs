@@ -1,0 +1,31 @@
+//! `Custom`: the caller computes the weights.
+
+use std::sync::Arc;
+
+use super::{Family, Features, Matrix, nowhere};
+use crate::error::require;
+use crate::geometry::Points;
+use crate::localizers::dense::supplied::{Tiles, rounded};
+use crate::localizers::{Data, Index, Route};
+use crate::{Job, Result};
+
+pub(super) struct Supplied;
+
+impl Family for Supplied {
+    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
+        nowhere(features.len, job)
+    }
+
+    fn matrix<'a>(&self, points: Points, supplied: &'a [f64]) -> Result<Matrix<'a>> {
+        let len = points.len();
+        require(supplied.len() == len * len, "the matrix has the wrong shape")?;
+        Ok(Box::new(move |centre, out| {
+            let weights = out.iter_mut().zip(&supplied[centre * len..][..len]);
+            weights.for_each(|(weight, &given)| *weight = rounded(given));
+        }))
+    }
+
+    fn index(&self, _: Points, _: &Data, _: Route, _: &Job) -> Result<Arc<dyn Index>> {
+        Ok(Arc::new(Tiles))
+    }
+}

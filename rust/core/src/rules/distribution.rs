@@ -1,0 +1,81 @@
+//! The whole distribution of a test score: at each split, the share of the weight that ranks below
+//! the test point. The G1 threshold at a level is where that share first reaches it.
+
+use std::sync::OnceLock;
+
+use super::cut::Joined;
+use super::{RankTable, TestPoint};
+use crate::rank::{Mass, Rank};
+use crate::search::gallop;
+
+/// The ascending scores at which a distribution rises, each with its value from there on.
+pub(crate) type Jumps = Vec<[f64; 2]>;
+
+/// Room for the jumps of some test points.
+pub struct Distributions(pub(crate) Vec<OnceLock<Jumps>>);
+
+impl Distributions {
+    pub fn new(len: usize) -> Self {
+        Self((0..len).map(|_| OnceLock::new()).collect())
+    }
+}
+
+/// The distribution's value at `score`.
+pub(super) fn value<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>, score: f64) -> f64 {
+    let split = table.split_at(score);
+    let share = test.row.share_below(split);
+    if share.is_zero() {
+        return 0.0;
+    }
+    let below = Joined::new(table, test, 0.0).cut(&share).at(split).below;
+    below as f64 / (table.total() as f64 + test.shift_weight)
+}
+
+pub(super) fn jumps<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>) -> Jumps {
+    // The splits at which the test row's share rises, and what it rises to.
+    let (mut splits, mut shares) = (vec![0], vec![Rank::zero()]);
+    for (score_index, share) in (0..test.row.steps()).map(|step| test.row.step(step)) {
+        if share > shares[shares.len() - 1] {
+            splits.push(score_index + 1);
+            shares.push(share);
+        }
+    }
+    // The weight that comes to rank below the test point at each of those, if no row changed.
+    let (mut reached, mut hint) = (0, None);
+    let rises = shares.iter().map(|share| {
+        let (tally, index) = table.tally(share, hint);
+        hint = Some(index);
+        (tally.below - std::mem::replace(&mut reached, tally.below)) as i128
+    });
+    let mut rises: Vec<_> = rises.chain([0]).collect();
+    splits.push(usize::MAX);
+    let mut between = Vec::new();
+    let first_above =
+        |rank: &Rank<M>, guess| gallop(shares.len(), guess, |step| shares[step] > *rank);
+    let everywhere = [-1.0, 2.0];
+    for (row, change) in test.change.crossing(&table.band(test.touched, everywhere), everywhere) {
+        let (own, weight) = table.row(row);
+        let old =
+            first_above(&change.before, (change.before.value() * shares.len() as f64) as usize);
+        let [lowered, raised] = change.after.each_ref().map(|rank| first_above(rank, old));
+        rises[old] -= weight as i128;
+        // A row has its raised rank until the test score reaches its own.
+        if splits[raised] <= own as usize {
+            rises[raised] += weight as i128;
+        } else if splits[lowered] > own as usize {
+            rises[lowered] += weight as i128;
+        } else {
+            between.push((own as usize + 1, weight as i128));
+        }
+    }
+    let mut events: Vec<_> = splits.into_iter().zip(rises).chain(between).collect();
+    events.sort_by_key(|event| event.0);
+    let (whole, mut below) = (table.total() as f64 + test.shift_weight, 0);
+    let jump = |same: &[(usize, i128)]| {
+        let score = *table.scores().get(same[0].0.checked_sub(1)?)?;
+        let rise: i128 = same.iter().map(|event| event.1).sum();
+        below += rise;
+        (rise > 0 && score < f64::INFINITY).then(|| [score, below as f64 / whole])
+    };
+    events.chunk_by(|a, b| a.0 == b.0).filter_map(jump).collect()
+}

@@ -1,0 +1,107 @@
+//! A calibration on the latest points, whose row sums follow as points come and go.
+//!
+//! The sums are integers, so they always equal those of a fresh calibration. The ranks are not
+//! kept in order, and so a threshold costs one pass over the window.
+
+mod kernel;
+mod line;
+mod reduced;
+
+pub(crate) use kernel::SlidingKernel;
+pub(crate) use line::SlidingLine;
+
+use crate::error::require;
+use crate::{Features, Job, Localizer, Result};
+use reduced::Effect;
+
+/// The row sums of some points, each of which has a slot.
+pub(crate) trait Sliding: Send + Sync {
+    fn copy(&self) -> Box<dyn Sliding>;
+
+    /// Replaces the point in a slot, or adds one if `slot` is the number of points.
+    fn put(&mut self, slot: usize, point: &[f64], score: f64);
+
+    fn effect(&self, point: &[f64]) -> Effect<'_>;
+
+    /// The table of sums that a calibration stores, slot by slot.
+    fn table(&self) -> Vec<u64>;
+}
+
+/// It never changes: [`Window::slid`] gives another.
+pub struct Window {
+    localizer: Localizer,
+    sliding: Box<dyn Sliding>,
+    dims: usize,
+    len: usize,
+    /// The slot of the oldest point.
+    oldest: usize,
+}
+
+impl Window {
+    /// `None` if this localizer is no quicker to slide than to calibrate again. Points come oldest
+    /// first, with the table of `sums` of their calibration.
+    pub fn new(
+        localizer: Localizer,
+        features: Features,
+        scores: &[f64],
+        sums: &[u64],
+        job: &Job,
+    ) -> Result<Option<Self>> {
+        require(
+            features.len == scores.len() && !scores.is_empty(),
+            "needs a score for each point",
+        )?;
+        let points = localizer.embed(features, job)?;
+        let sliding = localizer.family().sliding(&points, scores, sums, job)?;
+        let (dims, len) = (features.dims, features.len);
+        Ok(sliding.map(|sliding| Self { localizer, sliding, dims, len, oldest: 0 }))
+    }
+
+    /// The window after these points have come. Once it holds `capacity`, each ousts the oldest.
+    pub fn slid(
+        &self,
+        features: Features,
+        scores: &[f64],
+        capacity: usize,
+        job: &Job,
+    ) -> Result<Self> {
+        require(features.len == scores.len() && features.dims == self.dims, "the arrays differ")?;
+        require(
+            self.len == capacity || self.len < capacity && self.oldest == 0,
+            "the capacity changed",
+        )?;
+        let points = self.localizer.embed(features, job)?;
+        let mut next =
+            Self { localizer: self.localizer.clone(), sliding: self.sliding.copy(), ..*self };
+        for (index, &score) in scores.iter().enumerate() {
+            job.check()?;
+            let slot = if next.len < capacity { next.len } else { next.oldest };
+            next.sliding.put(slot, points.row(index), score + 0.0);
+            match next.len < capacity {
+                true => next.len += 1,
+                false => next.oldest = (slot + 1) % capacity,
+            }
+        }
+        Ok(next)
+    }
+
+    /// The G1 thresholds of each test point at these levels, row by row.
+    pub fn thresholds(&self, features: Features, coverages: &[f64], job: &Job) -> Result<Vec<f64>> {
+        require(features.dims == self.dims && !coverages.is_empty(), "the arrays differ")?;
+        let points = self.localizer.embed(features, job)?;
+        let mut out = vec![0.0; points.len() * coverages.len()];
+        job.for_chunks(&mut out, coverages.len(), |(): &mut (), offset, out| {
+            let effect = self.sliding.effect(points.row(offset / coverages.len()));
+            effect.thresholds(coverages, out, &job.part(0.0).alone())
+        })?;
+        Ok(out)
+    }
+
+    /// The table of sums, oldest point first.
+    pub fn sums(&self) -> Vec<u64> {
+        let mut table = self.sliding.table();
+        let width = table.len() / self.len;
+        table.rotate_left(self.oldest * width);
+        table
+    }
+}

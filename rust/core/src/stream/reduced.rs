@@ -1,0 +1,118 @@
+//! A threshold from ranks that are in no order.
+//!
+//! Selection brackets the level at which the rule turns. Rows on either side of the bracket are
+//! merged into two, and the rules then run on the few that are left.
+
+use std::borrow::Cow;
+
+use crate::rank::{Mass, Rank, Sums};
+use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
+use crate::select::kth_smallest;
+use crate::shift::needed;
+use crate::{Job, Question, Report, Result, Rule};
+
+/// Covers the rounding of ranks to floating point.
+const SLACK: f64 = 1e-12;
+
+/// What a test point does to a window.
+pub(crate) struct Effect<'a> {
+    pub scores: &'a [f64],
+    /// For each row, the sums of the points that stay in it, and the weight that it gives the test point.
+    pub sums: Cow<'a, [Sums<u64>]>,
+    pub received: Vec<u64>,
+    /// The test row: ascending scores, each with the weight through it.
+    pub given: Vec<(f64, u64)>,
+    /// The test point's weight with itself.
+    pub own: u64,
+}
+
+/// The test row's weight through each distinct score.
+struct Steps {
+    through: Vec<u64>,
+    total: u64,
+}
+
+impl TestRow<u64> for Steps {
+    fn steps(&self) -> usize {
+        self.through.len()
+    }
+
+    fn step(&self, index: usize) -> (usize, Rank<u64>) {
+        (index, self.share_below(index + 1))
+    }
+
+    fn share_below(&self, split: usize) -> Rank<u64> {
+        Rank::new(split.checked_sub(1).map_or(0, |last| self.through[last]), self.total)
+    }
+}
+
+impl Effect<'_> {
+    pub(super) fn thresholds(&self, coverages: &[f64], out: &mut [f64], job: &Job) -> Result<()> {
+        let (len, mut spare) = (self.scores.len(), Vec::new());
+        let span = |(sums, &weight): (&Sums<u64>, &u64)| {
+            // Signed integers convert in one instruction.
+            let [below, total, weight] = [sums.below, sums.total, weight].map(|x| x as i64 as f64);
+            let inverse = (total + weight).recip();
+            (below * inverse, (below + weight) * inverse)
+        };
+        let spans: (Vec<_>, Vec<_>) = self.sums.iter().zip(&self.received).map(span).unzip();
+        for (&coverage, out) in coverages.iter().zip(out) {
+            let need = needed(coverage, len as f64 + 1.0).ceil() as usize;
+            *out = f64::INFINITY;
+            if need <= len {
+                let low = kth_smallest(&spans.0, need, &mut spare) - SLACK;
+                let high = kth_smallest(&spans.1, need, &mut spare) + SLACK;
+                let unsettled = |&row: &usize| (spans.1[row] >= low) & (spans.0[row] <= high);
+                let rows: Vec<_> = (0..len).filter(unsettled).collect();
+                let below = spans.1.iter().filter(|&&rank| rank < low).count();
+                *out = self.within([low, high], &rows, below, coverage, job)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The threshold, given the `rows` that may meet the bracket and the number `below` it.
+    fn within(
+        &self,
+        [low, high]: [f64; 2],
+        rows: &[usize],
+        below: usize,
+        coverage: f64,
+        job: &Job,
+    ) -> Result<f64> {
+        let given = &self.given[..];
+        let total = given.last().map_or(0, |last| last.1) + self.own;
+        let reaching =
+            |level: f64| given.partition_point(|step| u64::ratio(&step.1, &total) < level);
+        let steps = &given[reaching(low)..given.len().min(reaching(high) + 1)];
+        let mut scores: Vec<_> = steps.iter().map(|step| step.0).collect();
+        scores.extend(rows.iter().map(|&row| self.scores[row]));
+        scores.sort_unstable_by(f64::total_cmp);
+        scores.dedup();
+        let through = |&score: &f64| given[..given.partition_point(|step| step.0 <= score)].last();
+        let through = scores.iter().map(|score| through(score).map_or(0, |step| step.1)).collect();
+        let merged = [(below, 0), (self.scores.len() - below - rows.len(), 1)];
+        let row = |index: usize| match rows.get(index) {
+            Some(&row) => Row {
+                score_index: scores.partition_point(|&score| score < self.scores[row]) as u32,
+                shift_weight: 1,
+                rank: self.sums[row].rank(),
+                span: self.sums[row].span(self.received[row]),
+            },
+            None => {
+                let (count, rank) = merged[index - rows.len()];
+                let (shift_weight, span) = (count as u128, [rank as f64; 2]);
+                Row { score_index: 0, shift_weight, rank: Rank::new(rank, 1), span }
+            }
+        };
+        let table = RankTable::new(scores.clone(), rows.len() + merged.len(), row, job)?;
+        let change = |index: usize| {
+            rows.get(index).and_then(|&row| Change::joining(&self.sums[row], self.received[row]))
+        };
+        let row = Steps { through, total };
+        let test = TestPoint { row: &row, change: &change, touched: None, shift_weight: 1.0 };
+        let (coverages, mut out) = (&[coverage], [0.0]);
+        let question = Question::Threshold { coverages, rule: Rule::G1, report: Report::Threshold };
+        question.answer(&table, &test, 0, &mut out, job).map(|()| out[0])
+    }
+}
