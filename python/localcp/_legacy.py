@@ -19,6 +19,10 @@ class _OldModule(ModuleType):
         return getattr(importlib.import_module(home), name)
 
 
+def home_of(name: str) -> str:
+    return next(module for module, (pinned, _) in _MOVED.items() if pinned == name)
+
+
 def install() -> None:
     """Pickle imports `localcp` before any module under it, and then finds these."""
     sys.modules.update({name: _OldModule(name) for name in _MOVED})

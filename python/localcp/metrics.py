@@ -250,10 +250,10 @@ def conditional_coverage_error(
     >>> import numpy as np
     >>> import localcp as lcp
     >>> x = np.linspace(0, 1, 1000)
-    >>> y, intervals = np.where(x > 0.9, 5, 0), np.tile([-1, 1], (1000, 1))
+    >>> y, intervals = np.where(x > 0.5, 5, 0), np.tile([-1, 1], (1000, 1))
     >>> gap = lcp.metrics.conditional_coverage_error(x, y, intervals, coverage=0.9, random_state=0)
-    >>> round(gap, 2)
-    0.18
+    >>> round(gap, 1)
+    0.5
     """
     level, covered = _options.one_level(coverage), _bounds.covered(y, intervals)
     features = _features(X, len(covered), _excess_risk.FOLDS)

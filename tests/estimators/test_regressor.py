@@ -19,6 +19,7 @@ from sklearn.utils.estimator_checks import check_estimator
 import localcp as lcp
 from localcp._estimators import encoding, splits
 from localcp._estimators.auto import forest
+from localcp._estimators.auto.tuning_rows import Holdout
 from toy_models import FirstColumn, Jittery, few_trees, lattice_rows, noisy_rows
 
 X_NEW, Y_NEW = noisy_rows(3000, seed=1)
@@ -188,7 +189,10 @@ def test_levels_far_from_the_tuned_one_stay_finite(auto):
     assert np.isfinite(together).all()
     for j, level in enumerate(levels):
         alone = auto.predict_interval(X_NEW, coverage=level)
-        np.testing.assert_array_equal(together[..., j], alone)
+        lower = together[:, 0, : j + 1].min(axis=1)
+        upper = together[:, 1, : j + 1].max(axis=1)
+        np.testing.assert_array_equal(together[..., j], np.column_stack([lower, upper]))
+        assert ((lower <= alone.lower) & (upper >= alone.upper))[~alone.empty].all()
         assert lcp.metrics.coverage(Y_NEW, alone) == pytest.approx(level, abs=0.06)
 
 
@@ -312,7 +316,9 @@ def test_a_cell_has_one_code_whatever_its_batch():
 
 def test_the_stored_trees_predict_as_scikit_learn_does():
     X, y = noisy_rows(200)
-    trees, _, _ = forest.grow(X, y[None], leaf_size=1, feature_share=0.5, seed=3)
+    trees, _, _ = forest.grow(
+        X, y[None], Holdout(None, slice(None), 1), leaf_size=1, feature_share=0.5, seed=3
+    )
     reference = ExtraTreesRegressor(
         forest.TREES, max_features=0.5, bootstrap=True, max_samples=160, random_state=3
     ).fit(X, y)
@@ -322,7 +328,7 @@ def test_the_stored_trees_predict_as_scikit_learn_does():
 
 @pytest.mark.parametrize(("n", "folds"), [(100, 5), (60_000, 2), (200_000, 1)])
 def test_folds_hold_out_each_row_once_and_stop_at_enough(n, folds):
-    made = list(splits.folds(np.arange(n)))
+    made = list(splits.folds(splits.Lineup(np.arange(n), np.arange(n))))
     assert len(made) == folds
     assert len(np.unique(np.concatenate([held for _, held in made]))) == min(n, 20_000)
     assert not any(np.isin(held, seen).any() for seen, held in made)

@@ -18,6 +18,7 @@ SCORE = (
     f"grid=None, random_state=None, {STRATA}"
 )
 ESTIMATOR = "estimator=None, *, localizer='auto', coverage=0.9, prefit=False, calibration_size=0.3"
+SPLITS = "random_state=None, strata=None, shuffle=True, cv=None"
 SIGNATURES = {
     "KNN": f"k, {DISTANCE}",
     "Box": f"radius, {DISTANCE}",
@@ -58,9 +59,15 @@ SIGNATURES = {
     "metrics.crps": "y, dist",
     "metrics.conditional_coverage_error": "X, y, intervals, *, coverage, random_state=None",
     "plot.distributions": "dist, rows, *, y=None, ax=None",
-    "LocalizedRegressor": f"{ESTIMATOR}, random_state=None",
+    "LocalizedRegressor": f"{ESTIMATOR}, {SPLITS}, y_range=None",
     "LocalizedClassifier": f"{ESTIMATOR}, conformity_score='lac', allow_empty=True, "
-    "random_state=None",
+    f"{SPLITS}, per_class=False",
+    "LocalizedRegressor.fit": "self, X, y, *, groups=None, **params",
+    "LocalizedRegressor.calibrate": "self, X, y",
+    "LocalizedRegressor.predict_interval": "self, X, *, coverage=None",
+    "LocalizedRegressor.predict_distribution": "self, X",
+    "LocalizedRegressor.stream": "self, *, window=None, step=0.2, delay=0",
+    "LocalizedClassifier.predict_set": "self, X, *, coverage=None, random_state=None",
     "density_ratio": "X_source, X_target, *, classifier=None, random_state=None",
     "metrics.coverage": "y, intervals",
     "metrics.mean_width": "intervals",

@@ -88,14 +88,14 @@ def test_pickles_name_no_private_class(objects):
         "localcp LocalizedClassifier",
         "localcp LocalizedRegressor",
         "localcp Uniform",
-        "localcp._estimators.density_ratio _restore",
+        "localcp density_ratio",
     }
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_newer_format_is_refused(objects, name, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(pickles, "FORMAT", 2)
+        patch.setattr(pickles, "FORMAT", 3)
         data = pickle.dumps(objects[name])
-    with pytest.raises(ValueError, match=r"has format 2, .* upgrade localcp"):
+    with pytest.raises(ValueError, match=r"has format 3, .* upgrade localcp"):
         pickle.loads(data)

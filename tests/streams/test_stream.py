@@ -122,11 +122,13 @@ def test_infinite_thresholds_do_not_wind_the_offset_down():
     rng = np.random.default_rng(0)
     x, scores = rng.random(700), rng.random(700)
     stream = lcp.Stream(x[:200], scores[:200], localizer=lcp.Box(0.2), window=700)
-    before = stream.threshold([0.5])
+    x[200:] = 10 * np.arange(200, 700)
     for row in range(200, 700):
-        stream.update([10.0 * row], scores[[row]])
+        stream.update(x[[row]], scores[[row]])
     assert (stream.n_updates, stream.observed_coverage) == (500, 1)
-    np.testing.assert_array_equal(stream.threshold([0.5]), before)
+    assert stream.threshold([0.5]) == lcp.calibrate(x, scores, localizer=lcp.Box(0.2)).threshold(
+        [0.5]
+    )
 
 
 def test_one_step_serves_any_units():

@@ -1,8 +1,8 @@
 """Estimators in the style of scikit-learn, which train, tune and calibrate in one call.
 
-`base` runs the steps of a fit, and `regressor` and `classifier` supply the scores. For
-`localizer="auto"`, `tails` and `labels` learn a plan from tuning rows: `view` reads the table,
-`forest` and `noise` estimate how hard each row is, and `search` picks the localizer.
+`base` runs the steps of a fit, and `regressor` and `classifier` supply the scores. Three jobs are
+kept apart from them: `splits` says which rows do what, `auto` learns a plan from the tuning rows,
+and `_prediction.votes` joins the answers of several folds.
 """
 
 from .classifier import LocalizedClassifier

@@ -1,184 +1,312 @@
-"""What the two estimators share: splitting rows, fitting in order, and scikit-learn's protocol."""
+"""The steps of a fit, which the two estimators share: split, train, tune and calibrate."""
 
+import functools
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self, TypedDict
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import BaseEstimator, clone
-from sklearn.exceptions import NotFittedError
-from sklearn.utils import get_tags
 
-from .._calibration import Calibration, calibrate
+from .._calibration import Reader
 from .._inputs import rows
-from .._inputs.arrays import Data, Floats
-from .._inputs.options import Coverage, Seed, choice, flag, generator, levels
+from .._inputs.arrays import Floats, Rows, Vector
+from .._inputs.frames import Positions
+from .._inputs.keys import coded
+from .._inputs.options import choice, flag, generator, levels
 from .._inputs.tables import Table
 from .._localizers.families import Localizer, Uniform, check_localizer
 from .._localizers.features import features_of
-from . import encoding, pickles, splits
-from .auto import search
+from .._runtime.run import thread_limit
+from . import default_models, encoding, splits, strata, tolerance
+from .auto.report import Report
+from .auto.tuning_rows import Holdout
+from .averaged import Averaged
+from .fold import Batch, Fit, Fold
+from .protocol import Protocol
+from .splits import Lineup
+from .training import Trained, Trainer
+
+# Models, each with the places among the training rows of some that it did not see.
+HeldOut: TypeAlias = list[tuple[Trained, Positions]]
 
 
-class Fit(TypedDict, total=False):
-    """All that an estimator learns. This is the pickled state, so its keys are fixed."""
+class Tuning(NamedTuple):
+    """The tuning rows, with outputs from models that did not see them, and what to tune for."""
 
-    model: Any
-    columns: rows.Columns
-    classes: NDArray[Any]  # for a classifier
-    score: str  # for a classifier
-    # With no plan, one fixed score is calibrated under the localizer.
-    plan: Any
-    localizer: Localizer
-    calibration: Calibration
-    # With a plan, the calibration rows are kept as they are, since a level sets their localizer.
-    space: search.Space
-    scores: Floats  # (kinds of score, n)
+    X: Any
+    y: NDArray[Any]
+    outputs: Floats
+    holdout: Holdout
+    level: float
+    n: int  # calibration rows
+    seed: int
 
 
-class LocalizedEstimator(BaseEstimator, ABC):  # type: ignore[misc]
+class _Job(NamedTuple):
+    """What the folds of one call of `fit` have in common."""
+
+    X: Any
+    y: NDArray[Any]
+    common: Fit
+    tunes: bool
+    # Fits the model on these rows.
+    train: Callable[[Positions], Trained]
+    groups: Positions | None
+    rng: np.random.Generator
+    seed: int
+
+
+class LocalizedEstimator(Protocol, ABC):
     _NEEDS: ClassVar[tuple[str, ...]]  # the methods that the model must have
 
-    def __init__(
-        self,
-        estimator: Any,
-        localizer: Localizer | str,
-        coverage: Coverage,
-        prefit: bool,
-        calibration_size: float,
-        random_state: Seed,
-    ) -> None:
-        self.estimator = estimator
-        self.localizer = localizer
-        self.coverage = coverage
-        self.prefit = prefit
-        self.calibration_size = calibration_size
-        self.random_state = random_state
+    def fit(self, X: Rows, y: Vector, *, groups: Vector | None = None, **params: Any) -> Self:
+        """Train the model (unless `prefit`), tune and calibrate.
 
-    def fit(self, X: Data, y: Data) -> Self:
-        """Trains the model (unless `prefit`), tunes and calibrates, on `X` (n, d) and `y` (n,).
+        The calibration rows take no part in training or tuning.
 
-        The rows are split at random. The calibration rows take no part in training or tuning.
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of n rows
+            The model gets it untouched.
+        y : array of shape (n,)
+            The targets.
+        groups : array of shape (n,), optional
+            Labels of rows that belong together, such as one patient's visits. No group is ever on
+            both sides of a split, and the coverage is for rows of new groups.
+        **params : dict
+            They go to the model's ``fit``. Those with an entry for each row, such as
+            ``sample_weight``, are cut to the rows of that fit. They never weight the calibration.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        See Also
+        --------
+        calibrate : Calibrates again, on fresh rows.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import Ridge
+        >>> X, patient = np.random.default_rng(0).normal(size=(400, 2)), np.arange(400) // 4
+        >>> lcp.LocalizedRegressor(Ridge()).fit(X, X[:, 0] ** 2, groups=patient).n_features_in_
+        2
         """
-        localizer, level = self._explicit_localizer(), self._level()
-        trains, rng = not flag(self.prefit, "prefit"), generator(self.random_state)
-        X = encoding.accept(X, "X")
+        localizer, level, rng = (
+            self._explicit_localizer(),
+            self._level(),
+            generator(self.random_state),
+        )
+        trains, shuffle = not flag(self.prefit, "prefit"), flag(self.shuffle, "shuffle")
+        if self.cv is not None and not (trains and shuffle):
+            other, reason = (
+                ("shuffle=False", "trains on later rows")
+                if trains
+                else ("prefit=True", "trains a model for each fold")
+            )
+            raise ValueError(f"cv cannot go with {other}, as it {reason}")
+        params, X = self._routed(params), encoding.accept(X, "X")
         n = rows.require_some(X, "X")
-        y = self._targets(y, n)
+        common = Fit(
+            columns=rows.columns_of(X), plan=None, localizer=localizer or Uniform(), nested=True
+        )
+        common.update(self._options())
+        y = self._targets(common, y, n)
         if localizer is not None and localizer != Uniform():
             _require_measurable(X, localizer)
-        count = splits.calibration_count(
-            self.calibration_size, n, level, trains=trains, tunes=localizer is None
-        )
-        calibrating, others = np.split(rng.permutation(n), [count])
+        common["strata"] = strata.source_of(self.strata, X)
+        codes = None if groups is None else coded(groups, "groups", n, "X")[1].astype(np.intp)
+        lineup = Lineup.of(n, codes, shuffle, rng)
+        if self.cv is None:
+            size, tunes = self.calibration_size, localizer is None
+            calibrating, others = splits.split(lineup, size, level, trains=trains, tunes=tunes)
+        else:
+            parts, others = splits.partition(self.cv, lineup, X, y, codes), lineup
         seed = int(rng.integers(2**31))
 
-        model = self._model(X, others, seed)
-        fit = Fit(columns=rows.columns_of(X), plan=None, localizer=localizer or Uniform())
-        fit.update(self._conventions(model, y))
-        fit["model"] = _trained(model, X, y, others) if trains else model
-        if localizer is None and self._tunes(y, others, level, count):
-            tuning, outputs = self._held_out(fit, model, X, y, others)
-            X_tuning = rows.take(X, tuning)
-            fit["plan"] = self._learn(fit, X_tuning, y[tuning], outputs, level, count, seed)
-        return self._calibrate(fit, rows.take(X, calibrating), y[calibrating])
+        model = self._model(X, others.rows, seed)
+        common.update(self._conventions(model, y))
+        trainer = Trainer(model, X, y, params, "classes" in common)
+        if self.estimator is None:
+            trainer = trainer._replace(
+                params=default_models.addressed(model, params), routing=False
+            )
+        train = trainer.trained if trains else lambda _: Trained(model=model)
+        job = _Job(X, y, common, localizer is None, train, codes, rng, seed)
+        with thread_limit():
+            if self.cv is None:
+                return self._keep(
+                    self._fold(job, calibrating, others, lambda: self._held_out(job, others))
+                )
+            return self._keep(common | Fit(folds=self._folds(job, lineup, parts)))
 
-    def calibrate(self, X: Data, y: Data) -> Self:
-        """Calibrates again, on fresh rows alone. The model and the localizer stay as they are."""
-        X = self._conform(X)
-        return self._calibrate(self._fit, X, self._targets(y, rows.require_some(X, "X")))
+    def calibrate(self, X: Rows, y: Vector) -> Self:
+        """Calibrate again, on fresh rows alone.
+
+        The model and the localizer stay as they are. With ``prefit=True`` and no fit yet, this does
+        what `fit` does. It is refused after `cv`, whose folds each have rows of their own.
+
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of n rows
+            Rows that the model has not seen. If they come in groups, pass one of each.
+        y : array of shape (n,)
+            Their targets.
+
+        Returns
+        -------
+        self
+            The estimator.
+
+        See Also
+        --------
+        fit : Also trains and tunes.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import Ridge
+        >>> X = np.random.default_rng(0).normal(size=(400, 2))
+        >>> model = Ridge().fit(X[:200], X[:200, 0] ** 2)
+        >>> lcp.LocalizedRegressor(model, prefit=True).calibrate(X[200:], X[200:, 0] ** 2).estimator_
+        Ridge()
+        """
+        if not self.__sklearn_is_fitted__() and flag(self.prefit, "prefit"):
+            return self.fit(X, y)
+        fit, X = self._fit, self._conform(X)
+        if "folds" in fit:
+            raise ValueError(
+                "calibrate cannot follow a fit with cv, whose folds vote: call fit again"
+            )
+        y = self._targets(fit, y, rows.require_some(X, "X"))
+        with thread_limit():
+            if "tolerance" not in fit:
+                fit = fit | Fit(tolerance=self._tolerance(fit, X, np.arange(len(y))))
+            return self._keep(self._calibrated(fit, X, y, None))
 
     @property
     def estimator_(self) -> Any:
-        """The fitted model."""
-        return self._fit["model"]
+        """The fitted model. After `cv`, one model that averages those of the folds."""
+        fit = self._fit
+        return Averaged(self.__copy__()) if "folds" in fit or "numbered" in fit else fit["model"]
 
     @property
     def localizer_(self) -> Localizer | str:
-        """The localizer as given, or for "auto" a line of text that says what was chosen."""
-        fit = self._fit
-        return fit["localizer"] if fit["plan"] is None else self._report(fit)
+        """The localizer as given, or for "auto" text that says what was chosen, fold by fold."""
+        folds = self._state[1]
+        if all(fold.fit["plan"] is None for fold in folds):
+            return folds[0].fit["localizer"]
+        lines = (repr(Uniform()) if f.fit["plan"] is None else self._report(f) for f in folds)
+        return Report("\n".join(lines))
 
-    @property
-    def n_features_in_(self) -> int:
-        width = self._fit["columns"][0]
-        if width is None:
-            raise AttributeError("n_features_in_ is not defined, as X had no columns")
-        return width
+    def _held_out(self, job: _Job, others: Lineup) -> HeldOut:
+        if self.prefit:
+            places = others._replace(rows=np.arange(len(others.rows)))
+            return [(job.train(others.rows), places.thinned(splits.MOST_TUNING_ROWS).rows)]
+        return [(job.train(others.rows[seen]), held) for seen, held in splits.folds(others)]
 
-    @property
-    def feature_names_in_(self) -> NDArray[Any]:
-        names = self._fit["columns"][1]
-        if names is None or not all(isinstance(name, str) for name in names):
-            raise AttributeError("feature_names_in_ is not defined, as X had no column names")
-        return np.array(names, dtype=object)
+    def _folds(self, job: _Job, lineup: Lineup, parts: list[Positions]) -> list[Fit]:
+        """The model that is trained without two folds serves the tuning of both."""
 
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_fitted" in vars(self)
+        @functools.cache
+        def without(*pair: int) -> Trained:
+            return job.train(np.delete(lineup.rows, np.concatenate([parts[each] for each in pair])))
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        model = self._default_model([], 0) if self.estimator is None else self.estimator
-        if isinstance(model, BaseEstimator):
-            accepted = get_tags(model).input_tags
-            # Distances need dense, complete features.
-            reads_no_distance = self.localizer in ("auto", Uniform())
-            tags.input_tags.allow_nan = accepted.allow_nan and reads_no_distance
-            tags.input_tags.sparse = accepted.sparse and reads_no_distance
-            tags.input_tags.positive_only = accepted.positive_only
-        return tags
+        def fold(own: int) -> Fit:
+            rest = np.delete(np.arange(len(lineup.rows)), parts[own])
+            others = [other for other in range(len(parts)) if other != own]
 
-    def __sklearn_clone__(self) -> Self:
-        """A clone shares a prefit model, which would be of no use unfitted."""
-        twin: Self = super().__sklearn_clone__()
-        if self.prefit is True:
-            twin.estimator = self.estimator
-        return twin
+            def models() -> HeldOut:
+                return [
+                    (without(*sorted((own, o))), np.searchsorted(rest, parts[o])) for o in others
+                ]
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = dict(vars(self))
-        if "_fitted" in state:
-            state["_fitted"] = self._fit
-        return pickles.versioned(state)
+            return self._fold(job, lineup.part(parts[own]), lineup.part(rest), models)
 
-    def __setstate__(self, stamped: dict[str, Any]) -> None:
-        self.__dict__.update(pickles.opened(stamped, type(self).__name__))
-        if "_fitted" in vars(self):
-            self._keep(vars(self)["_fitted"])
+        return [fold(own) for own in range(len(parts))]
 
-    def _keep(self, fit: Fit) -> None:
-        """One assignment, so that a fit that fails or is interrupted changes nothing."""
-        self._fitted: tuple[Fit, dict[tuple[int, Localizer], Calibration]] = (fit, {})
+    def _fold(
+        self,
+        job: _Job,
+        calibrating: Lineup,
+        others: Lineup,
+        held_out: Callable[[], HeldOut],
+    ) -> Fit:
+        X, y, level = job.X, job.y, self._level()
+        fit = job.common.copy()
+        fit.update(job.train(others.rows))  # type: ignore[typeddict-item]
+        fit["tolerance"] = self._tolerance(
+            fit, X, (others if len(others.rows) else calibrating).rows
+        )
+        if "classes" in fit:
+            fit["seed"] = int(job.rng.integers(2**63))
+        if job.tunes and _can_tune(others) and self._is_worth_tuning(level, calibrating.unit_count):
+            fit["plan"] = self._tuned(job, fit, others, held_out(), len(calibrating.rows))
+        positions, groups = np.sort(calibrating.rows), None
+        if job.groups is not None and fit["plan"] is None:
+            # With one random row of each group, the guarantee is exact.
+            positions = job.rng.permutation(positions)
+            positions = np.sort(positions[np.unique(job.groups[positions], return_index=True)[1]])
+        elif job.groups is not None and len(np.unique(job.groups[positions])) < len(positions):
+            groups = job.groups[positions]
+        return self._calibrated(fit, rows.take(X, positions), y[positions], groups)
 
-    @property
-    def _fit(self) -> Fit:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit first")
-        return self._fitted[0]
+    def _tuned(self, job: _Job, fit: Fit, others: Lineup, models: HeldOut, n: int) -> Any:
+        """A plan for n calibration rows, or None."""
+        places = np.concatenate([held for _, held in models])
+        order = np.argsort(places)
+        kept = Lineup(order, others.units[places[order]], others.timed).thinned(
+            splits.MOST_TUNING_ROWS
+        )
+        if not _can_tune(kept) or any(own["model"] is None for own, _ in models):
+            return None
+        each = [
+            self._outputs(fit, own, rows.take(job.X, others.rows[held]))[0] for own, held in models
+        ]
+        tuning, outputs = others.rows[places[kept.rows]], np.concatenate(each)[kept.rows]
+        X, y = rows.take(job.X, tuning), job.y[tuning]
+        return self._learn(fit, Tuning(X, y, outputs, Holdout.of(kept), self._level(), n, job.seed))
 
-    def _calibration(self, kind: int, where: search.Choice, level: float) -> Calibration:
-        """The plan's calibration of one kind of score, for one level."""
-        fit, built = self._fitted
-        scores = fit["scores"][kind]
-        localizer = search.localizer_of(where, level, len(scores))
-        if (kind, localizer) not in built:
-            line = search.line_of(fit["space"], where)
-            built[kind, localizer] = calibrate(line, scores, localizer=localizer)
-        return built[kind, localizer]
+    def _tolerance(self, fit: Fit, X: Any, positions: Positions) -> tolerance.Tolerance:
+        some = rows.take(X, positions[: tolerance.PROBED_ROWS])
+        return tolerance.measure(functools.partial(self._outputs, fit, fit), some)
 
-    def _calibrate(self, fit: Fit, X: Data, y: NDArray[Any]) -> Self:
-        fit, outputs = fit.copy(), self._outputs(fit, fit["model"], X)
+    def _calibrated(self, fit: Fit, X: Any, y: NDArray[Any], groups: Positions | None) -> Fit:
+        fit, outputs, labels = (
+            fit.copy(),
+            self._outputs(fit, fit, X)[0],
+            strata.labels(fit.get("strata"), X),
+        )
+        fit.pop("groups", None)
         if fit["plan"] is None:
-            scores = self._fixed_scores(fit, y, outputs)
-            fit["calibration"] = calibrate(places(fit, X), scores, localizer=fit["localizer"])
-        else:
-            fit["space"], fit["scores"] = self._planned_scores(fit, X, y, outputs)
-        self._keep(fit)
-        return self
+            return fit | self._fixed(fit, Batch(X, labels), y, outputs)
+        reader, known = Reader.learn(Uniform(), np.zeros(len(y)), strata=labels)
+        if reader.strata is not None and known.strata is not None:
+            fit["keys"], fit["codes"] = reader.strata.keys, known.strata
+        if groups is not None:
+            fit["groups"] = groups
+        return fit | self._planned(fit, X, y, outputs)
 
-    def _conform(self, X: Data) -> Data:
+    def _conform(self, X: Any) -> Any:
         columns = self._fit["columns"]
         return rows.conform(encoding.accept(X, "X"), "X", columns, type(self).__name__)
+
+    def _batch(self, X: Any) -> Batch:
+        X = self._conform(X)
+        return Batch(X, strata.labels(self._fit.get("strata"), X))
+
+    def _mean_outputs(self, X: Any) -> Floats:
+        X, fits = self._conform(X), [fold.fit for fold in self._state[1]]
+        with thread_limit():
+            each = [self._outputs(fit, fit, X)[0] for fit in fits]
+        return (
+            each[0] if len(each) == 1 else functools.reduce(np.add, (e / len(each) for e in each))
+        )
 
     def _level(self) -> float:
         """The level to tune for."""
@@ -190,7 +318,7 @@ class LocalizedEstimator(BaseEstimator, ABC):  # type: ignore[misc]
             return None
         return check_localizer(self.localizer, weighted=False)
 
-    def _model(self, X: Data, training: splits.Positions, seed: int) -> Any:
+    def _model(self, X: Any, training: Positions, seed: int) -> Any:
         if self.estimator is None:
             if self.prefit:
                 raise ValueError("estimator is None, but prefit=True needs a fitted model")
@@ -204,62 +332,49 @@ class LocalizedEstimator(BaseEstimator, ABC):  # type: ignore[misc]
                 raise TypeError(f"estimator is {self.estimator!r}, but must have {method}")
         return self.estimator
 
-    def _held_out(
-        self, fit: Fit, model: Any, X: Data, y: NDArray[Any], others: splits.Positions
-    ) -> tuple[splits.Positions, Floats]:
-        """The tuning rows, and their outputs from models that did not see them."""
-        if self.prefit:
-            tuning = others[: splits.MOST_TUNING_ROWS]
-            return tuning, self._outputs(fit, model, rows.take(X, tuning))
-        folds = list(splits.folds(others))
-        outputs = [
-            self._outputs(fit, _trained(model, X, y, seen), rows.take(X, held))
-            for seen, held in folds
-        ]
-        return np.concatenate([held for _, held in folds]), np.concatenate(outputs)
-
-    def _tunes(self, y: NDArray[Any], others: splits.Positions, level: float, n: int) -> bool:
-        """Whether a plan for n calibration rows is worth learning from the other rows."""
-        return len(others) >= splits.FEWEST_TUNING_ROWS
+    def _is_worth_tuning(self, level: float, n: int) -> bool:
+        """Whether a plan could help n calibration rows, or groups."""
+        return True
 
     def _conventions(self, model: Any, y: NDArray[Any]) -> Fit:
-        """What is settled before anything is learned."""
+        """What the model and the targets settle before anything is learned."""
         return Fit()
 
     @abstractmethod
-    def _default_model(self, X: Data, seed: int) -> Any: ...
+    def _options(self) -> Fit:
+        """The estimator's own parameters, checked."""
 
     @abstractmethod
-    def _targets(self, y: Data, n: int) -> NDArray[Any]: ...
+    def _default_model(self, X: Any, seed: int) -> Any: ...
 
     @abstractmethod
-    def _outputs(self, fit: Fit, model: Any, X: Data) -> Floats:
-        """The model's checked predictions or probabilities."""
+    def _targets(self, fit: Fit, y: object, n: int) -> NDArray[Any]: ...
 
     @abstractmethod
-    def _learn(
-        self, fit: Fit, X: Data, y: NDArray[Any], outputs: Floats, level: float, n: int, seed: int
-    ) -> Any:
-        """A plan for n calibration rows, or None if there is nothing to learn."""
+    def _outputs(self, fit: Fit, trained: Trained, X: Any) -> tuple[Floats, bool]:
+        """A model's checked predictions or probabilities, and if they came in low precision."""
 
     @abstractmethod
-    def _fixed_scores(self, fit: Fit, y: NDArray[Any], outputs: Floats) -> Floats: ...
+    def _learn(self, fit: Fit, tuning: Tuning) -> Any:
+        """A plan, or None if there is nothing to learn."""
 
     @abstractmethod
-    def _planned_scores(
-        self, fit: Fit, X: Data, y: NDArray[Any], outputs: Floats
-    ) -> tuple[search.Space, Floats]: ...
+    def _fixed(self, fit: Fit, batch: Batch, y: NDArray[Any], outputs: Floats) -> Fit:
+        """What is kept of the calibration rows under a fixed localizer."""
 
     @abstractmethod
-    def _report(self, fit: Fit) -> str: ...
+    def _planned(self, fit: Fit, X: Any, y: NDArray[Any], outputs: Floats) -> Fit:
+        """What is kept of them under a plan."""
+
+    @abstractmethod
+    def _report(self, fold: Fold) -> str: ...
 
 
-def places(fit: Fit, X: Data) -> Data:
-    """What a fixed localizer measures. `Uniform` needs no table that NumPy could read."""
-    return np.zeros(rows.count(X)) if isinstance(fit["localizer"], Uniform) else X
+def _can_tune(lineup: Lineup) -> bool:
+    return len(lineup.rows) >= splits.FEWEST_TUNING_ROWS and lineup.unit_count > splits.FOLDS
 
 
-def _require_measurable(X: Data, localizer: Localizer) -> None:
+def _require_measurable(X: Any, localizer: Localizer) -> None:
     """Checks before the split, so that an error comes at once and names the user's own row."""
     table = Table(X, "X")
     if table.layout.width == 0:
@@ -272,9 +387,3 @@ def _require_measurable(X: Data, localizer: Localizer) -> None:
             f"{error}. For {localizer!r}, the argument must be converted from strings or objects "
             'to numbers: do that, pick other columns= or use localizer="auto"'
         ) from None
-
-
-def _trained(model: Any, X: Data, y: NDArray[Any], positions: splits.Positions) -> Any:
-    model = clone(model, safe=False)
-    model.fit(rows.take(X, positions), y[positions])
-    return model

@@ -1,6 +1,7 @@
 """Prediction sets around any classifier, with nothing to tune."""
 
-from typing import Any
+import functools
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,35 +9,89 @@ from sklearn.base import ClassifierMixin
 from sklearn.exceptions import NotFittedError
 
 from .._inputs import rows
-from .._inputs.arrays import Data, Floats
+from .._inputs.arrays import Floats, Rows
 from .._inputs.labels import Labels, labels_of, positions
-from .._inputs.options import Coverage, Seed, choice, flag, levels, refuses_alpha
-from .._inputs.tables import Layout, Table
+from .._inputs.models import Classifier, Splitter
+from .._inputs.options import Coverage, Seed, flag, generator, levels, refuses_alpha
 from .._localizers.families import Localizer
-from .._prediction.label_scores import label_scores, true_scores
-from .._prediction.probabilities import probabilities
-from .._prediction.sets import Sets, Verdict, sets_of
-from . import default_models, splits, targets
-from .auto import labels, report, search
-from .base import Fit, LocalizedEstimator, places
+from .._prediction.label_scores import APS, LabelScore, checked_score, draws_for, true_scores
+from .._prediction.probabilities import of_model
+from .._prediction.sets import Sets, sets_of
+from .._runtime.run import Run, thread_limit
+from . import default_models, targets, tolerance, verdicts
+from .auto import labels, report, sizing
+from .auto.ranks import coarse, power_near
+from .base import LocalizedEstimator, Tuning
+from .fold import Batch, Fit, Fold
+from .strata import StrataFunction
+from .training import Trained
 
 
 class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[misc]
-    """Wraps a classifier so that its sets hold the true label with chance at least `coverage`.
+    """Wrap a classifier so that its sets hold the true label with chance at least `coverage`.
 
-    `estimator` is any scikit-learn classifier or pipeline with `predict_proba`, by default a
-    random forest. A label is kept when the localized p-value of its score exceeds 1 − coverage.
-    The `conformity_score` "lac" is 1 − the label's probability, and "aps" is the total probability
-    of all labels at least as likely. `allow_empty=False` adds the likeliest label to an empty set.
+    A label is kept when the localized p-value of its score exceeds 1 − coverage.
 
-    With `localizer="auto"`, the model's held-out scores teach it how hard each row is, and how
-    widely to localize on that. The other arguments are those of `LocalizedRegressor`.
+    Parameters
+    ----------
+    estimator : classifier, optional
+        Any classifier or pipeline with ``predict_proba``, by default a random forest. It gets X
+        untouched, and is cloned unless `prefit`.
+    localizer : Localizer or "auto", default "auto"
+        With "auto", the model's held-out scores teach it how hard each row is, and how widely to
+        localize on that. Any other localizer is used as given, on the columns of X.
+    coverage : float or sequence of floats, default 0.9
+        The share of targets to be covered. "auto" is tuned for the highest.
+    prefit : bool, default False
+        Whether `estimator` is already fitted, on other rows. It is then used as it is, and must not
+        be fitted again while this estimator is in use.
+    calibration_size : float or int, default 0.3
+        The share of the rows (or of the groups), or the number of rows, that `fit` sets aside to
+        calibrate.
+    conformity_score : {"lac", "aps"} or APS, default "lac"
+        "lac" is 1 − the label's probability, and gives the smallest sets. `APS` adapts more to the
+        row. "aps" is its unrandomized form, which gives full sets to a model that is sure.
+    allow_empty : bool, default True
+        If False, an empty set gets the likeliest label.
+    random_state : int or numpy.random.Generator, optional
+        Seeds the splits and all that is learned.
+    strata : str, int or callable, optional
+        A column of X, by name or position, or ``function(X)`` that labels each row by that row
+        alone. The coverage then holds within each stratum.
+    shuffle : bool, default True
+        If False, the rows are in time order: the last ones calibrate, and every held-out prediction
+        comes from earlier rows. That alone restores no guarantee under drift.
+    cv : int or splitter, optional
+        At least 3 folds, or a scikit-learn splitter whose test folds partition the rows. Every row
+        then trains and calibrates, and the folds vote. The coverage is at least 2 · coverage − 1 in
+        the worst case, and in practice a little above `coverage`.
+    per_class : bool, default False
+        Cover each class, within each stratum if there are strata. A class with too few calibration
+        rows is in every set.
 
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted model. After `cv`, one that averages those of the folds.
+    localizer_ : Localizer or str
+        The localizer as given, or text that says what "auto" chose.
+    classes_ : ndarray of shape (K,)
+        The label of each column.
+
+    See Also
+    --------
+    split_set : For probabilities and a localizer of your own.
+    LocalizedRegressor : For numbers.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import localcp as lcp
     >>> from sklearn.linear_model import LogisticRegression
     >>> rng = np.random.default_rng(0)
     >>> X = rng.uniform(-1, 1, (1000, 1))
     >>> y = np.where(X[:, 0] + 0.4 * rng.normal(size=1000) > 0, "right", "left")
-    >>> classifier = LocalizedClassifier(LogisticRegression(), allow_empty=False, random_state=0)
+    >>> classifier = lcp.LocalizedClassifier(LogisticRegression(), allow_empty=False, random_state=0)
     >>> sets = classifier.fit(X, y).predict_set([[-0.9], [0.0]])
     >>> [classifier.classes_[kept].tolist() for kept in sets]
     [['left'], ['left', 'right']]
@@ -46,107 +101,234 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
 
     def __init__(
         self,
-        estimator: Any = None,
+        estimator: Classifier | None = None,
         *,
-        localizer: Localizer | str = "auto",
+        localizer: Localizer | Literal["auto"] = "auto",
         coverage: Coverage = 0.9,
         prefit: bool = False,
         calibration_size: float = 0.3,
-        conformity_score: str = "lac",
+        conformity_score: LabelScore = "lac",
         allow_empty: bool = True,
         random_state: Seed = None,
+        strata: str | int | StrataFunction | None = None,
+        shuffle: bool = True,
+        cv: int | Splitter | None = None,
+        per_class: bool = False,
     ) -> None:
-        super().__init__(estimator, localizer, coverage, prefit, calibration_size, random_state)
+        self.estimator = estimator
+        self.localizer = localizer
+        self.coverage = coverage
+        self.prefit = prefit
+        self.calibration_size = calibration_size
+        self.random_state = random_state
+        self.strata = strata
+        self.shuffle = shuffle
+        self.cv = cv
         self.conformity_score = conformity_score
         self.allow_empty = allow_empty
+        self.per_class = per_class
 
     @property
     def classes_(self) -> NDArray[Any]:
         """The label of each column: those given to `fit`, or a prefit model's own."""
         return self._fit["classes"]
 
-    def predict(self, X: Data) -> NDArray[Any]:
-        """The model's own labels for the m rows of `X`: shape (m,)."""
-        X = self._conform(X)
-        return np.ravel(self.estimator_.predict(X)) if rows.count(X) else self.classes_[:0]
+    def predict(self, X: Rows) -> NDArray[Any]:
+        """Give the model's own labels.
 
-    def predict_proba(self, X: Data) -> Floats:
-        """The model's own probabilities: shape (m, K), with 0 for a class it was not trained on."""
-        return self._proba(self._fit, self.estimator_, self._conform(X))
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of m rows
+            The test rows.
 
-    @refuses_alpha
-    def predict_set(self, X: Data, *, coverage: Coverage | None = None) -> Sets:
-        """Whether each of `classes_` is in each row's set: shape (m, K), or (m, K, L) for L levels.
+        Returns
+        -------
+        ndarray of shape (m,)
+            After `cv`, the likeliest by the mean of the folds' probabilities.
 
-        The level is `coverage` if given, and else the estimator's.
+        See Also
+        --------
+        predict_set : Their uncertainty.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> X = np.random.default_rng(0).normal(size=(200, 1))
+        >>> classifier = lcp.LocalizedClassifier(LogisticRegression()).fit(X, X[:, 0] > 0)
+        >>> classifier.predict([[-2], [2]])
+        array([False,  True])
         """
         fit, X = self._fit, self._conform(X)
-        coverages = levels(self.coverage if coverage is None else coverage)
-        proba = self._outputs(fit, fit["model"], X)
-        scores = np.column_stack([label_scores(proba, fit["score"]), np.full(len(proba), np.inf)])
-        if fit["plan"] is None:
-            each = [fit["calibration"].p_value(places(fit, X), scores)]
-        else:
-            where = fit["plan"]["choice"]
-            line = search.line_of(labels.place(fit["plan"], X, proba), where)
-            calibrations = [self._calibration(0, where, level) for level in coverages.values]
-            each = [calibration.p_value(line, scores) for calibration in calibrations]
-        allow_empty = flag(self.allow_empty, "allow_empty")
-        kept = 1 - np.stack(each, axis=-1) < coverages.values * (1 - 1e-12)
-        verdict = Verdict(kept[:, :-1].copy(), kept[:, -1:])
-        return sets_of(verdict, proba, coverages, allow_empty, lambda _: "", None)
+        if "folds" in fit or "numbered" in fit or rows.count(X) == 0:
+            return self.classes_[self._mean_outputs(X).argmax(axis=1)]
+        with thread_limit():
+            given = np.asarray(fit["model"].predict(X))
+        return targets.predicted(given, _classes_of(fit, fit), rows.count(X))
 
-    def _default_model(self, X: Data, seed: int) -> Any:
+    def predict_proba(self, X: Rows) -> Floats:
+        """Give the model's own probabilities.
+
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of m rows
+            The test rows.
+
+        Returns
+        -------
+        ndarray of shape (m, K)
+            With 0 for a class that it was not trained on. After `cv`, the mean of the folds'.
+
+        See Also
+        --------
+        predict_set : Sets with a guarantee.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> X = np.random.default_rng(0).normal(size=(200, 1))
+        >>> classifier = lcp.LocalizedClassifier(LogisticRegression()).fit(X, X[:, 0] > 0)
+        >>> classifier.predict_proba([[-2], [2]]).round()
+        array([[1., 0.],
+               [0., 1.]])
+        """
+        return self._mean_outputs(X)
+
+    @refuses_alpha
+    def predict_set(
+        self, X: Rows, *, coverage: Coverage | None = None, random_state: Seed = None
+    ) -> Sets:
+        """Give each row a set of labels.
+
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of m rows
+            The test rows.
+        coverage : float or sequence of L floats, optional
+            By default, the estimator's. Several levels are nested, by widening the higher ones only.
+        random_state : int or numpy.random.Generator, optional
+            For `APS`, which takes one draw for each row. None means fresh entropy. One integer,
+            reused for one-row calls, gives every row the same draw and voids the guarantee.
+
+        Returns
+        -------
+        ndarray of bool, of shape (m, K) or (m, K, L)
+            Whether each of `classes_` is in each row's set.
+
+        Warns
+        -----
+        UnboundedWarning
+            If a label is kept whatever its probability.
+
+        See Also
+        --------
+        localcp.split_set : For probabilities of your own.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> X = np.random.default_rng(0).normal(size=(200, 1))
+        >>> classifier = lcp.LocalizedClassifier(LogisticRegression()).fit(X, X[:, 0] > 0)
+        >>> classifier.predict_set([[-2], [2]]).shape
+        (2, 2)
+        """
+        (fit, folds), batch = self._state, self._batch(X)
+        coverages = levels(self.coverage if coverage is None else coverage)
+        allow_empty = flag(self.allow_empty, "allow_empty")
+        draws, each, total = (
+            draws_for(fit["score"], rows.count(batch.X), generator(random_state)),
+            [],
+            [],
+        )
+        with Run("Sets") as run:
+            for index, fold in enumerate(folds):
+                new = fold.read(batch)
+                with thread_limit():
+                    proba = verdicts.settled(fold.fit, self._outputs(fit, fold.fit, batch.X)[0])
+                with run.part(index / len(folds), (index + 1) / len(folds)):
+                    each.append(
+                        verdicts.of_fold(fold, batch.X, new, proba, draws, coverages.values, run)
+                    )
+                total.append(proba)
+        verdict, where = (
+            verdicts.joined(fit, each, coverages.values),
+            functools.partial(fold.reader.where, new),
+        )
+        named = fit["classes"].tolist() if fit.get("per_class") else None
+        return sets_of(verdict, np.sum(total, axis=0), coverages, allow_empty, where, named)
+
+    def _options(self) -> Fit:
+        flag(self.allow_empty, "allow_empty")
+        score = checked_score(self.conformity_score, "conformity_score")
+        return Fit(score=score, per_class=flag(self.per_class, "per_class"))
+
+    def _default_model(self, X: Any, seed: int) -> Any:
         return default_models.classifier(X, seed)
 
-    def _targets(self, y: Data, n: int) -> Labels:
+    def _targets(self, fit: Fit, y: object, n: int) -> Labels:
         return targets.classes(y, n)
 
-    def _tunes(self, y: Labels, others: splits.Positions, level: float, n: int) -> bool:
-        if not (super()._tunes(y, others, level, n) and search.can_localize(level, n)):
-            return False
-        # Most models refuse to train on one class, which is all that a fold may have.
-        return self.prefit or all((y[seen] != y[seen[0]]).any() for seen, _ in splits.folds(others))
+    def _is_worth_tuning(self, level: float, n: int) -> bool:
+        return sizing.can_localize(level, n)
 
     def _conventions(self, model: Any, y: Labels) -> Fit:
-        score = choice(self.conformity_score, "conformity_score", ("lac", "aps"))
-        flag(self.allow_empty, "allow_empty")
         if not self.prefit:
-            return Fit(classes=np.unique(y), score=score)
-        if not hasattr(model, "classes_"):
+            return Fit(classes=np.unique(y))
+        if getattr(model, "classes_", None) is None:
             raise NotFittedError("estimator has no classes_, but prefit=True needs a fitted model")
         classes = labels_of(model.classes_, "estimator.classes_").copy()
         positions(y, classes.tolist(), "y")
-        return Fit(classes=classes, score=score)
+        return Fit(classes=classes)
 
-    def _proba(self, fit: Fit, model: Any, X: Data) -> Floats:
-        proba = np.zeros((rows.count(X), len(fit["classes"])))
-        if len(proba):
-            known = np.asarray(model.classes_)
+    def _outputs(self, fit: Fit, trained: Trained, X: Any) -> tuple[Floats, bool]:
+        m, model = rows.count(X), trained["model"]
+        proba, given = np.zeros((m, len(fit["classes"]))), np.ones((m, 1))
+        if m:
+            known = _classes_of(fit, trained)
+            given = given if model is None else model.predict_proba(X)
             columns = positions(known, fit["classes"].tolist(), "estimator.classes_")
-            table = Table(model.predict_proba(X), "the result of estimator.predict_proba")
-            proba[:, columns] = probabilities(table, Layout(len(known), None), len(proba), "X")
-        return proba
+            # A model that saw one class may still give two columns.
+            proba[:, columns] = (
+                1 if len(known) == 1 else of_model(given, known.tolist(), m, "estimator")
+            )
+        return proba, tolerance.is_low_precision(given)
 
-    def _outputs(self, fit: Fit, model: Any, X: Data) -> Floats:
-        proba = self._proba(fit, model, X)
-        # A model's last bits can vary with a row's place in its batch, and must not decide ties.
-        return proba if fit["plan"] is None else np.round(proba * 2.0**32) / 2.0**32
+    def _learn(self, fit: Fit, tuning: Tuning) -> labels.Design:
+        X, y, proba, holdout, level, n, seed = tuning
+        step = max(labels.STEP, min(power_near(64 * fit["tolerance"]["share"]), 2.0**-5))
+        proba, score = coarse(proba, step), fit["score"]
+        draws = draws_for(score, len(y), np.random.default_rng(seed))
+        scores = true_scores(proba, positions(y, fit["classes"].tolist(), "y"), score, draws)
+        return labels.learn(
+            X,
+            np.minimum(scores, 1e9),
+            proba,
+            step,
+            level,
+            n,
+            holdout,
+            seed,
+            by_confidence=isinstance(score, APS),
+        )
 
-    def _learn(
-        self, fit: Fit, X: Data, y: Labels, outputs: Floats, level: float, n: int, seed: int
-    ) -> labels.Design:
-        scores = self._fixed_scores(fit, y, outputs)
-        return labels.learn(X, scores, outputs, level=level, n=n, seed=seed)
+    def _fixed(self, fit: Fit, batch: Batch, y: Labels, outputs: Floats) -> Fit:
+        return verdicts.calibrated(fit, batch, positions(y, fit["classes"].tolist(), "y"), outputs)
 
-    def _fixed_scores(self, fit: Fit, y: Labels, outputs: Floats) -> Floats:
-        return true_scores(outputs, positions(y, fit["classes"].tolist(), "y"), fit["score"])
+    def _planned(self, fit: Fit, X: Any, y: Labels, outputs: Floats) -> Fit:
+        return self._fixed(fit, Batch(X, None), y, outputs)
 
-    def _planned_scores(
-        self, fit: Fit, X: Data, y: Labels, outputs: Floats
-    ) -> tuple[search.Space, Floats]:
-        return labels.place(fit["plan"], X, outputs), self._fixed_scores(fit, y, outputs)[None]
+    def _report(self, fold: Fold) -> str:
+        counts = fold.counts(verdicts.calibration_points(fold)[0])
+        return report.of_labels(fold.fit["plan"], self._level(), counts, fold.fit["columns"][1])
 
-    def _report(self, fit: Fit) -> str:
-        n = fit["scores"].shape[1]
-        return report.of_labels(fit["plan"], self._level(), n, fit["columns"][1])
+
+def _classes_of(fit: Fit, trained: Trained) -> NDArray[Any]:
+    """The class of each of a model's outputs."""
+    if "numbered" in trained:
+        return trained["numbered"]
+    return np.asarray(getattr(trained["model"], "classes_", fit["classes"]))

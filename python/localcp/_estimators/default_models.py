@@ -1,49 +1,109 @@
-"""The models used when none is given. They take text, dates and missing values."""
+"""The models used when none is given. They take text, dates, missing values and sparse matrices."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestClassifier
-from sklearn.pipeline import make_pipeline
+from sklearn.ensemble import (
+    HistGradientBoostingRegressor,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from .. import _legacy
 from .._inputs import rows
-from .._inputs.arrays import Data, Floats
-from .._inputs.frames import is_frame
+from .._inputs.arrays import Floats
+from .._inputs.frames import is_frame, is_sparse, library_of
+from .._runtime.warn import warn
 from . import encoding
 
+# Gradient boosting takes dense rows alone. A wider sparse matrix goes to a forest.
+_MOST_DENSE_COLUMNS = 256
 
-def regressor(X: Data, seed: int) -> Any:
+
+def regressor(X: Any, seed: int) -> Any:
+    if is_sparse(X) and X.shape[1] > _MOST_DENSE_COLUMNS:
+        return RandomForestRegressor(max_features=1 / 3, min_samples_leaf=3, random_state=seed)
     # The usual 20 rows to a leaf would let a small table grow no trees.
     leaf = min(max(rows.count(X) // 20, 1), 20)
     return _reading(X, HistGradientBoostingRegressor(min_samples_leaf=leaf, random_state=seed))
 
 
-def classifier(X: Data, seed: int) -> Any:
-    return _reading(X, RandomForestClassifier(random_state=seed))
+def classifier(X: Any, seed: int) -> Any:
+    model = RandomForestClassifier(random_state=seed)
+    return model if is_sparse(X) and X.shape[1] > _MOST_DENSE_COLUMNS else _reading(X, model)
 
 
-def as_numbers(X: Data, categories: list[encoding.Categories]) -> Floats:
-    """Pickles name this function, so it can neither move nor be renamed."""
-    pairs = zip(encoding.columns_of(X), categories, strict=True)
+def as_numbers(X: Any, categories: list[encoding.Categories]) -> Floats:
+    pairs = zip(encoding.columns_of(X.toarray() if is_sparse(X) else X), categories, strict=True)
     numbers = np.column_stack([encoding.encode(column, known) for column, known in pairs])
     # A column with no common value says nothing, and some models refuse one that is all missing.
     numbers[:, [known == [] for known in categories]] = 0
     return numbers
 
 
-def _is_bare(column: Data) -> bool:
+# For those who pickle `estimator_` alone.
+as_numbers.__module__ = _legacy.home_of("as_numbers")
+
+
+def _is_bare(column: encoding.Column) -> bool:
     """Whether so few values are present that a fold of the rows might hold none."""
-    present = len(column) - np.isnan(column).sum() if column.dtype.kind == "f" else len(column)
+    if column.dtype.kind not in "fMmO" or encoding.categories_of(column) is not None:
+        return False
+    present = len(column) - np.isnan(encoding.encode(column, None)).sum()
     return bool(present < min(10, len(column) / 2))
 
 
-def _reading(X: Data, model: Any) -> Any:
+def _reading(X: Any, model: Any) -> Any:
     """`model`, after a step that turns the columns into numbers if `X` needs one."""
-    columns = encoding.columns_of(X)
+    columns = encoding.columns_of(X.toarray() if is_sparse(X) else X)
     categories = [[] if _is_bare(column) else encoding.categories_of(column) for column in columns]
+    if columns and all(known == [] for known in categories):
+        warn(
+            "X has no column that the default model can use: it reads numbers, times and repeated "
+            "categories, but not free text or nested cells. It will learn nothing, so pass an "
+            "estimator that can read X, such as a pipeline with TfidfVectorizer."
+        )
     has_text = any(known is not None for known in categories)
-    has_dates = is_frame(X) and any(column.dtype.kind in "MmO" for column in columns)
-    if not (has_text or has_dates):
-        return model
+    needs_reading = has_text or is_sparse(X) or any(map(_holds_times, columns))
+    if is_frame(X) and not needs_reading:
+        library = library_of(X)
+        coded = (library.is_categorical(library.column(X, j)) for j in range(len(columns)))
+        needs_reading = any(column.dtype == object for column in columns) or any(coded)
+    return _after_reading(categories, model) if needs_reading else model
+
+
+def _holds_times(column: encoding.Column) -> bool:
+    """Or any other cells that only we read as numbers."""
+    if column.dtype != object:
+        return column.dtype.kind in "Mm"
+    return not all(issubclass(kind, Real) for kind in set(map(type, column.tolist())))
+
+
+def _after_reading(categories: list[encoding.Categories], model: Any) -> Any:
     return make_pipeline(FunctionTransformer(as_numbers, kw_args={"categories": categories}), model)
+
+
+def addressed(model: Any, params: dict[str, Any]) -> dict[str, Any]:
+    """Fit parameters under the names that a default model takes."""
+    prefix = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
+    return {prefix + name: value for name, value in params.items()}
+
+
+def packed(model: Any) -> Any:
+    """A default pipeline as plain parts, so that a pickle names no function of ours."""
+    if type(model) is Pipeline and getattr(model[0], "func", None) is as_numbers:
+        first = model[0]
+        step = {name: value for name, value in vars(first).items() if name != "func"}
+        return {"reading": step, "model": model[-1]}
+    return model
+
+
+def unpacked(model: Any) -> Any:
+    if type(model) is not dict:
+        return model
+    pipeline = _after_reading([], model["model"])
+    vars(pipeline[0]).update(model["reading"])
+    return pipeline

@@ -5,14 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 from .._inputs import rows
-from .._inputs.arrays import Data, Floats
+from .._inputs.arrays import Floats, Rows
+from .._inputs.frames import is_frame, library_of
+from .._inputs.models import Classifier, unfitted_copy
 from .._inputs.options import Seed, generator
+from .._inputs.portable import Portable
 from .._inputs.tables import Layout, Table
-from .._prediction.probabilities import probabilities
+from .._prediction.probabilities import of_model
+from .._runtime.run import thread_limit
 from . import encoding, pickles
 
 # The odds stay within this factor of even, so that no weight is zero or infinite.
@@ -22,21 +25,46 @@ _REACH = 1e100
 
 
 def density_ratio(
-    X_source: Data, X_target: Data, *, classifier: Any = None, random_state: Seed = None
-) -> Callable[[Data], Floats]:
-    """Returns function(X) -> weights (m,): the estimated density of the target over the source's.
+    X_source: Rows,
+    X_target: Rows,
+    *,
+    classifier: Classifier | None = None,
+    random_state: Seed = None,
+) -> Callable[[Rows], Floats]:
+    """Estimate covariate-shift weights: the density of the target's features over the source's.
 
     With p(x) the probability that a row is from the target, w(x) = p / (1 − p) × n_source /
     n_target. **Estimated weights make the coverage guarantee approximate**: it is as good as the
     estimate. Learn them apart from the calibration rows, on the training rows for instance.
 
-    The default is logistic regression on standardized features, which is right when log w is
-    linear in them. Any scikit-learn `classifier` with `predict_proba` may take its place. It is
-    cloned and gets the tables untouched, so a pipeline may take text or missing values.
-    `random_state` seeds those of its steps that have no seed. The function can be pickled.
+    Parameters
+    ----------
+    X_source : array or data frame of shape (n_source, d)
+        Rows like the calibration rows.
+    X_target : array or data frame of shape (n_target, d)
+        Rows like the test rows.
+    classifier : classifier, optional
+        Any with ``predict_proba``. It is cloned and gets the tables untouched, so a pipeline may
+        take text or missing values. The default is logistic regression on standardized features,
+        which is right when log w is linear in them.
+    random_state : int or numpy.random.Generator, optional
+        Seeds those steps of `classifier` that have no seed.
 
+    Returns
+    -------
+    callable
+        ``function(X)`` gives the (m,) weights of m rows. It can be pickled.
+
+    See Also
+    --------
+    shift_interval : Takes the weights.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import localcp as lcp
     >>> rng = np.random.default_rng(0)
-    >>> ratio = density_ratio(rng.normal(0, 1, 20000), rng.normal(1, 1, 20000))
+    >>> ratio = lcp.density_ratio(rng.normal(0, 1, 20000), rng.normal(1, 1, 20000))
     >>> ratio([-0.5, 0.5, 1.5]).round(1)  # the truth is exp(x − 1/2)
     array([0.4, 1. , 2.7])
     """
@@ -56,17 +84,23 @@ def density_ratio(
             raise TypeError(f"classifier is {classifier!r}, but must have predict_proba")
         state["columns"] = rows.columns_of(source)
         target = rows.conform(target, "X_target", state["columns"], "X_source")
-        model = _seeded(clone(classifier), seed)
-        model.fit(rows.stack(source, target), is_target)
+        model = _seeded(unfitted_copy(classifier), seed)
+        if is_frame(source) and not (is_frame(target) and library_of(source) is library_of(target)):
+            raise TypeError(
+                f"X_target is a {type(target).__module__}.{type(target).__name__} and X_source a "
+                f"{type(source).__module__}.{type(source).__name__}: give both as one kind of table"
+            )
+        with thread_limit():
+            model.fit(rows.stack(source, target), is_target)
         state["classifier"] = model
     return _DensityRatio(state)
 
 
-class _DensityRatio:
+class _DensityRatio(Portable):
     def __init__(self, state: dict[str, Any]) -> None:
         self._state = state
 
-    def __call__(self, X: Data) -> Floats:
+    def __call__(self, X: Rows) -> Floats:
         state, X = self._state, encoding.accept(X, "X")
         if state["classifier"] is None:
             log_odds = _logistic_log_odds(state, _numbers(X, "X", Layout(*state["columns"])))
@@ -82,28 +116,33 @@ class _DensityRatio:
         return f"<density ratio from {'logistic regression' if model is None else repr(model)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (pickles.versioned(self._state),)
+        # Made by the public function and then filled in, so that a pickle names nothing private.
+        return density_ratio, ([0.0], [0.0]), pickles.versioned(self._state)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._state = pickles.opened(state, "density ratio")
 
 
 def _restore(state: dict[str, Any]) -> _DensityRatio:
-    """Pickles name this function, so it can neither move nor be renamed."""
+    """What pickles of format 1 call."""
     return _DensityRatio(pickles.opened(state, "density ratio"))
 
 
-def _numbers(X: Data, name: str, layout: Layout) -> Floats:
+def _numbers(X: Any, name: str, layout: Layout) -> Floats:
     if layout.width == 0:
         raise ValueError(f"{name} has no columns, but needs at least one")
     table = Table(X, name)
     return table.numbers(table.matching(layout, None))
 
 
-def _fit_logistic(features: Floats, is_target: Data) -> dict[str, Any]:
+def _fit_logistic(features: Floats, is_target: Any) -> dict[str, Any]:
     origin = np.sort(features, axis=0)[len(features) // 2]
     offsets = features / 2 - origin / 2
     reach = np.maximum(np.abs(offsets).max(axis=0), np.finfo(float).tiny)
     scale = reach * (offsets / reach).std(axis=0)
     scale[scale == 0] = np.inf
-    model = LogisticRegression(max_iter=1000).fit(offsets / scale, is_target)
+    with thread_limit():
+        model = LogisticRegression(max_iter=1000).fit(offsets / scale, is_target)
     intercept = float(model.intercept_[0])
     return {"origin": origin, "scale": scale, "slopes": model.coef_[0], "intercept": intercept}
 
@@ -117,19 +156,28 @@ def _logistic_log_odds(state: dict[str, Any], features: Floats) -> Floats:
     return log_odds
 
 
-def _classifier_log_odds(model: Any, X: Data) -> Floats:
+def _classifier_log_odds(model: Any, X: Any) -> Floats:
     m = rows.count(X)
     if m == 0:
         return np.empty(0)
-    table = Table(model.predict_proba(X), "the result of classifier.predict_proba")
-    proba = np.maximum(probabilities(table, Layout(2, None), m, "X"), np.finfo(float).tiny)
+    with thread_limit():
+        given = model.predict_proba(X)
+    proba = np.maximum(of_model(given, [0, 1], m, "classifier"), np.finfo(float).tiny)
     return np.log(proba[:, 1]) - np.log(proba[:, 0])
 
 
 def _seeded(model: Any, seed: int) -> Any:
+    if not hasattr(model, "get_params"):
+        return model
     unseeded = [
         key
         for key, value in model.get_params().items()
         if key.rpartition("__")[2] == "random_state" and value is None
     ]
-    return model.set_params(**dict.fromkeys(unseeded, seed))
+    if unseeded:
+        model.set_params(**dict.fromkeys(unseeded, seed))
+    return model
+
+
+# Pickles name a function by its module. The public one is the one that never moves.
+density_ratio.__module__ = "localcp"

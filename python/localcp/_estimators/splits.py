@@ -1,14 +1,16 @@
-"""Which rows train, tune and calibrate. Only their number decides, never their values."""
+"""Which rows train, tune and calibrate. Their groups and order decide, never their values."""
 
 from collections.abc import Iterator
 from numbers import Integral
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._inputs.frames import Positions
 from .._inputs.options import fewest_points, real
 
-Positions = NDArray[np.intp]
+# The rows to fit on, and those to predict.
+Fold: TypeAlias = tuple[Positions, Positions]
 
 FOLDS = 5
 # With fewer rows than this, what is learned from them is mostly noise.
@@ -16,8 +18,64 @@ FEWEST_TUNING_ROWS = 60
 MOST_TUNING_ROWS = 20_000
 
 
-def calibration_count(size: object, n: int, level: float, *, trains: bool, tunes: bool) -> int:
-    """How many of n rows calibrate, for the argument `calibration_size`."""
+class Lineup(NamedTuple):
+    """Some rows, in an order in which any cut between two units is a fair split."""
+
+    rows: Positions
+    # A number for each row that rises along the line. Rows that share it are never parted.
+    units: Positions
+    # Whether the rows are in time order. Otherwise their units are in random order.
+    timed: bool = False
+
+    @classmethod
+    def of(cls, n: int, groups: Positions | None, shuffle: bool, rng: np.random.Generator) -> Self:
+        if not shuffle:
+            return cls(
+                np.arange(n), _stretches(groups) if groups is not None else np.arange(n), True
+            )
+        rows = rng.permutation(n)
+        if groups is None:
+            return cls(rows, np.arange(n))
+        # Groups are numbered by their first rows, so that their labels play no part.
+        firsts = np.unique(groups, return_index=True)[1]
+        places = rng.permutation(len(firsts))[np.argsort(np.argsort(firsts))][groups]
+        rows = rows[np.argsort(places[rows], kind="stable")]
+        return cls(rows, places[rows])
+
+    @property
+    def starts(self) -> Positions:
+        """Where each unit begins, and the end."""
+        return np.flatnonzero(np.diff(self.units, prepend=-1, append=-1))
+
+    @property
+    def unit_count(self) -> int:
+        return max(0, len(self.starts) - 1)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its rows are exchangeable."""
+        return not self.timed and self.unit_count == len(self.rows)
+
+    def part(self, places: slice | Positions) -> "Lineup":
+        return Lineup(self.rows[places], self.units[places], self.timed)
+
+    def thinned(self, most: int) -> "Lineup":
+        """At most so many rows: the latest, or else the same share of every unit."""
+        if len(self.rows) <= most or self.timed:
+            return self.part(slice(-most, None))
+        return self.part(slice(most) if self.is_plain else np.arange(most) * len(self.rows) // most)
+
+
+def _stretches(groups: Positions) -> Positions:
+    """Numbers the stretches of time that no group reaches beyond."""
+    last = np.zeros(groups.max() + 1, np.intp)
+    np.maximum.at(last, groups, np.arange(len(groups)))
+    closes = np.maximum.accumulate(last[groups]) == np.arange(len(groups))
+    return np.cumsum(closes) - closes
+
+
+def calibration_count(size: object, n: int, level: float, *, trains: bool) -> int:
+    """How many of n rows, or groups, calibrate, for the argument `calibration_size`."""
     share, is_count = real(size, "calibration_size"), isinstance(size, Integral)
     if not (1 <= share <= n - trains if is_count else 0 < share < 1):
         raise ValueError(
@@ -26,19 +84,90 @@ def calibration_count(size: object, n: int, level: float, *, trains: bool, tunes
         )
     if n < 1 + trains:
         raise ValueError("X has 1 sample, but needs one row to train on and one to calibrate on")
-    count = int(share)
-    if not is_count:
-        count = min(max(round(share * n), 1), n - trains)
-        finite = fewest_points(level)
-        if count < finite <= (2 * n / 3 if trains else n):
-            count = finite
-    return count if trains or (tunes and n - count >= FEWEST_TUNING_ROWS) else n
+    if is_count:
+        return int(share)
+    count, finite = min(max(round(share * n), 1), n - trains), fewest_points(level)
+    return finite if count < finite <= (2 * n / 3 if trains else n) else count
 
 
-def folds(positions: Positions) -> Iterator[tuple[Positions, Positions]]:
-    """The rows to fit on and to predict, fold by fold, until there are enough to tune on."""
-    wanted = MOST_TUNING_ROWS
-    for held in np.array_split(np.arange(len(positions)), FOLDS):
+def split(
+    lineup: Lineup, size: object, level: float, *, trains: bool, tunes: bool
+) -> tuple[Lineup, Lineup]:
+    """The calibration rows, and the others."""
+    n, starts = len(lineup.rows), lineup.starts
+    count = calibration_count(size, n, level, trains=trains)
+    if not trains and not (tunes and n - count >= FEWEST_TUNING_ROWS and len(starts) > 2):
+        return lineup, lineup.part(slice(0))
+    if lineup.timed:
+        cuts = starts[1:-1][np.abs(starts[1:-1] - (n - count)) <= min(count, n - count) / 2]
+        if not len(cuts):
+            raise ValueError(
+                "groups cannot go with shuffle=False here: they overlap in time, so the last rows "
+                "cannot calibrate without parting one. Leave out groups, or use shuffle=True"
+            )
+        cut = cuts[np.abs(cuts - (n - count)).argmin()]
+        return lineup.part(slice(cut, None)), lineup.part(slice(cut))
+    if len(starts) < 3:
+        raise ValueError("groups has 1 group, but needs one to train on and one to calibrate on")
+    if isinstance(size, Integral):
+        cut = starts[1:-1][np.abs(starts[1:-1] - count).argmin()]
+    else:
+        cut = starts[
+            calibration_count(size, len(starts) - 1, level, trains=trains or not lineup.is_plain)
+        ]
+    return lineup.part(slice(cut)), lineup.part(slice(cut, None))
+
+
+def blocks(lineup: Lineup, count: int) -> list[Positions]:
+    """Places along the line, in at most `count` blocks with equally many units."""
+    starts = lineup.starts
+    units = np.array_split(np.arange(len(starts) - 1), count)
+    return [np.arange(starts[some[0]], starts[some[-1] + 1]) for some in units if len(some)]
+
+
+def folds(lineup: Lineup) -> Iterator[Fold]:
+    """Places to fit on and to predict, fold by fold, until there are enough to tune on.
+
+    In time order the latest come first, and each is predicted from all before it.
+    """
+    places, wanted = np.arange(len(lineup.rows)), MOST_TUNING_ROWS
+    parts = blocks(lineup, FOLDS + lineup.timed)
+    for held in parts[:0:-1] if lineup.timed else parts if len(parts) > 1 else ():
         if wanted > 0:
-            yield np.delete(positions, held), positions[held[:wanted]]
+            seen = places[: held[0]] if lineup.timed else np.delete(places, held)
+            yield seen, Lineup(held, lineup.units[held], lineup.timed).thinned(wanted).rows
         wanted -= len(held)
+
+
+def partition(cv: Any, lineup: Lineup, X: Any, y: Any, groups: Any) -> list[Positions]:
+    """The places of each fold, for the argument `cv`."""
+    n = len(lineup.rows)
+    if isinstance(cv, Integral) and not isinstance(cv, bool):
+        if not 3 <= int(cv) <= lineup.unit_count:
+            kind = "rows" if groups is None else "groups"
+            raise ValueError(
+                f"cv is {cv}, but must be at least 3, so that folds can vote, and at most the "
+                f"number of {kind}, {lineup.unit_count}"
+            )
+        return blocks(lineup, int(cv))
+    if not hasattr(cv, "split") or isinstance(cv, str | bytes | type):
+        raise TypeError(f"cv is {cv!r}, but must be a number of folds or a scikit-learn splitter")
+    pairs = [(np.asarray(seen), np.asarray(held)) for seen, held in cv.split(X, y, groups)]
+    every = np.arange(n)
+    if len(pairs) < 3 or not (
+        np.array_equal(np.sort(np.concatenate([held for _, held in pairs])), every)
+        and all(
+            len(held) and np.array_equal(np.sort(np.r_[seen, held]), every) for seen, held in pairs
+        )
+    ):
+        raise ValueError(
+            f"cv is {cv!r}, but must give at least 3 test folds that partition the rows, and train "
+            "on the complement of each, as KFold and GroupKFold do"
+        )
+    place_of = np.argsort(lineup.rows)
+    parts = [np.sort(place_of[held]) for _, held in pairs]
+    if sum(lineup.part(places).unit_count for places in parts) > lineup.unit_count:
+        raise ValueError(
+            f"cv is {cv!r}, but must keep each of the groups whole, as GroupKFold does"
+        )
+    return parts

@@ -1,21 +1,44 @@
 """The checks of `y` that scikit-learn's conventions add to the package's own."""
 
-import warnings
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
-from .._inputs.arrays import Data, Floats, array, vector
+from .._inputs.arrays import Floats, array, refuse, vector
 from .._inputs.labels import labels_of
+from .._inputs.options import real
+from .._runtime.warn import warn
+
+UNBOUNDED = (-math.inf, math.inf)
 
 
-def numbers(y: Data, n: int) -> Floats:
-    return vector(_given(y), "y", n)
+def range_of(y_range: Any) -> tuple[float, float]:
+    """Checks the argument `y_range`."""
+    if y_range is None:
+        return UNBOUNDED
+    need = "must be (low, high) with low < high, and None for an open side"
+    if not isinstance(y_range, tuple | list | np.ndarray) or np.shape(y_range) != (2,):
+        raise TypeError(f"y_range is {y_range!r}, but {need}")
+    ends = zip(y_range, UNBOUNDED, strict=True)
+    low, high = (
+        open_end if end is None else real(end, "an end of y_range") for end, open_end in ends
+    )
+    if not low < high:
+        raise ValueError(f"y_range is {y_range!r}, but {need}")
+    return low, high
 
 
-def classes(y: Data, n: int) -> NDArray[Any]:
+def numbers(y: object, n: int, y_range: tuple[float, float]) -> Floats:
+    values = vector(_given(y), "y", n)
+    outside = (values < y_range[0]) | (values > y_range[1])
+    refuse(outside, values, "y", f"y_range says that it lies in [{y_range[0]:g}, {y_range[1]:g}]")
+    return values
+
+
+def classes(y: object, n: int) -> NDArray[Any]:
     labels = labels_of(_given(y), "y", n)
     if labels.dtype == object:
         kinds = {isinstance(label, str) for label in set(labels.tolist())}
@@ -27,11 +50,24 @@ def classes(y: Data, n: int) -> NDArray[Any]:
     return labels
 
 
-def _given(y: Data) -> NDArray[Any]:
+def predicted(given: NDArray[Any], known: NDArray[Any], m: int) -> NDArray[Any]:
+    """The labels that a classifier's `predict` gave: as they are, or one-hot over its classes."""
+    if given.shape == (m, len(known)) and len(known) > 1 and given.dtype.kind in "biuf":
+        return known[given.argmax(axis=1)]  # type: ignore[no-any-return]
+    if given.shape not in ((m,), (m, 1)) or not set(given.ravel().tolist()) <= set(known.tolist()):
+        raise ValueError(
+            f"estimator.predict gave an array of shape {given.shape} that starts with "
+            f"{given.ravel()[:3].tolist()}, but must give each of the {m} rows one of the classes "
+            f"{known.tolist()[:30]}"
+        )
+    return given.ravel()
+
+
+def _given(y: object) -> NDArray[Any]:
     if y is None:
         raise ValueError("fitting requires y to be passed, but the target y is None")
     given = array(y, "y")
     if given.shape[1:] == (1,):
         message = "A column-vector y was passed when a 1d array was expected. It is flattened."
-        warnings.warn(message, DataConversionWarning, stacklevel=5)
+        warn(message, DataConversionWarning)
     return given

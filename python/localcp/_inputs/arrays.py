@@ -19,17 +19,26 @@ class SupportsArray(Protocol):
     def __array__(self) -> NDArray[Any]: ...
 
 
+class Sparse(Protocol):
+    """A sparse matrix of SciPy."""
+
+    def tocsr(self) -> object: ...
+
+
 Floats: TypeAlias = NDArray[np.float64]
-# Lists, arrays, and pandas, polars or Arrow frames and series. They share no static type.
-Data: TypeAlias = Any
-Vector: TypeAlias = Any
+# A table: an array, a data frame, or a list of rows.
+Data: TypeAlias = SupportsArray | Sequence[object]
+# One value for each row: an array, a series or a list.
+Vector: TypeAlias = SupportsArray | Sequence[object]
+# Whatever a user's model takes.
+Rows: TypeAlias = Data | Sparse
 Infinities: TypeAlias = Literal["none", "positive", "both"]
 
 _KINDS = {"U": "text", "S": "text", "T": "text", "c": "complex numbers"}
 _KINDS |= {"M": "dates", "m": "durations", "V": "records"}
 
 
-def array(value: Data, name: str) -> NDArray[Any]:
+def array(value: object, name: str) -> NDArray[Any]:
     """`value` as an array of any type, in which masked entries are missing values."""
     if type(value) is np.ndarray:
         return value
@@ -60,7 +69,7 @@ def _number(item: object) -> float:
     raise TypeError(f"text such as {item!r}" if isinstance(item, str | bytes) else repr(item))
 
 
-def floats(value: Data, name: str) -> Floats:
+def floats(value: object, name: str) -> Floats:
     """`value` as aligned float64 in C order, with NaN where it is missing. May share memory."""
     values = array(value, name)
     if values.dtype == np.float64 and values.flags.c_contiguous and values.flags.aligned:
@@ -123,7 +132,7 @@ def one_column(values: NDArray[Any], name: str, rows: int | None, of: str) -> ND
 
 
 def vector(
-    value: Data,
+    value: object,
     name: str,
     rows: int | None = None,
     of: str = "X",
@@ -133,13 +142,13 @@ def vector(
     return checked(one_column(floats(value, name), name, rows, of), name, infinities)
 
 
-def positive_vector(value: Data, name: str, rows: int, of: str) -> Floats:
+def positive_vector(value: object, name: str, rows: int, of: str) -> Floats:
     values = vector(value, name, rows, of)
     refuse(values <= 0, values, name, "must be positive")
     return values
 
 
-def shift_weights(value: Data, name: str, rows: int, of: str, *, test: bool = False) -> Floats:
+def shift_weights(value: object, name: str, rows: int, of: str, *, test: bool = False) -> Floats:
     """Density ratios. Test points may all have zero, or a result would depend on its batch."""
     values = vector(value, name, rows, of)
     refuse(values < 0, values, name, "must not be negative")
@@ -170,7 +179,7 @@ def picked_rows(rows: object, length: int) -> NDArray[np.intp]:
     return index.astype(np.intp)
 
 
-def require_both(first: Data, second: Data, names: tuple[str, str]) -> None:
+def require_both(first: object, second: object, names: tuple[str, str]) -> None:
     if (first is None) != (second is None):
         given, absent = names if second is None else names[::-1]
         raise ValueError(f"{given} was given without {absent}: give both or neither")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Data, array, one_column
+from .arrays import array, one_column
 
 Labels = NDArray[Any]
 
@@ -16,7 +16,7 @@ def is_missing(cell: Any) -> bool:
     return cell is None or differs is True or differs is np.True_ or type(cell).__name__ == "NAType"
 
 
-def labels_of(value: Data, name: str, rows: int | None = None, of: str = "X") -> Labels:
+def labels_of(value: object, name: str, rows: int | None = None, of: str = "X") -> Labels:
     """One label for each of the `rows` rows of the argument `of`. Flattens a column vector."""
     if value is None:
         raise TypeError(f"{name} is None, but must be an array of labels")
@@ -58,7 +58,7 @@ def positions(labels: Labels, classes: list[Any], name: str) -> NDArray[np.intp]
 
 
 def coverages_by(
-    covered: NDArray[np.bool_], groups: Data
+    covered: NDArray[np.bool_], groups: object
 ) -> tuple[list[Any], NDArray[np.intp], NDArray[np.float64]]:
     """The groups' names, their sizes, and the share of each that is covered."""
     labels = labels_of(groups, "groups", len(covered), "intervals")

@@ -14,6 +14,12 @@ class Classifier(Regressor, Protocol):
     def predict_proba(self, X: Any, /) -> Any: ...
 
 
+class Splitter(Protocol):
+    """Such as scikit-learn's `KFold` or `GroupKFold`."""
+
+    def split(self, X: Any, y: Any, groups: Any, /) -> Any: ...
+
+
 def unfitted_copy(model: Any) -> Any:
     """A clone, or a deep copy of a model that scikit-learn cannot clone."""
     from sklearn.base import clone

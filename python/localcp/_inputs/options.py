@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 
-from .arrays import Data, Floats, array, floats
+from .arrays import Floats, array, floats
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Coverage: TypeAlias = float | Sequence[float] | Floats
@@ -79,7 +79,7 @@ class Levels(NamedTuple):
         return results if self.has_axis else results[..., 0]
 
 
-def levels(value: Data, name: str = "coverage", *, closed: bool = False) -> Levels:
+def levels(value: object, name: str = "coverage", *, closed: bool = False) -> Levels:
     """One level or a sequence of them, in (0, 1), or in [0, 1] if `closed`."""
     if type(value) is float and 0 < value < 1:
         return Levels(np.array([value]), has_axis=False)
@@ -105,7 +105,7 @@ def fewest_points(level: float) -> int:
     return max(1, math.ceil(level / max(1 - level, 1e-16) - 1e-6))
 
 
-def one_level(value: Data, name: str = "coverage") -> float:
+def one_level(value: object, name: str = "coverage") -> float:
     checked = levels(value, name)
     if checked.has_axis:
         raise ValueError(f"{name} is a sequence, but this function takes one level, such as 0.9")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Data, Floats, array, floats, refuse
+from .arrays import Floats, array, floats, refuse
 from .frames import is_frame, library_of
 
 Label: TypeAlias = str | int
@@ -19,26 +19,28 @@ class Layout(NamedTuple):
     width: int
     labels: tuple[Label, ...] | None
 
-    def positions(self, columns: Sequence[Label] | None, name: str) -> list[int]:
+    def positions(
+        self, columns: Sequence[Label] | None, name: str, asker: str = "columns"
+    ) -> list[int]:
         """Where these columns are. Integers are positions, and None means all."""
         if columns is None:
             return list(range(self.width))
         found = []
         for column in columns:
             if isinstance(column, str):
-                found.append(self.find(column, name))
+                found.append(self.find(column, name, asker))
             elif -self.width <= column < self.width:
                 found.append(column % self.width)
             else:
                 raise ValueError(
-                    f"columns asks for position {column}, but {name} has {self.width} columns"
+                    f"{asker} asks for position {column}, but {name} has {self.width} columns"
                 )
         return found
 
-    def find(self, label: Label, name: str) -> int:
+    def find(self, label: Label, name: str, asker: str = "columns") -> int:
         if self.labels is None:
             raise ValueError(
-                f"columns asks for {label!r}, but {name} has no column names: "
+                f"{asker} asks for {label!r}, but {name} has no column names: "
                 "pass a data frame, or pick columns by position"
             )
         count = self.labels.count(label)
@@ -69,7 +71,7 @@ def loosely(label: object) -> object:
 class Table:
     """A view of the argument `name` as rows and columns. Only picked columns are ever read."""
 
-    def __init__(self, value: Data, name: str) -> None:
+    def __init__(self, value: object, name: str) -> None:
         self.name = name
         self.is_frame = is_frame(value)
         self.source: Any

@@ -92,7 +92,7 @@ _I = TypeVar("_I", bound=Intervals)
 
 
 def carrying(intervals: _I, thresholds: Floats) -> _I:
-    """Attaches the (m, 2) raw thresholds that a stream issued, by which it judges these rows."""
+    """Attaches the raw thresholds that a stream issued, by which it judges these rows."""
     vars(intervals)["_thresholds"] = thresholds
     return intervals
 

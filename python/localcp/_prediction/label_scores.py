@@ -70,13 +70,18 @@ def draws_for(score: LabelScore, rows: int, rng: np.random.Generator) -> Floats 
     return rng.random(rows) if isinstance(score, APS) else None
 
 
-def label_scores(proba: Floats, score: LabelScore, draws: Floats | None = None) -> Floats:
-    """Shape (m, K): the score that each label would have if it were the true one."""
+def label_scores(
+    proba: Floats, score: LabelScore, draws: Floats | None = None, slack: float = 0.0
+) -> Floats:
+    """Shape (m, K): the score that each label would have if it were the true one.
+
+    Probabilities within `slack` of the next count as equal to it.
+    """
     if score == "lac":
         return 1 - proba
     order = np.argsort(-proba, axis=1)
     falling = np.take_along_axis(proba, order, axis=1)
-    running, tied = np.cumsum(falling, axis=1), falling[:, :-1] == falling[:, 1:]
+    running, tied = np.cumsum(falling, axis=1), falling[:, :-1] - falling[:, 1:] <= slack
     totals = _at_last_tie(running, tied)
     if isinstance(score, APS) and draws is not None:
         before = np.zeros_like(running)
@@ -98,6 +103,10 @@ def _at_last_tie(running: Floats, tied: NDArray[np.bool_]) -> Floats:
 
 
 def true_scores(
-    proba: Floats, truth: NDArray[np.intp], score: LabelScore, draws: Floats | None = None
+    proba: Floats,
+    truth: NDArray[np.intp],
+    score: LabelScore,
+    draws: Floats | None = None,
+    slack: float = 0.0,
 ) -> Floats:
-    return label_scores(proba, score, draws)[np.arange(len(proba)), truth]
+    return label_scores(proba, score, draws, slack)[np.arange(len(proba)), truth]

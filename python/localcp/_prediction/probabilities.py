@@ -31,6 +31,21 @@ def probabilities(
     return np.clip(proba, 0, 1)
 
 
+def of_model(output: Any, classes: list[Any], rows: int, owner: str) -> Floats:
+    """What `predict_proba` gave for these classes. For two, one column is the second's."""
+    table = Table(output, f"the result of {owner}.predict_proba")
+    width = table.layout.width
+    if (width, len(classes)) == (1, 2):
+        second = probabilities(table, table.layout, rows, "X")
+        return np.hstack([1 - second, second])
+    if width != len(classes):
+        raise ValueError(
+            f"{table.name} has {width} columns, but needs one for each of the {len(classes)} "
+            f"classes {classes[:30]}"
+        )
+    return probabilities(table, Layout(width, None), rows, "X", classes)
+
+
 def columns_named(layout: Layout, classes: list[Any]) -> list[int] | None:
     """Each class's column, if the columns are named for the classes, in whatever type."""
     if layout.labels is None or layout.is_numbered() or layout.width != len(classes):

@@ -34,6 +34,15 @@ pub fn kernel_weights<'py>(
     Ok(weights.collect::<Vec<_>>().into_pyarray(py))
 }
 
+/// The same weights by the vector code.
+#[pyfunction]
+pub fn weight_block<'py>(spec: Spec, centres: In, points: In, run: Run<'py>) -> PyResult<Out<'py>> {
+    let (kernel, centres, points) = embedded(&spec, &centres, &points)?;
+    let cost = centres.len() as f64 * (points.len() * (8 + points.dims())) as f64 / 4.0;
+    let block = run.work(cost, |job| geometry::weight_block(&kernel, &centres, &points, job))?;
+    Ok(block.into_pyarray(run.py()))
+}
+
 /// Each centre's total weight.
 #[pyfunction]
 pub fn total_weights<'py>(

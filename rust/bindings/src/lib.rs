@@ -31,7 +31,7 @@ mod _core {
         answer_from_matrix, forest_leaves, supplied_sums, upper_ends, weighted_quantiles,
     };
     #[pymodule_export]
-    use crate::kernels::{kernel_weights, total_weights};
+    use crate::kernels::{kernel_weights, total_weights, weight_block};
     #[pymodule_export]
     use crate::stream::{Window, window};
     #[pymodule_export]

@@ -11,6 +11,9 @@ from .ranks import MISSING, knots_of, ranks
 # Forests take time in proportion to their columns.
 MOST_COLUMNS = 64
 BINS = 12
+ONE_HOT = 8
+# In standard deviations.
+FARTHEST = 5
 
 
 class Feature(TypedDict):
@@ -39,16 +42,42 @@ def learn(X: Any, outcomes: list[Floats]) -> Ranked:
 
 def read(ranked: Ranked, X: Any, rows: int) -> Floats:
     """Shape (rows, len(ranked))."""
-    features = np.empty((rows, len(ranked)))
-    if not features.size:
-        return features
+    return ranks_of(ranked, numbers_of(ranked, X, rows))
+
+
+def numbers_of(ranked: Ranked, X: Any, rows: int) -> Floats:
+    """The same columns before they are ranked."""
+    numbers = np.empty((rows, len(ranked)))
+    if not numbers.size:
+        return numbers
     columns = encoding.columns_of(X)
     if not columns:
         raise TypeError(f"X is a {type(X).__name__}, but must be a dense table, as it was in fit")
     for j, feature in enumerate(ranked):
-        numbers = encoding.encode(columns[feature["position"]], feature["categories"])
-        features[:, j] = ranks(feature["knots"], numbers)
+        numbers[:, j] = encoding.encode(columns[feature["position"]], feature["categories"])
+    return numbers
+
+
+def ranks_of(ranked: Ranked, numbers: Floats) -> Floats:
+    features = np.empty_like(numbers)
+    for j, feature in enumerate(ranked):
+        features[:, j] = ranks(feature["knots"], numbers[:, j])
     return features
+
+
+def standardized(ranked: Ranked, numbers: Floats) -> Floats:
+    """Numbers in standard deviations, with 0 where missing, and the commonest categories one-hot."""
+    parts = [np.empty((len(numbers), 0))]
+    for feature, column in zip(ranked, numbers.T, strict=True):
+        knots = feature["knots"] / 2
+        if feature["categories"] is not None:
+            parts.append(2.0 * (column[:, None] == np.arange(len(feature["categories"][:ONE_HOT]))))
+        elif len(knots) and knots[0] < knots[-1]:
+            middle, extent = knots[len(knots) // 2], knots[-1] - knots[0]
+            with np.errstate(all="ignore"):
+                values = (column / 2 - middle) / extent / ((knots - middle) / extent).std()
+            parts.append(np.nan_to_num(np.clip(values, -FARTHEST, FARTHEST))[:, None])
+    return np.hstack(parts)
 
 
 def best_feature(features: Floats, outcome: Floats) -> int | None:

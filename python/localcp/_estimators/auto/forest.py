@@ -15,6 +15,7 @@ from ..._inputs.arrays import Floats
 from ..._runtime.config import current
 from ..._runtime.run import Run
 from ..._runtime.threads import default_threads
+from .tuning_rows import Holdout
 
 TREES = 80
 # Each tree draws this share of the rows with replacement, which leaves 45% out of its bag.
@@ -37,21 +38,47 @@ class Forest(TypedDict):
 
 
 def grow(
-    features: Floats, quantities: Floats, *, leaf_size: int, feature_share: float, seed: int
+    features: Floats,
+    quantities: Floats,
+    holdout: Holdout,
+    *,
+    leaf_size: int,
+    feature_share: float,
+    seed: int,
 ) -> tuple[Forest, Floats, NDArray[np.bool_]]:
     """Fit trees to ``quantities[0]`` and average every quantity in their leaves.
 
-    Returns the forest, what `read` gives for the same rows, and whether each row is out of
-    each tree's bag, of shape (n, trees).
+    Returns the forest, what trees say of the same rows in the shape of `read`, and whether each
+    of those trees was grown without the row, of shape (n, trees).
     """
+    grown = _grow(features, quantities, TREES, leaf_size, feature_share, seed)
+    if holdout.folds is None:
+        return grown
+    # A row's siblings, or its future, would be in the bags. So each fold gets trees of its own.
+    trees = max(TREES // 4, 2)
+    votes = np.empty((len(quantities), len(features), trees))
+    for seen, held in holdout.folds:
+        own = _grow(features[seen], quantities[:, seen], trees, leaf_size, feature_share, seed)[0]
+        votes[:, held] = read(own, features[held])
+    return grown[0], votes, np.ones(votes.shape[1:], dtype=bool)
+
+
+def _grow(
+    features: Floats,
+    quantities: Floats,
+    count: int,
+    leaf_size: int,
+    feature_share: float,
+    seed: int,
+) -> tuple[Forest, Floats, NDArray[np.bool_]]:
     n = len(features)
     points = _single(features)
     model = ExtraTreesRegressor(
-        TREES,
+        count,
         min_samples_leaf=leaf_size,
         max_features=feature_share,
         bootstrap=True,
-        max_samples=min(round(BAG_SHARE * n), LARGEST_BAG),
+        max_samples=min(max(round(BAG_SHARE * n), 1), LARGEST_BAG),
         random_state=seed,
         n_jobs=1 if n < FEWEST_FOR_THREADS else current().threads or default_threads(),
     ).fit(points, quantities[0])

@@ -1,19 +1,21 @@
 """Where a regression model's errors are centred and how far they reach on each side.
 
-One forest predicts the target itself. It is a second opinion: the centre moves toward it as far
+After the `smooth` opinion, a forest predicts the target itself. The centre moves toward it as far
 as the tuning rows warrant, and the scatter of its trees shows where the target is unsettled. A
 second forest, which also sees that scatter, predicts the size of the remaining error.
 """
 
 import math
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._inputs.arrays import Floats
-from . import forest
+from . import forest, smooth
 from .forest import Forest
+from .ranks import coarse
+from .tuning_rows import Holdout
 
 SIGNS = (-1.0, 1.0)  # the lower tail, the upper tail
 # Errors are counted in units of their mean, and cut off here so that squares stay finite.
@@ -24,9 +26,17 @@ class Noise(TypedDict):
     origin: float  # a typical target
     unit: float  # the mean absolute error
     targets: Forest
-    trust: float  # the weight of the second opinion in the centre
+    trust: float  # the weight of the forest's opinion in the centre
     errors: Forest
     typical: Floats  # (2 tails, 3): the mean of each of the raw sizes
+    # Format 1 has neither of these.
+    step: NotRequired[float]  # of the grid on which the trees see the prediction
+    smooth: NotRequired[smooth.Smooth | None]
+
+
+class Features(NamedTuple):
+    ranks: Floats
+    standardized: Floats
 
 
 class Reading(NamedTuple):
@@ -34,49 +44,89 @@ class Reading(NamedTuple):
 
     centre: Floats  # (m,), in the target's units
     sizes: Floats  # (2 tails, 3, m): constant, from the errors, from the trees; each about 1
+    # The centre for the prediction on the coarse grid, which its last bits leave alone.
+    steady: Floats
+
+
+def mean_error(y: Floats, prediction: Floats) -> float:
+    return 2 * float(np.sum(np.abs(y / 2 - prediction / 2) / len(y)))
 
 
 def learn(
-    features: Floats, prediction: Floats, y: Floats, *, seed: int
+    features: Features, prediction: Floats, y: Floats, step: float, holdout: Holdout, seed: int
 ) -> tuple[Noise, Reading] | None:
-    """Fit to held-out predictions and read the same rows out of bag; None if nothing errs."""
-    half_error = y / 2 - prediction / 2
-    unit = 2 * float(np.sum(np.abs(half_error) / len(y)))
+    """Fit to held-out predictions, on the grid of `step`, and read the same rows as held out.
+
+    None if nothing errs.
+    """
+    unit = mean_error(y, prediction)
     if not 1e-280 < unit < 1e280:
         return None
-    origin = float(np.sort(y)[len(y) // 2])
-    target, guess = in_units(y, origin, unit), in_units(prediction, origin, unit)
-    residual = half_error / unit * 2
+    origin, judged = float(np.sort(y)[len(y) // 2]), holdout.judged
+    target, given = in_units(y, origin, unit), in_units(prediction, origin, unit)
+    mending, guess = smooth.learn(features.standardized, given, target, holdout, seed) or (
+        None,
+        given,
+    )
+    residual = (y / 2 - prediction / 2) / unit * 2 - (guess - given)
 
-    inputs = np.column_stack([features, guess])
+    inputs = np.column_stack([features.ranks, guess])
     targets, votes, out_of_bag = forest.grow(
-        inputs, target[None], leaf_size=1, feature_share=0.5, seed=seed
+        inputs, target[None], holdout, leaf_size=1, feature_share=0.5, seed=seed
     )
     opinion = _Opinion(votes[0] - guess[:, None], out_of_bag)
-    trust = opinion.trust(residual)
+    trust = opinion.trust(residual, judged)
     error = residual - trust * opinion.gap
 
     powers = np.array([np.abs(error), *(np.maximum(sign * error, 0) ** 2 for sign in SIGNS)])
     errors, moments, out_of_bag = forest.grow(
-        opinion.beside(inputs, trust), powers, leaf_size=5, feature_share=1 / 3, seed=seed + 1
+        opinion.beside(inputs, trust),
+        powers,
+        holdout,
+        leaf_size=5,
+        feature_share=1 / 3,
+        seed=seed + 1,
     )
     raw = _raw_sizes(forest.average(moments, out_of_bag), opinion.reach(trust))
-    typical = np.maximum(raw.mean(axis=-1), 1 / REACH)
+    typical = np.maximum(raw[..., judged].mean(axis=-1), 1 / REACH)
     noise = Noise(
-        origin=origin, unit=unit, targets=targets, trust=trust, errors=errors, typical=typical
+        origin=origin,
+        unit=unit,
+        targets=targets,
+        trust=trust,
+        errors=errors,
+        typical=typical,
+        step=step,
+        smooth=mending,
     )
-    return noise, _reading(noise, prediction, opinion, raw)
+    centre = prediction + (guess - given + trust * opinion.gap) * unit
+    return noise, Reading(centre, _sizes(noise, raw), centre)
 
 
-def read(noise: Noise, features: Floats, prediction: Floats) -> Reading:
+def read(noise: Noise, features: Features, prediction: Floats) -> Reading:
     """Apply the noise model to new rows. Each row's answer depends on that row alone."""
-    prediction = _snapped(prediction, noise["unit"])
-    guess = in_units(prediction, noise["origin"], noise["unit"])
-    inputs = np.column_stack([features, guess])
+    prediction, mending = _snapped(prediction, fine_step(noise)), noise.get("smooth")
+    seen = coarse(prediction, noise["step"]) if "step" in noise else prediction
+    guess = given = in_units(seen, noise["origin"], noise["unit"])
+    if mending is not None:
+        guess = smooth.mended(mending, features.standardized, given)
+    inputs = np.column_stack([features.ranks, guess])
     opinion = _Opinion(forest.read(noise["targets"], inputs)[0] - guess[:, None], None)
     moments = forest.read(noise["errors"], opinion.beside(inputs, noise["trust"]))
     raw = _raw_sizes(forest.average(moments, None), opinion.reach(noise["trust"]))
-    return _reading(noise, prediction, opinion, raw)
+    steady = seen + (guess - given + noise["trust"] * opinion.gap) * noise["unit"]
+    return Reading(steady + model_share(noise) * (prediction - seen), _sizes(noise, raw), steady)
+
+
+def model_share(noise: Noise) -> float:
+    """The weight of the model's own prediction in the centre."""
+    mending = noise.get("smooth")
+    return (1 - noise["trust"]) * (1 - (0 if mending is None else mending["share"]))
+
+
+def fine_step(noise: Noise) -> float:
+    """About a millionth of the mean error. The centre follows the prediction in these steps."""
+    return 2.0 ** (math.frexp(noise["unit"])[1] - 20)
 
 
 class _Opinion:
@@ -87,11 +137,11 @@ class _Opinion:
         self.gap = forest.average(votes, out_of_bag)
         self.scatter = self._root_mean_square(votes - self.gap[:, None])
 
-    def trust(self, residual: Floats) -> float:
+    def trust(self, residual: Floats, rows: slice) -> float:
         """The weighted least-squares slope of the residual on the gap, within [0, 1]."""
         weighted = self.gap / (self.scatter + self.scatter.mean() + 1 / REACH) ** 2
-        energy = weighted @ self.gap
-        return float(np.clip(weighted @ residual, 0, energy) / energy) if energy > 0 else 0.0
+        energy, slope = ((weighted * other)[rows].sum() for other in (self.gap, residual))
+        return float(np.clip(slope, 0, energy) / energy) if energy > 0 else 0.0
 
     def beside(self, inputs: Floats, trust: float) -> Floats:
         centre = inputs[:, -1] + trust * self.gap
@@ -106,13 +156,7 @@ class _Opinion:
         return np.sqrt(forest.average(values**2, self._out_of_bag))
 
 
-def _snapped(prediction: Floats, unit: float) -> Floats:
-    """Rounded to about a millionth of the mean error.
-
-    A model's last bits can vary with a row's place in its batch, as matrix products do. They must
-    not decide the ties among discrete targets.
-    """
-    step = 2.0 ** (math.frexp(unit)[1] - 20)
+def _snapped(prediction: Floats, step: float) -> Floats:
     with np.errstate(over="ignore"):
         snapped = np.round(prediction / step) * step
     return np.where(np.isfinite(snapped), snapped, prediction)
@@ -123,11 +167,10 @@ def _raw_sizes(moments: Floats, reach: Floats) -> Floats:
     return np.array([[moments[0], np.sqrt(moments[1 + tail]), reach[tail]] for tail in (0, 1)])
 
 
-def _reading(noise: Noise, prediction: Floats, opinion: _Opinion, raw: Floats) -> Reading:
+def _sizes(noise: Noise, raw: Floats) -> Floats:
     absolute, one_sided, trees = (raw / noise["typical"][..., None]).transpose(1, 0, 2)
     sizes = np.stack([np.ones_like(trees), (absolute + one_sided) / 2, trees], axis=1)
-    centre = prediction + noise["trust"] * opinion.gap * noise["unit"]
-    return Reading(centre, np.minimum(sizes, REACH))
+    return np.minimum(sizes, REACH)
 
 
 def in_units(values: Floats, origin: Floats | float, unit: float) -> Floats:

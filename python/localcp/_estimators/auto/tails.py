@@ -5,13 +5,16 @@ by one and the same function of a row, which is all that the guarantee needs.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from ..._inputs.arrays import Data, Floats
+from ..._inputs.arrays import Floats
+from ..._inputs.frames import Positions
 from . import columns, forest, noise, search
-from .ranks import knots_of, ranks
+from .ranks import coarse, knots_of, power_near, ranks
+from .sizing import PLANE, Choice, Space
+from .tuning_rows import Holdout
 
 # Weights of a spread's parts: constant, from the forest of errors, from the trees' scatter.
 # Some weight stays on the constant, so that no spread is zero.
@@ -22,7 +25,12 @@ MIXES = [CONSTANT] + [
     for trees in (0, 1 / 3)
 ]
 # Neighbourhoods tried, as shares of the calibration rows.
-SHARES = (1 / 4, 1 / 12, 1 / 36)
+SHARES = (1 / 5, 1 / 12, 1 / 36)
+# Equal bands of the prediction, within which the difficulty is ranked.
+BANDS = 5
+# The grid on which trees see the prediction is this much finer than the mean error, and at least
+# this much coarser than the model's own rounding.
+STEPS_PER_ERROR = 64
 
 
 class Design(TypedDict):
@@ -35,63 +43,88 @@ class Design(TypedDict):
     balance: list[float]
     # For tails that are calibrated apart: the lower one's, then the upper one's.
     tail_mixes: list[list[float]]
-    choices: list[search.Choice]
+    choices: list[Choice]
+    bands: NotRequired[list[Floats]]  # the knots of the difficulty in each; not in format 1
 
 
 class Rows(NamedTuple):
     centre: Floats  # (m,)
     sizes: Floats  # (2 tails, 3 parts, m)
-    space: search.Space
+    space: Space
 
 
 def learn(
-    X: Data, y: Floats, prediction: Floats, *, level: float, n: int, seed: int
+    X: Any,
+    y: Floats,
+    prediction: Floats,
+    slack: float,
+    level: float,
+    n: int,
+    holdout: Holdout,
+    seed: int,
 ) -> Design | None:
     """Design scores and localizers for n calibration rows; None if the model makes no errors.
 
-    Each prediction comes from a model that did not see its row.
+    Each prediction comes from a model that did not see its row, and may be off by `slack`.
     """
+    unit = noise.mean_error(y, prediction)
+    if not (max(slack, 1e-280) < unit < 1e280):
+        return None
+    step = power_near(max(unit / STEPS_PER_ERROR, STEPS_PER_ERROR * slack))
+    prediction = coarse(prediction, step)
     ranked = columns.learn(X, [y, np.abs(y / 2 - prediction / 2)])
-    features = columns.read(ranked, X, len(y))
-    learned = noise.learn(features, prediction, y, seed=seed)
+    features = _features(ranked, columns.numbers_of(ranked, X, len(y)), True)
+    learned = noise.learn(features, prediction, y, step, holdout, seed)
     if learned is None:
         return None
-    model, reading = learned
+    (model, reading), judged = learned, holdout.judged
     error = noise.in_units(y, reading.centre, model["unit"])
     errors, level = np.array([-error, error]), tail_level(level)
-    mix = _best_mix(errors, reading.sizes, level)
+    mix = _best_mix(errors[:, judged], reading.sizes[..., judged], level, holdout)
+    axes = {name: axis[judged] for name, axis in _axes(reading).items()}
+    knots = {name: knots_of(axis) for name, axis in axes.items()}
+    bands = _band(ranks(knots["prediction"], axes["prediction"]))
     plan = Design(
         view=ranked,
         noise=model,
-        feature=columns.best_feature(features, np.abs(error)),
-        knots={name: knots_of(axis) for name, axis in _axes(reading).items()},
+        feature=columns.best_feature(features.ranks[judged], np.abs(error[judged])),
+        knots=knots,
         mix=list(mix),
-        balance=_balance(errors / _mixed(mix, reading.sizes)),
+        balance=_balance((errors / _mixed(mix, reading.sizes))[:, judged]),
         tail_mixes=[],
         choices=[],
+        bands=[knots_of(axes["difficulty"][bands == band]) for band in range(BANDS)],
     )
-    space = _rows(plan, features, reading).space
-    designs = [(mix, list(space))]
+    space = _rows(plan, features.ranks, reading).space
+    designs = [
+        (mix, [PLANE, *(axis for axis in ("difficulty", "prediction", "feature") if axis in space)])
+    ]
     if mix != CONSTANT and "feature" in space:
         # Where one feature sets the noise, localizing on it beats any forest's estimate of it.
         designs.append((CONSTANT, ["feature"]))
     for tail_errors, sizes in zip(errors, reading.sizes, strict=True):
         spreads = [(_mixed(weights, sizes), axes) for weights, axes in designs]
         options = [search.Option(tail_errors / spread, spread, axes) for spread, axes in spreads]
-        position, choice = search.choose(space, options, SHARES, level, n)
+        position, choice = search.choose(space, options, SHARES, level, n, holdout)
         plan["tail_mixes"].append(list(designs[position][0]))
         plan["choices"].append(choice)
     return plan
 
 
-def describe(plan: Design, X: Data, prediction: Floats) -> Rows:
-    features = columns.read(plan["view"], X, len(prediction))
+def describe(plan: Design, X: Any, prediction: Floats) -> Rows:
+    numbers = columns.numbers_of(plan["view"], X, len(prediction))
+    features = _features(plan["view"], numbers, plan["noise"].get("smooth") is not None)
     batches = [
-        noise.read(plan["noise"], features[batch], prediction[batch])
-        for batch in forest.batches(len(features))
+        noise.read(plan["noise"], noise.Features(*(f[batch] for f in features)), prediction[batch])
+        for batch in forest.batches(len(prediction))
     ]
     reading = noise.Reading(*(np.concatenate(part, -1) for part in zip(*batches, strict=True)))
-    return _rows(plan, features, reading)
+    return _rows(plan, features.ranks, reading)
+
+
+def _features(ranked: columns.Ranked, numbers: Floats, is_smooth: bool) -> noise.Features:
+    standardized = columns.standardized(ranked, numbers) if is_smooth else numbers[:, :0]
+    return noise.Features(columns.ranks_of(ranked, numbers), standardized)
 
 
 def tail_level(coverage: float) -> float:
@@ -120,15 +153,23 @@ def tail_scores(centre: Floats, spreads: Floats, y: Floats) -> Floats:
 
 
 def _rows(plan: Design, features: Floats, reading: noise.Reading) -> Rows:
-    space = {name: ranks(plan["knots"][name], axis) for name, axis in _axes(reading).items()}
+    axes = _axes(reading)
+    space = {name: ranks(plan["knots"][name], axis) for name, axis in axes.items()}
+    if "bands" in plan:
+        within = [ranks(knots, axes["difficulty"]) for knots in plan["bands"]]
+        space["relative difficulty"] = np.choose(_band(space["prediction"]), within)
     if plan["feature"] is not None:
         space["feature"] = features[:, plan["feature"]].copy()
     return Rows(reading.centre, reading.sizes, space)
 
 
-def _axes(reading: noise.Reading) -> search.Space:
+def _band(rank: Floats) -> Positions:
+    return np.minimum(rank * BANDS, BANDS - 1).astype(np.intp)
+
+
+def _axes(reading: noise.Reading) -> Space:
     lower, upper = _mixed((0.0, 0.5, 0.5), reading.sizes)
-    return {"difficulty": lower + upper, "prediction": reading.centre}
+    return {"difficulty": lower + upper, "prediction": reading.steady}
 
 
 def _mixed(mix: Sequence[float], sizes: Floats) -> Floats:
@@ -138,7 +179,9 @@ def _mixed(mix: Sequence[float], sizes: Floats) -> Floats:
     return spread
 
 
-def _best_mix(errors: Floats, sizes: Floats, level: float) -> tuple[float, float, float]:
+def _best_mix(
+    errors: Floats, sizes: Floats, level: float, holdout: Holdout
+) -> tuple[float, float, float]:
     """The mix with the least interval score, unless a constant spread does about as well."""
 
     def losses(mix: Sequence[float]) -> Floats:
@@ -149,7 +192,7 @@ def _best_mix(errors: Floats, sizes: Floats, level: float) -> tuple[float, float
         return both
 
     best = min(MIXES, key=lambda mix: losses(mix).mean())
-    return best if search.margin_of(losses(best) - losses(CONSTANT)) < 0 else CONSTANT
+    return best if search.margin_of(losses(best) - losses(CONSTANT), holdout) < 0 else CONSTANT
 
 
 def _balance(scores: Floats) -> list[float]:

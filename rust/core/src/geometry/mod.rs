@@ -18,7 +18,7 @@ pub use kernel::{Kernel, ONE, Shape};
 pub(crate) use metric::EARTH_RADIUS;
 pub use metric::{Metric, Points};
 pub(crate) use space::{Space, TEAM};
-pub use totals::total_weights;
+pub use totals::{total_weights, weight_block};
 pub(crate) use tree::{Tree, Visitor};
 
 /// The instruction sets that this processor runs, from the portable one to the best.

@@ -1,11 +1,31 @@
 //! The bare kernel loop. Routes and tuning gauge a kernel by it, and benchmarks the rules.
 
-use super::{Blocks, Kernel, LANES, Points, TEAM};
+use super::{Blocks, Kernel, LANES, ONE, Points, TEAM};
 use crate::simd::Aligned;
 use crate::{Job, Result};
 
 /// Blocks that stay in cache while each centre of a tile takes its turn, for one feature.
 const PANEL: usize = 16;
+
+/// The weights that each centre gives to the points, row by row, as shares of the greatest.
+pub fn weight_block(
+    kernel: &Kernel,
+    centres: &Points,
+    points: &Points,
+    job: &Job,
+) -> Result<Vec<f64>> {
+    let (blocks, len) = (Blocks::new(points, job)?, points.len().max(1));
+    let mut block = vec![0.0; centres.len() * points.len()];
+    job.for_chunks(&mut block, 16 * len, |weights: &mut Aligned, offset, rows| {
+        let weights = weights.at_least(blocks.count() * LANES);
+        for (centre, row) in (offset / len..).zip(rows.chunks_mut(len)) {
+            kernel.fill(centres.row(centre), &blocks, 0, weights);
+            row.iter_mut().zip(&*weights).for_each(|(out, &w)| *out = w as i64 as f64 / ONE as f64);
+        }
+        Ok(())
+    })?;
+    Ok(block)
+}
 
 /// The sum of each centre's weights on all the points.
 pub fn total_weights(

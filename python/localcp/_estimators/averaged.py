@@ -1,0 +1,46 @@
+"""`estimator_`, where that is no single model of the user's."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.utils.metaestimators import available_if
+
+from .._inputs.arrays import Floats, Rows
+
+
+class Averaged(BaseEstimator):  # type: ignore[misc]
+    """The mean of the folds' predictions or probabilities, with the classes under their names."""
+
+    def __init__(self, owner: Any) -> None:
+        self.owner = owner
+
+    @property
+    def estimators_(self) -> list[Any]:
+        return [fold.fit["model"] for fold in self.owner._state[1]]
+
+    @property
+    def classes_(self) -> Any:
+        return self.owner.classes_
+
+    def fit(self, X: Rows, y: object) -> None:
+        raise TypeError("this model is the result of a fit: fit the localcp estimator again")
+
+    def predict(self, X: Rows) -> NDArray[Any]:
+        return self.owner.predict(X)  # type: ignore[no-any-return]
+
+    @available_if(lambda self: hasattr(self.owner, "predict_proba"))  # type: ignore[untyped-decorator]
+    def predict_proba(self, X: Rows) -> Floats:
+        return self.owner.predict_proba(X)  # type: ignore[no-any-return]
+
+    def __repr__(self) -> str:
+        return f"<mean of {len(self.estimators_)} fits of {self.estimators_[0]!r}>"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
+    def __sklearn_tags__(self) -> Any:
+        return self.owner.__sklearn_tags__()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self.owner, "estimator_")
