@@ -7,7 +7,7 @@ import numpy as np
 import localcp as lcp
 
 from .noise import Floats
-from .report import Report, Table, estimate, published
+from .report import Reference, Report, Table, estimate, published
 
 COVERAGE, N = 0.9, 2000
 # Coverage at the adjusted and at the unadjusted level, by bandwidth.
@@ -20,6 +20,8 @@ PUBLISHED = {
 }
 # Their standard errors lie between 0.001 and 0.002.
 PUBLISHED_ERROR = 0.0015
+# Their own rule, with a random centre, is held to its guarantee.
+RLCP = Reference(COVERAGE, at_least=True)
 
 
 def run(rng: np.random.Generator, quick: bool) -> Report:
@@ -39,9 +41,12 @@ def run(rng: np.random.Generator, quick: bool) -> Report:
             found["local"].append(np.mean(test_scores <= threshold))
             p = _unadjusted_p_values(x, scores, x_test, test_scores, bandwidth, rng)
             found["local, smoothed"].append(np.mean(p > 1 - COVERAGE))
+            # A generator of its own leaves the other columns' samples as they are.
+            threshold = calibration.threshold(x_test, rule="rlcp", random_state=rng.spawn(1)[0])
+            found["rlcp"].append(np.mean(test_scores <= threshold))
         for column, values in found.items():
             value = adjusted if column == "adjusted" else unadjusted
-            reference = published(value, 3, PUBLISHED_ERROR)
+            reference = RLCP if column == "rlcp" else published(value, 3, PUBLISHED_ERROR)
             table[f"Gaussian({bandwidth})", column] = estimate(values, reference)
     return Report({"Coverage": table})
 

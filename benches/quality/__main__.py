@@ -1,70 +1,68 @@
-"""Print the tables of docs/quality.md. The data folder is named by LOCALCP_DATA."""
+"""Print the figures of docs/quality.md beside their targets. LOCALCP_DATA names the data folder."""
 
 import argparse
 import json
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
-from . import classification, datasets, regression, report
+from . import classification, datasets, distributions, few_rows, groups, regression, report, streams
+from .datasets import REGRESSION, SYNTHETIC, Result
+
+
+class Part(NamedTuple):
+    measure: Callable[[str, int], Result]
+    data: tuple[str, ...]
+    tables: Callable[[report.Results], dict[str, str]]
+    seeds: int = 5
+
 
 PARTS = {
-    "regression": (regression.measure, datasets.REGRESSION),
-    "synthetic": (regression.measure_synthetic, datasets.SYNTHETIC),
-    "classification": (classification.measure, datasets.CLASSIFICATION),
-    "cost": (regression.cost, datasets.REGRESSION),
+    "regression": Part(regression.measure, REGRESSION, regression.tables),
+    "slow-peers": Part(regression.measure_slow_peers, REGRESSION, regression.summary, 1),
+    "synthetic": Part(regression.measure_synthetic, SYNTHETIC, regression.synthetic),
+    "distributions": Part(distributions.measure, REGRESSION, distributions.tables, 3),
+    "few-rows": Part(few_rows.measure, REGRESSION, few_rows.tables, 3),
+    "groups": Part(groups.measure, groups.CASES, groups.tables, 10),
+    "classification": Part(classification.measure, datasets.CLASSIFICATION, classification.tables),
+    "per-class": Part(classification.per_class, ("letter",), classification.per_class_tables, 1),
+    "streams": Part(streams.measure, streams.SERIES, streams.tables, 1),
+    "cost": Part(regression.cost, REGRESSION, regression.cost_tables, 1),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benches.quality", description=__doc__)
-    names = datasets.REGRESSION + datasets.SYNTHETIC + datasets.CLASSIFICATION
+    names = list(dict.fromkeys(name for part in PARTS.values() for name in part.data))
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--data", nargs="+", choices=names, default=names)
-    parser.add_argument("--seeds", nargs="+", type=int, default=range(5))
+    parser.add_argument("--seeds", nargs="+", type=int, help="by default, a few for each part")
     parser.add_argument("--cache", type=Path, help="keep each result here, and reuse those there")
     options = parser.parse_args()
-    for part in options.parts:
-        if part != "synthetic" and not os.environ.get("LOCALCP_DATA"):
-            print(f"Skipped {part}: set LOCALCP_DATA to the data folder (see docs/quality.md).\n")
-            continue
-        seeds = options.seeds[:1] if part == "cost" else options.seeds
-        chosen = [name for name in PARTS[part][1] if name in options.data]
-        results = {name: [run(part, name, s, options.cache) for s in seeds] for name in chosen}
-        for title, table in tables(part, results) if results else ():
-            print(f"## {title}\n\n{table}\n")
+    for name in options.parts:
+        part = PARTS[name]
+        chosen = [data for data in part.data if data in options.data]
+        if not os.environ.get("LOCALCP_DATA") and (absent := set(chosen) & set(datasets.FILES)):
+            print(f"Skipped {name} on {len(absent)} data sets: set LOCALCP_DATA (docs/data.md).\n")
+            chosen = [data for data in chosen if data not in absent]
+        seeds = options.seeds or range(part.seeds)
+        results = {data: [run(name, data, s, options.cache) for s in seeds] for data in chosen}
+        for title, table in part.tables(results).items() if results else ():
+            print(f"## {title}\n\n{table}\n", flush=True)
 
 
-def run(part: str, name: str, seed: int, cache: Path | None) -> datasets.Result:
+def run(part: str, name: str, seed: int, cache: Path | None) -> Result:
     saved = None if cache is None else cache / f"{part}-{name}-{seed}.json"
     if saved and saved.exists():
         return dict(json.loads(saved.read_text()))
     print(f"{part}: {name}, seed {seed}", file=sys.stderr)
-    if part == "synthetic":
-        data = datasets.synthetic(name, seed)
-    else:
-        data = datasets.load(Path(os.environ["LOCALCP_DATA"]), name)
-    result = PARTS[part][0](datasets.split(data, seed))
+    result = PARTS[part].measure(name, seed)
     if saved:
         saved.parent.mkdir(parents=True, exist_ok=True)
         saved.write_text(json.dumps(result))
     return result
-
-
-def tables(part: str, results: report.Results) -> list[tuple[str, str]]:
-    if part == "synthetic":
-        return [("Known noise", report.synthetic(results))]
-    if part == "classification":
-        return [("Classification", report.sets(results))]
-    if part == "cost":
-        return [("Cost", report.cost(results))]
-    return [
-        ("Regression", report.summary(results)),
-        ("Interval score over split conformal's", report.by_data_set(results, "score")),
-        ("Coverage in the worst fifth", report.by_data_set(results, "fifth")),
-        ("Coverage", report.by_data_set(results, "coverage")),
-        ("Targets", report.targets(results)),
-    ]
 
 
 if __name__ == "__main__":

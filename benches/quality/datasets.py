@@ -1,5 +1,6 @@
 """The data sets, and the split of their rows that every method shares."""
 
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ REGRESSION = (
 )
 SYNTHETIC = ("constant", "heavy", "wave", "step", "skewed")
 CLASSIFICATION = ("letter", "penguins")
+FILES = tuple(name for name in REGRESSION + CLASSIFICATION if name != "diamonds")
 COVERAGE = 0.9
 
 Array = NDArray[Any]
@@ -56,14 +58,14 @@ class Split(NamedTuple):
         return estimator.fit(*self.both)
 
 
-def load(folder: Path, name: str) -> Part:
+def load(name: str) -> Part:
     """Text is one-hot encoded and missing cells stay NaN, so every library can take the table."""
     if name == "diamonds":
         from plotnine.data import diamonds
 
         frame, y = diamonds.drop(columns="price"), diamonds["price"]
     else:
-        frame = pd.read_csv(folder / f"{name}.csv.gz", na_values=["?"])
+        frame = pd.read_csv(Path(os.environ["LOCALCP_DATA"]) / f"{name}.csv.gz", na_values=["?"])
         y = frame.pop(frame.columns[-1])
     if name == "bike":
         time = pd.to_datetime(frame.pop("datetime")).dt

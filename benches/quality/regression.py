@@ -5,9 +5,10 @@ import time
 from typing import Any
 
 import numpy as np
+from conformal_tights import ConformalCoherentQuantileRegressor
 from crepes import ConformalRegressor
 from crepes.extras import DifficultyEstimator, binning
-from mapie.regression import ConformalizedQuantileRegressor
+from mapie.regression import ConformalizedQuantileRegressor, CrossConformalizedQuantileRegressor
 from sklearn.base import clone
 from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor
 from sklearn.impute import SimpleImputer
@@ -19,6 +20,7 @@ from sklearn.preprocessing import StandardScaler
 import localcp as lcp
 from localcp._estimators.auto import tails
 
+from . import datasets, report
 from .datasets import COVERAGE, Array, Result, Split, fifths
 
 MODEL = HistGradientBoostingRegressor(random_state=0)
@@ -26,7 +28,8 @@ BASELINE = "split conformal"
 OURS = "LocalizedRegressor"
 
 
-def measure(split: Split) -> Result:
+def measure(name: str, seed: int) -> Result:
+    split = datasets.split(datasets.load(name), seed)
     ours = split.fit(lcp.LocalizedRegressor, MODEL)
     model = clone(MODEL).fit(*split.train)
     if not np.array_equal(model.predict(split.test.X), ours.predict(split.test.X)):
@@ -43,8 +46,31 @@ def measure(split: Split) -> Result:
     return {name: _measures(split, bounds, groups) for name, bounds in intervals.items()}
 
 
-def measure_synthetic(split: Split) -> Result:
+def measure_slow_peers(name: str, seed: int) -> Result:
+    """These train on all rows, or split them in their own way."""
+    split = datasets.split(datasets.load(name), seed)
+    model, impute = clone(MODEL).fit(*split.train), SimpleImputer().fit(split.train.X).transform
+    both, X = (impute(split.both.X), split.both.y), impute(split.test.X)
+    logging.disable(logging.INFO)
+    mapie = CrossConformalizedQuantileRegressor(
+        clone(MODEL).set_params(loss="quantile"), COVERAGE, random_state=seed
+    )
+    tights = ConformalCoherentQuantileRegressor(clone(MODEL), random_state=seed).fit(*both)
+    intervals = {
+        BASELINE: _split_conformal(split, model),
+        "MAPIE, cross-conformalized quantile regression": np.sort(
+            mapie.fit_conformalize(*both).predict_interval(X)[1][:, :, 0], axis=1
+        ),
+        "conformal-tights": np.sort(tights.predict_interval(X, coverage=COVERAGE), axis=1),
+        OURS: split.fit(lcp.LocalizedRegressor, MODEL).predict_interval(split.test.X),
+    }
+    groups = fifths(_difficulty(split, model, cross_val_predict(MODEL, *split.train, cv=5)))
+    return {name: _measures(split, bounds, groups) for name, bounds in intervals.items()}
+
+
+def measure_synthetic(name: str, seed: int) -> Result:
     """The model is right about the mean here, so any gain or loss comes from the noise alone."""
+    split = datasets.split(datasets.synthetic(name, seed), seed)
     intervals = {
         BASELINE: _split_conformal(split, LinearRegression().fit(*split.train)),
         OURS: split.fit(lcp.LocalizedRegressor, LinearRegression()).predict_interval(split.test.X),
@@ -53,9 +79,9 @@ def measure_synthetic(split: Split) -> Result:
     return {name: _measures(split, bounds, groups) for name, bounds in intervals.items()}
 
 
-def cost(split: Split) -> Result:
+def cost(name: str, seed: int) -> Result:
     """Processor seconds to fit, beside those for the model's own six fits, and to predict."""
-    start = time.process_time()
+    split, start = datasets.split(datasets.load(name), seed), time.process_time()
     cross_val_predict(MODEL, *split.train, cv=5)
     clone(MODEL).fit(*split.train)
     trained = time.process_time()
@@ -67,32 +93,33 @@ def cost(split: Split) -> Result:
 
 
 def _measures(split: Split, intervals: Any, groups: Array) -> dict[str, float]:
-    X, y = split.test
+    X, y = standardizer(split).transform(split.test.X), split.test.y
     return {
         "score": lcp.metrics.interval_score(y, intervals, coverage=COVERAGE),
         "width": lcp.metrics.mean_width(intervals),
         "coverage": lcp.metrics.coverage(y, intervals),
         "fifth": min(lcp.metrics.coverage_by(y, intervals, groups).values()),
-        "slab": lcp.metrics.worst_slab_coverage(
-            _standardizer(split).transform(X), y, intervals, share=0.2, random_state=0
+        "slab": lcp.metrics.worst_slab_coverage(X, y, intervals, share=0.2, random_state=0),
+        "gap": lcp.metrics.conditional_coverage_error(
+            X, y, intervals, coverage=COVERAGE, random_state=0
         ),
     }
 
 
-def _standardizer(split: Split) -> Any:
+def standardizer(split: Split) -> Any:
     return make_pipeline(SimpleImputer(), StandardScaler()).fit(split.train.X)
 
 
 def _difficulty(split: Split, model: Any, held_out: Array) -> Any:
     """The judge of which test rows are hard. No method uses this forest."""
-    standardize = _standardizer(split).transform
+    standardize = standardizer(split).transform
     forest = ExtraTreesRegressor(100, min_samples_leaf=5, max_features=1 / 3, random_state=1)
     features = np.column_stack([standardize(split.train.X), held_out])
     forest.fit(features, np.abs(split.train.y - held_out))
     return forest.predict(np.column_stack([standardize(split.test.X), model.predict(split.test.X)]))
 
 
-def _split_conformal(split: Split, model: Any, **spreads: Any) -> lcp.Intervals:
+def _split_conformal(split: Split, model: Any) -> lcp.Intervals:
     (X_cal, y_cal), X_test = split.calibration, split.test.X
     return lcp.split_interval(
         np.zeros(len(X_cal)),
@@ -102,7 +129,6 @@ def _split_conformal(split: Split, model: Any, **spreads: Any) -> lcp.Intervals:
         model.predict(X_test),
         localizer=lcp.Uniform(),
         coverage=COVERAGE,
-        **spreads,
     )
 
 
@@ -116,7 +142,7 @@ def _mapie(split: Split) -> Array:
 
 def _crepes(split: Split, model: Any, train_residuals: Array) -> dict[str, Array]:
     """Its difficulty is the mean cross-validated error of the 25 nearest training rows."""
-    standardize = _standardizer(split).transform
+    standardize = standardizer(split).transform
     estimator = DifficultyEstimator().fit(standardize(split.train.X), residuals=train_residuals)
     (X_cal, y_cal), X_test = split.calibration, split.test.X
     sigmas, sigmas_test = estimator.apply(standardize(X_cal)), estimator.apply(standardize(X_test))
@@ -143,10 +169,64 @@ def _ablations(split: Split, model: Any, plan: tails.Design) -> dict[str, Any]:
     calibration = lcp.calibrate(cal.centre, scores, localizer=lcp.Uniform())
     below, above = calibration.threshold(test.centre, coverage=COVERAGE) * spreads_test
     return {
-        "split conformal, normalized by our difficulty": _split_conformal(
-            split, model, spread_cal=spreads.sum(axis=0), spread_test=spreads_test.sum(axis=0)
-        ),
         "split conformal, on our centre and two spreads": np.column_stack(
             [test.centre - below, test.centre + above]
         ),
     }
+
+
+def summary(results: report.Results) -> dict[str, str]:
+    rows = []
+    for method in report.methods(results):
+        score, width = (
+            report.relative(results, method, BASELINE, key) for key in ("score", "width")
+        )
+        means = (
+            report.means(results, method, key).mean()
+            for key in ("fifth", "slab", "gap", "coverage")
+        )
+        rows.append([method, report.geometric(score), score.max(), report.geometric(width), *means])
+    header = ["Method", "Interval score", "On its worst set", "Width", "Worst fifth", "Worst slab"]
+    return {"Regression": report.table([*header, "Conditional error", "Coverage"], rows)}
+
+
+def tables(results: report.Results) -> dict[str, str]:
+    score = report.relative(results, OURS, BASELINE)
+    fifth, coverage = (report.means(results, OURS, key).mean() for key in ("fifth", "coverage"))
+    checks = [
+        ("interval score, geometric mean", report.geometric(score), 0.0, 0.765),
+        ("interval score, worst data set", score.max(), 0, 1.00),
+        ("coverage in the worst fifth", fifth, 0.865, 1),
+        ("mean coverage", coverage, 0.895, 0.910),
+    ]
+    return summary(results) | {
+        "Interval score over split conformal's": report.by_data_set(results, "score", BASELINE),
+        "Coverage in the worst fifth": report.by_data_set(results, "fifth"),
+        "Coverage": report.by_data_set(results, "coverage"),
+        "Targets": report.targets(checks),
+    }
+
+
+def synthetic(results: report.Results) -> dict[str, str]:
+    columns = [
+        *(report.relative(results, OURS, BASELINE, key) for key in ("score", "width")),
+        *(report.means(results, method, "slab") for method in (BASELINE, OURS)),
+        report.means(results, OURS, "coverage"),
+    ]
+    header = ["Noise", "Interval score", "Width", "Worst slab, split", "Worst slab", "Coverage"]
+    return {
+        "Known noise": report.table(
+            header, [list(row) for row in zip(results, *columns, strict=True)]
+        )
+    }
+
+
+def cost_tables(results: report.Results) -> dict[str, str]:
+    model, fit, row = (report.means(results, OURS, key) for key in ("model", "fit", "row"))
+    rows = [
+        [name, *(f"{value:.2f}" for value in (a, b, b / a)), f"{c * 1e6:.0f}"]
+        for name, a, b, c in zip(results, model, fit, row, strict=True)
+    ]
+    rows.append(["geometric mean", "", "", f"{report.geometric(fit / model):.2f}", ""])
+    header = ["Data", "The model's six fits (s)", "`fit` (s)", "Ratio"]
+    return {"Cost": report.table([*header, "`predict_interval` (µs a row)"], rows)}

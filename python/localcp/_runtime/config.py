@@ -22,7 +22,7 @@ class Settings(NamedTuple):
     threads: int | None = None
     progress: bool | None = None
     executor: Executor | None = None
-    # Every route gives the same results. Tests and benchmarks force "all_pairs" or "tree".
+    # Every route gives the same results. Tests and benchmarks force "all_pairs", "tree", "filter".
     route: str = "auto"
 
 

@@ -33,6 +33,7 @@ impl Prepared {
         let route = match route {
             "auto" => Route::Auto,
             "all_pairs" => Route::AllPairs,
+            "filter" => Route::Filter,
             "tree" => Route::Tree,
             other => return Err(unknown("route", other)),
         };

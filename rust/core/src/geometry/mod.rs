@@ -8,6 +8,7 @@ mod blocks;
 mod elementary;
 mod kernel;
 mod metric;
+pub(crate) mod products;
 mod space;
 mod totals;
 mod tree;

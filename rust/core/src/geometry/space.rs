@@ -7,7 +7,7 @@ use pulp::Arch;
 
 use super::blocks::Lanes;
 use super::metric::EARTH_RADIUS;
-use super::{Blocks, LANES, Metric};
+use super::{Blocks, LANES, Metric, Points};
 use crate::search::last_float;
 
 /// Centres that share one pass over the points.
@@ -130,6 +130,32 @@ impl Space {
     /// Is the key just |a − b|, on one coordinate?
     pub fn is_line(&self, dims: usize) -> bool {
         dims == 1 && self.term == Term::Absolute
+    }
+
+    /// Is the key a squared Euclidean distance?
+    pub fn is_squared(&self) -> bool {
+        self.term == Term::Square
+    }
+
+    pub fn arch(&self) -> Arch {
+        self.arch
+    }
+
+    /// Appends the keys of some points. Several at a time, as each is one long chain of additions.
+    pub fn extend_keys(&self, centre: &[f64], points: &Points, some: &[u32], out: &mut Vec<f64>) {
+        vectorized!(self, |term| {
+            for some in some.chunks(TEAM) {
+                let [a, b, c, d] =
+                    std::array::from_fn(|i| points.row(some[i.min(some.len() - 1)] as usize));
+                let mut keys = [0.0; TEAM];
+                for ((((x, a), b), c), d) in centre.iter().zip(a).zip(b).zip(c).zip(d) {
+                    for (key, other) in keys.iter_mut().zip([a, b, c, d]) {
+                        *key = term.add(*key, x - other);
+                    }
+                }
+                out.extend(&keys[..some.len()]);
+            }
+        });
     }
 
     #[inline]

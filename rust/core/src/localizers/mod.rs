@@ -32,6 +32,8 @@ pub enum Route {
     Auto,
     AllPairs,
     Tree,
+    /// As `AllPairs`, but nearest neighbours go through the filter.
+    Filter,
 }
 
 /// What every localizer is told about the calibration points.

@@ -64,7 +64,7 @@ impl Family for Nearest {
             return Ok(Arc::new(Line::new(&points, extent, false, &data.scores, job)?));
         }
         let entries = Entries::new(&points, &data.scores, route, job)?;
-        Ok(Arc::new(spatial::Nearest::new(entries, space, self.k)))
+        Ok(Arc::new(spatial::Nearest::new(entries, space, self.k, route, job)?))
     }
 
     fn sliding(

@@ -1,6 +1,7 @@
-//! Routes that visit only the points near each centre, through a k-d tree or a scan.
+//! Routes that visit only the points near each centre, through a k-d tree, a filter or a scan.
 
 mod entries;
+mod filter;
 mod nearest;
 mod neighbours;
 mod row;

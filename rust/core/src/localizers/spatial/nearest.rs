@@ -1,4 +1,4 @@
-//! Nearest neighbours in several features, through a tree or a scan.
+//! Nearest neighbours in several features, through a tree, a filter or a scan.
 //!
 //! The table of sums has five columns: B and T of the whole row, B and T of what stays when a test
 //! point lands inside the outer shell, and the bits of the row's greatest key.
@@ -6,32 +6,68 @@
 use std::sync::Arc;
 
 use super::entries::Entries;
-use super::neighbours::{Found, Reaches, Search};
+use super::filter::Filter;
+use super::neighbours::{Found, Reaches, Scratch, Search};
 use super::row::{RowBuilder, SparseRow};
 use crate::error::require;
 use crate::geometry::{LANES, Points, Space};
 use crate::localizers::shell::ShellSums;
-use crate::localizers::{Data, Engine, Index, PartialSums, Queries};
+use crate::localizers::{Data, Engine, Index, PartialSums, Queries, Route};
 use crate::rank::Sums;
 use crate::rules::RankTable;
 use crate::{Job, Result};
 
 const WIDTH: usize = 5;
+const FEWEST_FILTERED_ENTRIES: usize = 512;
+/// What a point costs in the tree and in the filter, beside its coordinates, in units of one
+/// coordinate of a key.
+const VISIT_COST: f64 = 12.0;
+const FILTER_COST: f64 = 1.0;
 
 pub(in crate::localizers) struct Nearest {
     entries: Entries,
     space: Space,
     /// Less than the number of points.
     k: usize,
+    filter: Option<Filter>,
 }
 
 impl Nearest {
-    pub fn new(entries: Entries, space: Space, k: usize) -> Self {
-        Self { entries, space, k }
+    pub fn new(entries: Entries, space: Space, k: usize, route: Route, job: &Job) -> Result<Self> {
+        let mut nearest = Self { entries, space, k, filter: None };
+        let is_open = route == Route::Auto && nearest.entries.len() >= FEWEST_FILTERED_ENTRIES;
+        if space.is_squared() && (route == Route::Filter || is_open && nearest.filter_pays(job)?) {
+            nearest.filter = Filter::new(&nearest.entries.points, space, job)?;
+        }
+        Ok(nearest)
+    }
+
+    /// Compares its price with that of the tree, from a few trial searches.
+    fn filter_pays(&self, job: &Job) -> Result<bool> {
+        const TILES: usize = 4;
+        let (len, dims) = (self.entries.len(), self.entries.points.dims());
+        if self.entries.tree.is_none() {
+            return Ok(true);
+        }
+        let (search, scratch, mut visits) =
+            (self.search(self.k + 1, None), &mut Scratch::default(), 0);
+        for start in
+            (0..TILES).map(|tile| (2 * tile + 1) * (len - LANES) / (2 * TILES) / LANES * LANES)
+        {
+            visits += search.run(&self.entries.points, start..start + LANES, scratch, job)?;
+        }
+        let visited = (visits / TILES) as f64;
+        Ok(visited * (VISIT_COST + dims as f64) > len as f64 * (FILTER_COST + dims as f64 / 8.0))
     }
 
     fn search<'a>(&'a self, count: usize, reaches: Option<&'a Reaches>) -> Search<'a> {
-        Search { entries: &self.entries, space: self.space, count, reaches }
+        Search {
+            entries: &self.entries,
+            space: self.space,
+            count,
+            reaches,
+            filter: self.filter.as_ref(),
+        }
     }
 
     /// The row of the neighbours whose key is at most `limit`.
@@ -82,9 +118,10 @@ impl Index for Nearest {
     }
 
     fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums> {
-        self.entries.sums(part, parts, job, |found: &mut Vec<Found>, tile, out| {
-            self.search(self.k + 1, None).run(&self.entries.points, tile.clone(), found, job)?;
-            tile.zip(found).try_for_each(|(entry, found)| self.write(entry, found, out, job))
+        self.entries.sums(part, parts, job, |scratch: &mut Scratch, tile, out| {
+            self.search(self.k + 1, None).run(&self.entries.points, tile.clone(), scratch, job)?;
+            tile.zip(&scratch.found)
+                .try_for_each(|(entry, found)| self.write(entry, found, out, job))
         })
     }
 
@@ -104,9 +141,14 @@ impl Index for Nearest {
             });
         }
         let nodes = tree.as_ref().map(|tree| tree.maxima(&limits)).unwrap_or_default();
+        let rounded = self
+            .filter
+            .as_ref()
+            .map(|filter| filter.reaches(limits.as_flattened()))
+            .unwrap_or_default();
         let table = duplicates.table(data, |row| sums[row].ranks(1), job)?;
         Ok(Box::new(NearestEngine {
-            reaches: Reaches { entries: limits, nodes },
+            reaches: Reaches { entries: limits, nodes, rounded },
             index: self,
             sums,
             table,
@@ -133,12 +175,12 @@ impl Engine for NearestEngine {
     }
 
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
-        let Nearest { entries, space, k } = &*self.index;
+        let Nearest { entries, space, k, .. } = &*self.index;
         let search = self.index.search(*k, Some(&self.reaches));
-        queries.for_tiles(out, LANES, |found: &mut Vec<Found>, tile, out| {
-            search.run(&queries.points, tile.clone(), found, queries.job)?;
+        queries.for_tiles(out, LANES, |scratch: &mut Scratch, tile, out| {
+            search.run(&queries.points, tile.clone(), scratch, queries.job)?;
             for ((test, found), out) in
-                tile.zip(found).zip(out.chunks_mut(queries.question.width()))
+                tile.zip(&mut scratch.found).zip(out.chunks_mut(queries.question.width()))
             {
                 let change = |row: usize| {
                     let entry = entries.duplicates.location_of(row);

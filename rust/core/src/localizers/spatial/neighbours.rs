@@ -7,9 +7,14 @@
 use std::ops::Range;
 
 use super::entries::Entries;
+use super::filter::{Candidates, Filter, Verdict};
+use crate::geometry::products::POINTS;
 use crate::geometry::{Blocks, LANES, Points, Space, Visitor};
 use crate::simd::{self, marked, marks};
 use crate::{Job, Result, select};
+
+/// With fewer centres, most of the filter's lanes would be idle.
+const FEWEST_FILTERED: usize = 4;
 
 /// How far the calibration rows reach.
 pub(super) struct Reaches {
@@ -17,6 +22,8 @@ pub(super) struct Reaches {
     pub entries: Vec<[f64; LANES]>,
     /// The greatest of those under each node of the tree.
     pub nodes: Vec<f64>,
+    /// The same as the filter sees them.
+    pub rounded: Vec<[i32; POINTS]>,
 }
 
 /// What a search found around one centre.
@@ -28,12 +35,12 @@ pub(super) struct Found {
     capacity: usize,
     /// The greatest key inside the outer shell, and in it.
     pub shell: [f64; 2],
-    /// The entries whose own rows reach the centre, one in each range.
+    /// The entries whose own rows reach the centre, and perhaps a few more, one in each range.
     pub reverse: Vec<Range<usize>>,
 }
 
 impl Found {
-    /// The neighbours' keys and entries.
+    /// The neighbours' keys and entries. One that is inside the outer shell may show the key 0.
     pub fn near(&self) -> impl Iterator<Item = (f64, usize)> {
         self.keys.iter().zip(&self.entries).map(|(&key, &entry)| (key, entry as usize))
     }
@@ -61,17 +68,25 @@ pub(super) struct Search<'a> {
     /// The number of points to find. The entries hold at least as many.
     pub count: usize,
     pub reaches: Option<&'a Reaches>,
+    pub filter: Option<&'a Filter>,
+}
+
+#[derive(Default)]
+pub(super) struct Scratch {
+    pub found: Vec<Found>,
+    candidates: Vec<Candidates>,
 }
 
 impl Search<'_> {
-    /// Searches around each of at most [`LANES`] centres.
+    /// Searches around each of at most [`LANES`] centres. Returns the blocks of keys that it formed.
     pub fn run(
         self,
         points: &Points,
         centres: Range<usize>,
-        found: &mut Vec<Found>,
+        scratch: &mut Scratch,
         job: &Job,
-    ) -> Result<()> {
+    ) -> Result<usize> {
+        let Scratch { found, candidates } = scratch;
         found.resize_with(centres.len(), Found::default);
         for found in found.iter_mut() {
             found.keys.clear();
@@ -79,19 +94,56 @@ impl Search<'_> {
             found.reverse.clear();
             found.capacity = self.count;
         }
-        let (first, bounds) = (centres.start, [f64::MAX; LANES]);
-        let mut tile = Tile { search: self, points, first, found, bounds, spare: Vec::new(), job };
-        let lanes = marks(|lane| lane < centres.len());
+        let all = marks(|lane| lane < centres.len());
+        let mut lanes = all;
+        if let Some(filter) = self.filter.filter(|_| centres.len() >= FEWEST_FILTERED) {
+            let reaches = self.reaches.map(|reaches| &reaches.rounded[..]);
+            filter.scan((points, centres.clone()), self.count, reaches, candidates, job)?;
+            for (lane, (candidates, found)) in
+                candidates.iter_mut().zip(found.iter_mut()).enumerate()
+            {
+                job.check()?;
+                let verdict = filter.verdict(candidates, self.count);
+                // Single keys cost several times as much as those of a scan.
+                if let Some(verdict) =
+                    verdict.filter(|v| v.unsure.len() <= LANES + self.entries.len() / 4)
+                {
+                    self.adopt(verdict, &filter.outliers, points.row(centres.start + lane), found);
+                    let reverse = candidates.reverse.iter().chain(&filter.outliers);
+                    found.reverse.extend(reverse.map(|&entry| entry as usize..entry as usize + 1));
+                    lanes ^= 1 << lane;
+                }
+            }
+        }
+        let (first, bounds, spare) = (centres.start, [f64::MAX; LANES], Vec::new());
+        let mut tile = Tile { search: self, points, first, found, bounds, spare, visits: 0, job };
         match &self.entries.tree {
+            _ if lanes == 0 => {}
             Some(tree) => {
-                tree.search(&self.space, &Blocks::of(points, centres.clone()), lanes, &mut tile)?
+                tree.search(&self.space, &Blocks::of(points, centres), lanes, &mut tile)?
             }
             None => {
                 (0..self.entries.blocks.count()).try_for_each(|block| tile.visit(block, lanes))?
             }
         }
-        marked(lanes).for_each(|lane| tile.finish(lane));
-        Ok(())
+        marked(all).for_each(|lane| tile.finish(lane));
+        Ok(tile.visits)
+    }
+
+    /// Forms the keys that the filter's verdict leaves open.
+    fn adopt(&self, verdict: Verdict, outliers: &[u32], centre: &[f64], found: &mut Found) {
+        let Self { entries, space, .. } = self;
+        found.entries.extend(outliers.iter().chain(&verdict.unsure));
+        space.extend_keys(centre, &entries.points, &found.entries, &mut found.keys);
+        // The filter counted entries, so a crowd or a near outlier may draw the shell in.
+        let is_crowd = |entry: &u32| !entries.is_lone(*entry as usize);
+        let has_crowd = !entries.crowds.is_empty()
+            && verdict.inside.iter().chain(&verdict.unsure).any(is_crowd);
+        if has_crowd || found.keys[..outliers.len()].iter().any(|&key| key <= verdict.limit) {
+            space.extend_keys(centre, &entries.points, &verdict.inside, &mut found.keys);
+        }
+        found.entries.extend(verdict.inside);
+        found.keys.resize(found.entries.len(), 0.0);
     }
 }
 
@@ -103,6 +155,8 @@ struct Tile<'a> {
     /// No neighbour of a centre has a greater key.
     bounds: [f64; LANES],
     spare: Vec<f64>,
+    /// The blocks of keys that it has formed.
+    visits: usize,
     job: &'a Job,
 }
 
@@ -166,6 +220,7 @@ impl Visitor for Tile<'_> {
 
     fn visit(&mut self, block: usize, lanes: u32) -> Result<()> {
         let Search { entries, space, .. } = self.search;
+        self.visits += lanes.count_ones() as usize;
         simd::best(
             #[inline(always)]
             || {
