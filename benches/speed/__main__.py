@@ -5,7 +5,7 @@ import warnings
 
 import localcp as lcp
 
-from . import all_pairs, large, refits, scaling
+from . import all_pairs, embeddings, factored, guarantees, large, refits, scaling
 
 PARTS = {
     "all-pairs": all_pairs.against_scikit_learn,
@@ -16,6 +16,14 @@ PARTS = {
     "sparse": large.narrow_kernel,
     "latency": large.one_test_point,
     "memory": large.memory,
+    "spline": factored.spline,
+    "spline-growth": factored.spline_growth,
+    "overlap": factored.overlap,
+    "embeddings": embeddings.against_searches,
+    "few-scores": guarantees.few_scores,
+    "strata": guarantees.strata,
+    "quantiles": guarantees.quantiles,
+    "stream": guarantees.stream_step,
     "ridge": refits.exact_ridge,
     "tune": refits.tuning,
 }

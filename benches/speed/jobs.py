@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 import localcp as lcp
+from localcp._calibration import Rule
 from localcp._inputs.arrays import Floats
 from localcp._localizers.families import Localizer
 
@@ -36,12 +37,13 @@ class Job:
     def calibrate(self, localizer: Localizer) -> lcp.Calibration:
         return lcp.calibrate(self.X, self.scores, localizer=localizer)
 
-    def run(self, localizer: Localizer, rule: str = "g1") -> Floats:
+    def run(self, localizer: Localizer, rule: Rule = "g1") -> Floats:
         return self.calibrate(localizer).threshold(self.X_test, rule=rule)
 
 
 ALONE: dict[str, tuple[int, int, int, str, Localizer]] = {
     "gaussian": (100_000, 20_000, 4, "uniform", lcp.Gaussian(0.7)),
+    "spline": (1_000_000, 100_000, 2, "uniform", lcp.Spline(0.4)),
     "million": (1_000_000, 100_000, 1, "normal", lcp.KNN(1000)),
     "ten-million": (10_000_000, 1_000_000, 1, "normal", lcp.KNN(1000)),
 }

@@ -24,7 +24,7 @@ def against_scipy() -> None:
     for dims, n, k, target in [
         (1, 1_000_000, 1000, 8),
         (2, 200_000, 100, 1.5),
-        (8, 50_000, 100, 3),
+        (8, 50_000, 100, 5),
     ]:
         job = Job.draw(n, n // 10, dims)
         ours = partial(job.run, lcp.KNN(k))
