@@ -11,6 +11,7 @@ LEVELS = np.array([0.3, 0.55, 0.8, 0.9])
 ROUTED = [(kind, "auto") for kind in KINDS] + [
     (kind, route) for kind in KINDS if "-" in kind for route in ("all_pairs", "tree")
 ]
+ROUTED += [("KNN-euclidean", "filter"), ("KNN-cosine", "filter")]
 
 
 def turns(size):

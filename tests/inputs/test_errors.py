@@ -252,3 +252,22 @@ OTHERS = [
 def test_other_faults_are_named(attempt, message):
     with pytest.raises(BAD, match=message):
         attempt()
+
+
+@pytest.mark.parametrize("strata", [None, np.arange(300) % 2])
+def test_a_custom_function_that_changed_is_refused_until_it_is_restored(strata):
+    x, bandwidth = np.random.default_rng(0).random(300), [0.3]
+    localizer = lcp.Custom(lambda a, b: np.exp(-np.abs(a - b.T) / bandwidth[0]))
+    calibration = lcp.calibrate(x, x, localizer=localizer, strata=strata)
+    stream, expected = lcp.Stream(x, x, localizer=localizer), calibration.threshold(x, strata=strata)
+    bandwidth[0] = 0.31
+    for ask in (
+        lambda: calibration.threshold(x, strata=strata),
+        lambda: calibration.p_value(x, x, strata=strata),
+        lambda: stream.threshold(x),
+        lambda: stream.update(x, x, issued=x),
+    ):
+        with pytest.raises(ValueError, match="other weights now"):
+            ask()
+    bandwidth[0] = 0.3
+    np.testing.assert_array_equal(calibration.threshold(x, strata=strata), expected)

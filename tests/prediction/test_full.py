@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
@@ -229,3 +229,19 @@ def test_categories_stay_categories():
         train, [0, 1] * 9, test, model=scores, localizer=lcp.Uniform(), y_grid=range(-3, 4)
     )
     assert np.asarray(found).tolist() == [[0, 2]]
+
+
+@pytest.mark.parametrize("x", [2.5, -40, 1e4])
+def test_the_default_grid_follows_a_set_that_lies_beyond_it(x):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 1, (60, 1))
+    data = X, 10 * X[:, 0] + 0.1 * rng.normal(size=60), [[x]]
+    exact = lcp.full_interval(*data, model=lcp.Ridge(0), localizer=lcp.Uniform())
+    found = lcp.full_interval(*data, model=LinearRegression(), localizer=lcp.Uniform())
+    assert not found.empty[0]
+    assert found.lower[0] <= exact.lower[0] < exact.upper[0] <= found.upper[0]
+    if x == 2.5:
+        np.testing.assert_allclose(found[0], [24.7, 25.3], atol=0.2)
+        own = {"localizer": lcp.Uniform(), "y_grid": np.linspace(-5, 15, 50)}
+        with pytest.warns(UserWarning, match="may lie off the grid"):
+            lcp.full_interval(*data, model=LinearRegression(), **own)

@@ -111,3 +111,30 @@ def test_a_far_point_is_unbounded(data, localizer):
         near, far = calibration.threshold([0, 1e200])
     assert near < far == np.inf
     assert calibration.p_value([1e200], [1e9]) == 1
+
+
+@pytest.mark.parametrize("coverage", [0.9, [0.5, 0.9]])
+def test_indexing_picks_rows_or_reads_the_array(data, coverage):
+    intervals = lcp.split_interval(*data, localizer=LOCALIZER, coverage=coverage)
+    array = np.asarray(intervals)
+    for rows in (slice(3, None, -2), np.arange(40) % 3 == 0, [5, -1, 5], []):
+        assert isinstance(intervals[rows], lcp.Intervals)
+        np.testing.assert_array_equal(intervals[rows], array[rows])
+    for place in (3, np.int8(-1), (slice(None), 0), (2, 1)):
+        assert not isinstance(intervals[place], lcp.Intervals)
+        np.testing.assert_array_equal(intervals[place], array[place])
+    for beyond in (40, [0, 40], [True, False]):
+        with pytest.raises(IndexError):
+            intervals[beyond]
+
+
+def test_pieces_follow_their_rows(data):
+    x, y, _, x_test, _ = data
+    intervals = lcp.full_interval(x, y, x_test[:4], model=lcp.Ridge(1), localizer=LOCALIZER)
+    picked = intervals[[3, 0]].pieces
+    assert [p.tolist() for p in picked] == [intervals.pieces[row].tolist() for row in (3, 0)]
+
+
+def test_two_rows_do_not_unpack_as_bounds(data):
+    with pytest.raises(TypeError, match=r"\.lower and \.upper"):
+        _lower, _upper = lcp.split_interval(*data, localizer=LOCALIZER)[:2]

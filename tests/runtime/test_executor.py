@@ -12,6 +12,7 @@ import localcp as lcp
 from cases import draw, quiet
 from localcp._calibration import dispatch as _dispatch
 from localcp._runtime import executor as _executor
+from processes import LOCAL_CLUSTER
 from questions import answers
 
 pytestmark = [quiet, pytest.mark.timeout(180)]
@@ -20,9 +21,7 @@ pytestmark = [quiet, pytest.mark.timeout(180)]
 @pytest.fixture(scope="module", params=["dask", "processes", "threads"])
 def executor(request):
     if request.param == "dask":
-        options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-        # Dask serves status pages even with no dashboard; this keeps them local, on a free port.
-        options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+        options = {"threads_per_worker": 1} | LOCAL_CLUSTER
         with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
             yield client.get_executor()
     elif request.param == "processes":

@@ -1,7 +1,6 @@
 """Forks, spawned processes, threads and Ctrl-C. Each risky case has a process and a timeout."""
 
 import multiprocessing
-import subprocess
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -13,24 +12,9 @@ import pytest
 import localcp as lcp
 from localcp._calibration import engine as _engine
 from localcp._runtime.threads import default_threads
+from processes import run_alone
 
 X = np.random.default_rng(0).uniform(-1, 1, (3000, 3))
-PRELUDE = """
-import os, signal, threading, time
-import numpy as np
-import localcp as lcp
-rng = np.random.default_rng(0)
-def job():
-    X = np.random.default_rng(1).random((3000, 3))
-    return lcp.calibrate(X, X[:, 0], localizer=lcp.Gaussian(1)).threshold(X).tolist()
-"""
-
-
-def run_alone(script):
-    done = subprocess.run(
-        [sys.executable, "-c", PRELUDE + script], timeout=120, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
 
 
 @pytest.fixture(scope="module")

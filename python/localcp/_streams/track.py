@@ -11,8 +11,9 @@ from .._calibration.strata import Strata
 from .._inputs.arrays import Floats
 from .._inputs.options import count, real
 from .._runtime.run import Run
+from .latest import Latest
 from .steering import Steering, damped
-from .window import Window, latest
+from .window import Window
 
 # Gives the points and scores of a window their localizer.
 Design: TypeAlias = Callable[[Points, Floats], Sample]
@@ -46,6 +47,7 @@ class Track(NamedTuple):
     level: float
     pace: Pace
     steering: Steering
+    features: Latest
 
     @classmethod
     def start(
@@ -57,7 +59,7 @@ class Track(NamedTuple):
         window = Window(design(points, scores[kept].copy()))
         with Run("Calibrating") as run:
             window.engine(run)
-        return cls(reader, window, level, pace, Steering.at_rest(len(present)))
+        return cls(reader, window, level, pace, Steering.at_rest(len(present)), Latest.of(points.features))
 
     def issue(self, new: Points, run: Run) -> Floats:
         """The (m,) thresholds."""
@@ -75,7 +77,8 @@ class Track(NamedTuple):
     def after(self, new: Points, scores: Floats, issued: Floats, design: Design, run: Run) -> Self:
         """Once these rows, which were issued those thresholds, have shown their scores."""
         (_, old, old_scores, *_), (capacity, step) = self.window.sample, self.pace
-        points = Points(latest(old.features, new.features, capacity), unseen=new.unseen)
+        features = self.features.after(new.features, capacity)
+        points = Points(features.rows, unseen=new.unseen)
         steering, codes = self.steering, np.zeros(new.rows, np.intp)
         if old.strata is not None and new.strata is not None:
             points = points._replace(strata=np.concatenate([old.strata, new.strata])[-capacity:])
@@ -89,10 +92,10 @@ class Track(NamedTuple):
             )
             steering = steering.after(rows, misses, self.level, step)
         reader, points, present = _renumbered(self.reader, points)
-        sample = design(points, latest(old_scores, scores, capacity))
+        sample = design(points, np.concatenate([old_scores, scores])[-capacity:])
         window = self.window.slid(sample, new, scores, capacity, run)
         steering = steering if reader.strata is None else steering.of(present)
-        return self._replace(reader=reader, window=window, steering=steering)
+        return self._replace(reader=reader, window=window, steering=steering, features=features)
 
     def state(self) -> dict[str, Any]:
         with Run("Calibrating") as run:
@@ -105,7 +108,8 @@ class Track(NamedTuple):
         reader, engine = parts_of(state["calibration"])
         pace = Pace(*(state[name] for name in Pace._fields))
         steering = Steering(*(state[name] for name in Steering._fields))
-        return cls(reader, Window(engine.sample, engine), state["level"], pace, steering)
+        window, features = Window(engine.sample, engine), Latest.of(engine.sample.points.features)
+        return cls(reader, window, state["level"], pace, steering, features)
 
 
 def _renumbered(reader: Reader, points: Points) -> tuple[Reader, Points, Any]:

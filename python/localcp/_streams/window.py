@@ -75,8 +75,3 @@ class Window:
         self._can_slide = self._sliding is not None
         if sums.size == 0:
             self._most_rows = 2 * _FEW_ROWS
-
-
-def latest(old: Floats, new: Floats, capacity: int) -> Floats:
-    """The last `capacity` rows of both, in an array of their own."""
-    return np.concatenate([old[max(0, len(old) + len(new) - capacity) :], new[-capacity:]])

@@ -99,7 +99,10 @@ def learn(
     designs = [
         (mix, [PLANE, *(axis for axis in ("difficulty", "prediction", "feature") if axis in space)])
     ]
-    if mix != CONSTANT and "feature" in space:
+    if holdout.is_timed:
+        # What was learned of the difficulty goes stale, and later rows may leave a feature's range.
+        designs = [(mix, ["prediction"])]
+    elif mix != CONSTANT and "feature" in space:
         # Where one feature sets the noise, localizing on it beats any forest's estimate of it.
         designs.append((CONSTANT, ["feature"]))
     for tail_errors, sizes in zip(errors, reading.sizes, strict=True):

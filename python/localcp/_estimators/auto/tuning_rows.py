@@ -14,6 +14,10 @@ class Holdout(NamedTuple):
     judged: slice
     rows_per_group: float
 
+    @property
+    def is_timed(self) -> bool:
+        return bool(self.judged.start)
+
     @classmethod
     def of(cls, lineup: splits.Lineup) -> Self:
         if lineup.is_plain:

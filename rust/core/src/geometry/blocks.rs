@@ -37,6 +37,10 @@ impl Blocks {
         Ok(Self { lanes, dims })
     }
 
+    pub(crate) fn empty(dims: usize) -> Self {
+        Self { lanes: Vec::new(), dims }
+    }
+
     pub(crate) fn of(points: &Points, rows: Range<usize>) -> Self {
         let dims = points.dims();
         let mut blocks =

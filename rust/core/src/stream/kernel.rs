@@ -1,15 +1,20 @@
 //! A fixed kernel on a window. A point that comes or goes changes B and T by one row of H.
 
+use std::sync::Arc;
+
 use super::{Effect, Sliding};
 use crate::error::require;
 use crate::geometry::{Blocks, Kernel, LANES, ONE, Points};
 use crate::rank::Sums;
-use crate::{Job, Result};
+use crate::{Job, Result, simd};
+
+/// Points on a shelf. A copy of the window shares every shelf that does not change.
+const SHELF: usize = 16 * LANES;
 
 #[derive(Clone)]
 pub(crate) struct SlidingKernel {
     kernel: Kernel,
-    blocks: Blocks,
+    shelves: Vec<Arc<Blocks>>,
     scores: Vec<f64>,
     sums: Vec<Sums<u64>>,
     /// The slots by ascending score.
@@ -29,22 +34,32 @@ impl SlidingKernel {
         let scores: Vec<_> = scores.iter().map(|score| score + 0.0).collect();
         let mut order: Vec<_> = (0..scores.len() as u32).collect();
         job.sort(&mut order, &|&a, &b| scores[a as usize].total_cmp(&scores[b as usize]))?;
-        Ok(Self { kernel, blocks: Blocks::new(points, job)?, scores, sums, order })
+        let shelf = |start: usize| {
+            job.check().map(|()| Arc::new(Blocks::of(points, start..points.len().min(start + SHELF))))
+        };
+        let shelves = (0..points.len()).step_by(SHELF).map(shelf).collect::<Result<_>>()?;
+        Ok(Self { kernel, shelves, scores, sums, order })
     }
 
     /// The weights between a point and those in the slots, and their sum.
     fn row(&self, point: &[f64]) -> (Vec<u64>, u64) {
-        let mut weights = vec![0; self.blocks.count() * LANES];
-        let total = self.kernel.fill(point, &self.blocks, 0, &mut weights);
+        let mut weights = vec![0; self.scores.len().next_multiple_of(LANES)];
+        let shelves = self.shelves.iter().zip(weights.chunks_mut(SHELF));
+        let total = shelves.map(|(shelf, out)| self.kernel.fill(point, shelf, 0, out)).sum();
         (weights, total)
     }
 
     /// Adds a point's weights to every row, or takes them away.
     fn apply(&mut self, weights: &[u64], score: f64, change: impl Fn(u64, u64) -> u64) {
-        for ((sums, &own), &weight) in self.sums.iter_mut().zip(&self.scores).zip(weights) {
-            sums.below = change(sums.below, weight * u64::from(score < own));
-            sums.total = change(sums.total, weight);
-        }
+        simd::brief(
+            #[inline(always)]
+            || {
+                for ((sums, &own), &weight) in self.sums.iter_mut().zip(&self.scores).zip(weights) {
+                    sums.below = change(sums.below, if score < own { weight } else { 0 });
+                    sums.total = change(sums.total, weight);
+                }
+            },
+        );
     }
 
     fn place_of(&self, score: f64) -> usize {
@@ -59,7 +74,7 @@ impl Sliding for SlidingKernel {
 
     fn put(&mut self, slot: usize, point: &[f64], score: f64) {
         if let Some(&old) = self.scores.get(slot) {
-            let weights = self.row(&self.blocks.point(slot)).0;
+            let weights = self.row(&self.shelves[slot / SHELF].point(slot % SHELF)).0;
             // Sums from a damaged pickle must not panic.
             self.apply(&weights, old, u64::wrapping_sub);
             let first = self.place_of(old);
@@ -71,12 +86,19 @@ impl Sliding for SlidingKernel {
             self.sums.push(Sums::default());
         }
         self.order.insert(self.place_of(score), slot as u32);
-        self.blocks.put(slot, point);
+        if slot / SHELF == self.shelves.len() {
+            self.shelves.push(Arc::new(Blocks::empty(point.len())));
+        }
+        Arc::make_mut(&mut self.shelves[slot / SHELF]).put(slot % SHELF, point);
         let (weights, total) = self.row(point);
         self.apply(&weights, score, u64::wrapping_add);
         let below =
-            weights.iter().zip(&self.scores).map(|(w, &other)| w * u64::from(other < score));
-        self.sums[slot] = Sums { below: below.sum(), total };
+            weights.iter().zip(&self.scores).map(|(&w, &other)| if other < score { w } else { 0 });
+        let below = simd::brief(
+            #[inline(always)]
+            || below.sum(),
+        );
+        self.sums[slot] = Sums { below, total };
     }
 
     fn effect(&self, point: &[f64]) -> Effect<'_> {
