@@ -12,10 +12,14 @@ y = X[:, 0] / 2 + (0.1 + np.abs(np.sin(X[:, 0]))) * rng.normal(size=len(X))
 X_known, y_known, X_new, y_new = X[:3000], y[:3000], X[3000:], y[3000:]
 
 figure, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
-localizers: dict[str, lcp.Uniform | str] = {"Split conformal": lcp.Uniform(), "Localized": "auto"}
+regressors = {
+    "Split conformal": lcp.LocalizedRegressor(
+        LinearRegression(), localizer=lcp.Uniform(), random_state=0
+    ),
+    "Localized": lcp.LocalizedRegressor(LinearRegression(), random_state=0),
+}
 quiet = np.abs(np.sin(X_new[:, 0])) < 0.7
-for ax, (name, localizer) in zip(axes, localizers.items(), strict=True):
-    regressor = lcp.LocalizedRegressor(LinearRegression(), localizer=localizer, random_state=0)
+for ax, (name, regressor) in zip(axes, regressors.items(), strict=True):
     intervals = regressor.fit(X_known, y_known).predict_interval(X_new)
 
     print(f"{name}: {regressor.localizer_}")

@@ -76,9 +76,9 @@ def tables(results: report.Results) -> dict[str, str]:
         most = min(1.7, *(report.means(letter, method, "size")[0] for method in RANDOMIZED))
         found["Targets for sets, on letter"] = report.targets(
             [
-                (f"{method}: {key}", report.means(letter, method, key)[0], *ends)
+                (f"{method}: {key}", report.means(letter, method, key)[0], low, high)
                 for method in (LOCALIZED, AUTO)
-                for key, ends in (("size", (0, most)), ("worst fifth", (0.87, 1)))
+                for key, low, high in (("size", 0, most), ("worst fifth", 0.87, 1))
             ]
         )
     return found

@@ -20,7 +20,9 @@ Metric = Literal["euclidean", "cosine"]
 
 def _clustered(dims: int) -> Floats:
     rng = np.random.default_rng(0)
-    return rng.normal(size=(50, dims))[rng.integers(50, size=N + N // 10)] + rng.normal(size=(N + N // 10, dims))
+    return rng.normal(size=(50, dims))[rng.integers(50, size=N + N // 10)] + rng.normal(
+        size=(N + N // 10, dims)
+    )
 
 
 def _scikit_learn(X: Floats) -> None:

@@ -33,8 +33,17 @@ def overlap() -> None:
     """Overlap on the leaves of 100 trees, n = 100,000, over the time of forest.apply"""
     job, train = Job.draw(100_000, 10_000, 8), Job.draw(10_000, 0, 8)
     for leaf in (200, 20):
-        forest = ExtraTreesRegressor(100, min_samples_leaf=leaf, random_state=0).fit(train.X, train.scores)
+        forest = ExtraTreesRegressor(100, min_samples_leaf=leaf, random_state=0).fit(
+            train.X, train.scores
+        )
         rows = np.vstack([job.X, job.X_test])
         leaves = Job(forest.apply(job.X), job.scores, forest.apply(job.X_test))
-        baseline, time = best(partial(forest.apply, rows), partial(leaves.run, lcp.Overlap()), rounds=3)
-        show(f"leaves of at least {leaf} in 10,000 rows", time / baseline, against(time, baseline), most=3)
+        baseline, time = best(
+            partial(forest.apply, rows), partial(leaves.run, lcp.Overlap()), rounds=3
+        )
+        show(
+            f"leaves of at least {leaf} in 10,000 rows",
+            time / baseline,
+            against(time, baseline),
+            most=3,
+        )

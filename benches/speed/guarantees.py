@@ -16,9 +16,11 @@ from .timing import against, best, show
 
 
 def few_scores() -> None:
-    """A test row with three distinct scores over one with continuous scores, KNN(n / 10), n = 1,000,000"""
+    """A test row with three distinct scores over continuous ones, KNN(n / 10), n = 1,000,000"""
     job = Job.draw(1_000_000, 100_000, 1)
-    tied = Job(job.X, np.random.default_rng(0).integers(3, size=len(job.X)).astype(float), job.X_test)
+    tied = Job(
+        job.X, np.random.default_rng(0).integers(3, size=len(job.X)).astype(float), job.X_test
+    )
     calibrations = [each.calibrate(lcp.KNN(100_000)) for each in (tied, job)]
     few, many = best(*(partial(each.threshold, job.X_test) for each in calibrations))
     show("thresholds", few / many, against(few, many), most=3)
@@ -26,10 +28,15 @@ def few_scores() -> None:
 
 def strata() -> None:
     """200,000 rows in 10,000 strata over the same in one, KNN(10), 1 feature"""
-    job, labels = Job.draw(200_000, 20_000, 1), np.random.default_rng(0).integers(10_000, size=220_000)
+    job, labels = (
+        Job.draw(200_000, 20_000, 1),
+        np.random.default_rng(0).integers(10_000, size=220_000),
+    )
 
     def stratified() -> None:
-        calibration = lcp.calibrate(job.X, job.scores, localizer=lcp.KNN(10), strata=labels[:200_000])
+        calibration = lcp.calibrate(
+            job.X, job.scores, localizer=lcp.KNN(10), strata=labels[:200_000]
+        )
         calibration.threshold(job.X_test, strata=labels[200_000:])
 
     many, one = best(stratified, partial(job.run, lcp.KNN(10)))
@@ -45,7 +52,9 @@ def quantiles() -> None:
     def theirs() -> None:
         bins, edges = binning(x, bins=8, seed=0)
         system = ConformalPredictiveSystem().fit(y, bins=bins)
-        system.predict(0 * x_test, bins=binning(x_test, bins=edges), higher_percentiles=list(levels))
+        system.predict(
+            0 * x_test, bins=binning(x_test, bins=edges), higher_percentiles=list(levels)
+        )
 
     def ours() -> None:
         dist = lcp.split_distribution(x, y, 0 * x, x_test, 0 * x_test, localizer=lcp.KNN(2500))
@@ -62,7 +71,9 @@ def stream_step() -> None:
         job, new = Job.draw(20_000, 0, dims), Job.draw(22_000, 0, dims)
         stream = lcp.Stream(job.X, job.scores, localizer=localizer)
         rows = itertools.cycle([(new.X[[row]], new.scores[[row]]) for row in range(20_000, 22_000)])
-        time, baseline = best(partial(_steps, stream, rows, steps), partial(job.calibrate, localizer))
+        time, baseline = best(
+            partial(_steps, stream, rows, steps), partial(job.calibrate, localizer)
+        )
         detail = f"{time / steps * 1e3:.2f} ms against {baseline * 1e3:.1f} ms"
         show(f"{localizer}, {dims} features", baseline * steps / time, detail, least=target)
 

@@ -263,8 +263,8 @@ def conditional_coverage_error(
 def crps(y: _inputs.Vector, dist: _distributions.Distributions) -> float:
     """Give the mean continuous ranked probability score, ∫ (cdf(t) − [t ≥ y])² dt.
 
-    Lower is better. The integral is exact. For this score alone, the mass that a distribution leaves
-    at +inf goes to its greatest finite quantile.
+    Lower is better. The integral is exact. For this score alone, the mass that a distribution
+    leaves at +inf goes to its greatest finite quantile.
 
     Parameters
     ----------

@@ -11,7 +11,9 @@ pytestmark = quiet
 
 
 def clusters(rng, shape, width):
-    return rng.normal(size=(6, shape[1]))[rng.integers(6, size=shape[0])] + width * rng.normal(size=shape)
+    return rng.normal(size=(6, shape[1]))[rng.integers(6, size=shape[0])] + width * rng.normal(
+        size=shape
+    )
 
 
 def in_order(X):
@@ -22,14 +24,18 @@ CLOUDS = {
     "plain": lambda rng, shape: rng.normal(size=shape),
     "duplicates": lambda rng, shape: rng.normal(size=shape)[rng.integers(40, size=shape[0])],
     "ties": lambda rng, shape: rng.integers(1, 3, shape) * 0.1,
-    "one-hot": lambda rng, shape: np.eye(shape[1])[rng.integers(shape[1], size=(shape[0], 2))].sum(1),
+    "one-hot": lambda rng, shape: np.eye(shape[1])[rng.integers(shape[1], size=(shape[0], 2))].sum(
+        1
+    ),
     "near ties": lambda rng, shape: rng.integers(1, 3, shape) + 1e-15 * rng.normal(size=shape),
     "tight clusters": lambda rng, shape: clusters(rng, shape, 1e-9),
     "clusters at the rounding": lambda rng, shape: clusters(rng, shape, 3e-4),
     "sorted": lambda rng, shape: in_order(clusters(rng, shape, 0.1)),
     "far from the origin": lambda rng, shape: rng.normal(size=shape) + 1e9,
     "outliers": lambda rng, shape: rng.normal(size=shape) * rng.pareto(0.5, (shape[0], 1)),
-    "one long column": lambda rng, shape: rng.normal(size=shape) * np.r_[1e6, np.ones(shape[1] - 1)],
+    "one long column": lambda rng, shape: (
+        rng.normal(size=shape) * np.r_[1e6, np.ones(shape[1] - 1)]
+    ),
     "tiny": lambda rng, shape: rng.normal(size=shape) * 1e-120,
     "huge": lambda rng, shape: rng.normal(size=shape) * 1e90,
 }

@@ -259,7 +259,10 @@ def test_a_custom_function_that_changed_is_refused_until_it_is_restored(strata):
     x, bandwidth = np.random.default_rng(0).random(300), [0.3]
     localizer = lcp.Custom(lambda a, b: np.exp(-np.abs(a - b.T) / bandwidth[0]))
     calibration = lcp.calibrate(x, x, localizer=localizer, strata=strata)
-    stream, expected = lcp.Stream(x, x, localizer=localizer), calibration.threshold(x, strata=strata)
+    stream, expected = (
+        lcp.Stream(x, x, localizer=localizer),
+        calibration.threshold(x, strata=strata),
+    )
     bandwidth[0] = 0.31
     for ask in (
         lambda: calibration.threshold(x, strata=strata),

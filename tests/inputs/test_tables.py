@@ -112,7 +112,9 @@ def drawn(seed):
         clean[rng.choice([rng.integers(N), N + rng.integers(M)]), rng.integers(WIDTH)] = np.nan
     names, types = rng.choice(NAMES, WIDTH, replace=False).tolist(), rng.choice(list(TYPES), WIDTH)
     tables = []
-    for part, order in zip(np.split(clean, [N]), (range(WIDTH), rng.permutation(WIDTH)), strict=True):
+    for part, order in zip(
+        np.split(clean, [N]), (range(WIDTH), rng.permutation(WIDTH)), strict=True
+    ):
         cells = [[None if np.isnan(cell) else int(cell) for cell in column] for column in part.T]
         table = pa.table({names[j]: TYPES[types[j]](cells[j]) for j in order})
         tables.append(CONTAINERS[rng.choice(list(CONTAINERS))](table))

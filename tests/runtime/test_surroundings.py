@@ -126,7 +126,9 @@ assert asked_threads() is None
     run_alone(script, env={k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")})
 
 
-@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid() != 0, reason="only root gives files away")
+@pytest.mark.skipif(
+    not hasattr(os, "geteuid") or os.geteuid() != 0, reason="only root gives files away"
+)
 def test_saving_over_a_file_keeps_its_owner_and_group(tmp_path):
     (path := tmp_path / "saved").touch(0o640)
     os.chown(path, 1234, 5678)

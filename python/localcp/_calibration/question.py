@@ -67,7 +67,7 @@ def threshold_question(
     steps = None if grid is None else np.unique(levels(grid, "grid", closed=True).values)
     draws = generator(random_state).random(new.rows) if rule == "randomized" else None
     if rule == "rlcp" and localizer is not None:
-        draws = offsets(localizer, *new.features.shape, generator(random_state))
+        draws = offsets(localizer, new.rows, new.features.shape[1], generator(random_state))
     return Question("threshold", coverages, rule, steps, draws)
 
 

@@ -173,7 +173,8 @@ class LocalizedEstimator(Protocol, ABC):
         >>> from sklearn.linear_model import Ridge
         >>> X = np.random.default_rng(0).normal(size=(400, 2))
         >>> model = Ridge().fit(X[:200], X[:200, 0] ** 2)
-        >>> lcp.LocalizedRegressor(model, prefit=True).calibrate(X[200:], X[200:, 0] ** 2).estimator_
+        >>> regressor = lcp.LocalizedRegressor(model, prefit=True)
+        >>> regressor.calibrate(X[200:], X[200:, 0] ** 2).estimator_
         Ridge()
         """
         if not self.__sklearn_is_fitted__() and flag(self.prefit, "prefit"):

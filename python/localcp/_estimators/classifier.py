@@ -91,7 +91,8 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
     >>> rng = np.random.default_rng(0)
     >>> X = rng.uniform(-1, 1, (1000, 1))
     >>> y = np.where(X[:, 0] + 0.4 * rng.normal(size=1000) > 0, "right", "left")
-    >>> classifier = lcp.LocalizedClassifier(LogisticRegression(), allow_empty=False, random_state=0)
+    >>> model = LogisticRegression()
+    >>> classifier = lcp.LocalizedClassifier(model, allow_empty=False, random_state=0)
     >>> sets = classifier.fit(X, y).predict_set([[-0.9], [0.0]])
     >>> [classifier.classes_[kept].tolist() for kept in sets]
     [['left'], ['left', 'right']]
@@ -162,7 +163,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         """
         fit, X = self._fit, self._conform(X)
         if "folds" in fit or "numbered" in fit or rows.count(X) == 0:
-            return self.classes_[self._mean_outputs(X).argmax(axis=1)]
+            return np.asarray(self.classes_[self._mean_outputs(X).argmax(axis=1)])
         with thread_limit():
             given = np.asarray(fit["model"].predict(X))
         return targets.predicted(given, _classes_of(fit, fit), rows.count(X))
@@ -208,7 +209,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         X : array, data frame, sparse matrix or list of m rows
             The test rows.
         coverage : float or sequence of L floats, optional
-            By default, the estimator's. Several levels are nested, by widening the higher ones only.
+            By default, the estimator's. Several levels are nested, by widening the higher ones.
         random_state : int or numpy.random.Generator, optional
             For `APS`, which takes one draw for each row. None means fresh entropy. One integer,
             reused for one-row calls, gives every row the same draw and voids the guarantee.

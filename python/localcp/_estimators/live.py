@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .._localizers.families import KNN, Uniform
 from .._prediction.intervals import Intervals, carrying, thresholds_of
 from .._runtime.run import Run, thread_limit
 from .._streams.stream import Live, Status
-from .._streams.track import Pace, Track
+from .._streams.track import Design, Pace, Track
 from . import bounds, strata
 from .auto import sizing
 from .bounds import JOINT, LOWER, UPPER, Described
@@ -25,16 +25,14 @@ if TYPE_CHECKING:
     from .regressor import LocalizedRegressor
 
 
-class _Design(NamedTuple):
-    fit: Fit
-    kind: int
-    level: float
+def _design(fit: Fit, kind: int, level: float) -> Design:
+    def sample_of(points: Points, scores: Floats) -> Sample:
+        if fit["plan"] is None:
+            return Sample(fit["localizer"], points, scores)
+        choice = bounds.choice_of(fit, kind)
+        return sizing.sample_of(choice, level, points, scores, sizing.Counts.of(points))
 
-    def __call__(self, points: Points, scores: Floats) -> Sample:
-        if self.fit["plan"] is None:
-            return Sample(self.fit["localizer"], points, scores)
-        choice = bounds.choice_of(self.fit, self.kind)
-        return sizing.sample_of(choice, self.level, points, scores, sizing.Counts.of(points))
+    return sample_of
 
 
 class LiveRegressor(Live):
@@ -83,7 +81,7 @@ class LiveRegressor(Live):
                 )
             refuse(np.isinf(scores), scores, "the calibration", "a stream needs finite scores")
             tracks.append(
-                Track.start(reader, known, scores, _Design(fit, kind, level), level, pace)
+                Track.start(reader, known, scores, _design(fit, kind, level), level, pace)
             )
         self._begin(Status(tuple(tracks)))
 
@@ -185,7 +183,7 @@ class LiveRegressor(Live):
             points, described = self._read(status, X)
             y = self._regressor._targets(fit, y, len(described.centre))
             scores = described.scores(y)
-            refuse(np.isinf(scores).any(axis=0), y, "y", "its residual overflows there")
+            refuse(np.isinf(np.abs(scores).max(axis=0)), y, "y", "its residual overflows there")
             given = self._issue(status, points, run) if issued is None else _carried(issued, len(y))
             if not len(y):
                 return
@@ -199,7 +197,7 @@ class LiveRegressor(Live):
                 )
                 judged[np.isnan(judged)] = np.inf
                 tracks.append(
-                    track.after(new, scores[kind], judged, _Design(fit, kind, track.level), run)
+                    track.after(new, scores[kind], judged, _design(fit, kind, track.level), run)
                 )
             self._status = Status(
                 tuple(tracks), status.rows + len(y), status.covered + int(is_covered.sum())
@@ -218,9 +216,10 @@ class LiveRegressor(Live):
 def _carried(issued: object, count: int) -> Floats:
     thresholds = thresholds_of(issued) if isinstance(issued, Intervals) else None
     if thresholds is None:
+        kind = "other " * isinstance(issued, Intervals) + type(issued).__name__
         raise TypeError(
-            "issued must be Intervals that a stream's predict_interval gave, or some of their rows, "
-            f"as in issued[3:4], but is {'other ' * isinstance(issued, Intervals)}{type(issued).__name__}"
+            "issued must be Intervals that a stream's predict_interval gave, or some of their "
+            f"rows, as in issued[3:4], but is {kind}"
         )
     if len(thresholds) != count:
         raise ValueError(f"issued has {len(thresholds)} rows and X has {count}: the lengths differ")

@@ -143,7 +143,7 @@ class Protocol(Portable, BaseEstimator):  # type: ignore[misc]
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(vars(self))
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
@@ -157,8 +157,8 @@ class Protocol(Portable, BaseEstimator):  # type: ignore[misc]
         for home in reversed(type(self).__mro__):
             if home.__module__ == "localcp":
                 parameters = inspect.signature(home).parameters
-                vars(self).update({name: each.default for name, each in parameters.items()})
-        vars(self).update(pickles.opened(stamped, type(self).__name__))
+                self.__dict__.update({name: each.default for name, each in parameters.items()})
+        self.__dict__.update(pickles.opened(stamped, type(self).__name__))
         if "_fitted" in vars(self):
             self._keep(_with_models(vars(self)["_fitted"], default_models.unpacked))
 

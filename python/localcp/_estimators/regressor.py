@@ -157,7 +157,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         X : array, data frame, sparse matrix or list of m rows
             The test rows.
         coverage : float or sequence of L floats, optional
-            By default, the estimator's. Several levels are nested, by widening the higher ones only.
+            By default, the estimator's. Several levels are nested, by widening the higher ones.
 
         Returns
         -------
@@ -245,7 +245,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         ----------
         window : int, optional
             How many of the latest rows calibrate. By default, as many as now.
-        step : float, default 0.2
+        step : float, default 0.15
             How far one error moves a bound, in units of its local width. 0 only rolls the window.
         delay : int, default 0
             How many rows usually await their targets.

@@ -71,7 +71,7 @@ def _stretches(groups: Positions) -> Positions:
     last = np.zeros(groups.max() + 1, np.intp)
     np.maximum.at(last, groups, np.arange(len(groups)))
     closes = np.maximum.accumulate(last[groups]) == np.arange(len(groups))
-    return np.cumsum(closes) - closes
+    return np.asarray(np.cumsum(closes) - closes)
 
 
 def calibration_count(size: object, n: int, level: float, *, trains: bool) -> int:

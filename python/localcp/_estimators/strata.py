@@ -47,7 +47,7 @@ def labels(source: Source | None, X: Any) -> NDArray[Any] | None:
     if callable(source):
         name = "the result of the strata function"
         return one_column(array(source(X), name), name, rows.count(X), "X")
-    return X[:, [source]].toarray()[:, 0] if is_sparse(X) else Table(X, "X").column(source)  # type: ignore[no-any-return]
+    return X[:, [source]].toarray()[:, 0] if is_sparse(X) else Table(X, "X").column(source)
 
 
 def _keys(source: Source, X: Any) -> list[Key]:

@@ -36,7 +36,7 @@ class Trainer(NamedTuple):
         except Exception as refusal:
             if not self.classifies:
                 raise
-            # Some classifiers take only the labels 0, 1, .. with no gap, and these rows may lack one.
+            # Some classifiers take only the labels 0, 1, .. with no gap. These rows may lack one.
             present, numbers = np.unique(y, return_inverse=True)
             if len(present) == 1 < len(np.unique(self.y)):
                 return Trained(model=None, numbered=present)

@@ -339,7 +339,7 @@ FAMILIES: dict[str, type[Localizer]] = {
 
 
 def check_localizer(localizer: object, *, weighted: bool) -> Localizer:
-    if not isinstance(localizer, tuple(FAMILIES.values())):
+    if not (isinstance(localizer, Localizer) and isinstance(localizer, tuple(FAMILIES.values()))):
         raise TypeError(
             f"localizer is {localizer!r}, but must be an instance of {', '.join(FAMILIES)}, "
             "such as localcp.KNN(100)"

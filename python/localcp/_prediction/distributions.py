@@ -201,7 +201,7 @@ def _cdf(forecast: Forecast, targets: Floats, question: Question, run: Run) -> F
     scores = signed_scores(targets, forecast.scales)
     if question.draws is not None:
         return 1 - forecast.ask(question._replace(values=scores), run)
-    # A target also stands for the scores between its own and the next number's, which no target has.
+    # A target also stands for the scores up to the next number's, which no target has.
     with np.errstate(over="ignore", under="ignore"):
         following = signed_scores(np.nextafter(targets, np.inf), forecast.scales)
         scores = np.maximum(scores, np.nextafter(following, -np.inf))

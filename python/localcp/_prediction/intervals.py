@@ -67,7 +67,7 @@ class Intervals(Portable):
     def __getitem__(self, rows: slice | list[int] | Sequence[bool] | SupportsArray) -> Self: ...
     def __getitem__(self, rows: Any) -> Floats | Self:
         if isinstance(rows, tuple):
-            return np.asarray(self)[rows]  # type: ignore[no-any-return]
+            return np.asarray(self)[rows]
         picked = picked_rows(rows, len(self))
         if picked.ndim == 0:
             return np.stack([self.lower[picked], self.upper[picked]])

@@ -67,7 +67,7 @@ def warn_unbounded(
             "on finite calibration scores near it. Use more calibration data, a wider localizer "
             "(a larger k, radius or bandwidth) or a lower coverage."
         )
-    place = "" if where is None else where(rows)
+    place = "" if where is None else where(np.asarray(rows))
     warn(
         f"{rows.sum()} of {len(infinite)} test points have an infinite bound{place}. {advice}",
         UnboundedWarning,

@@ -1,11 +1,12 @@
 """Thresholds that follow a changing world."""
 
 import threading
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._calibration import Points, Reader, Sample
+from .._calibration import Reader, Sample
 from .._inputs.arrays import Data, Floats, Vector, vector
 from .._inputs.options import one_level, refuses_alpha
 from .._inputs.portable import Portable, require_known
@@ -14,7 +15,7 @@ from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
 from .track import Pace, Track
 
-DEFAULT_STEP = 0.2
+DEFAULT_STEP = 0.15
 _FORMAT = 1
 
 
@@ -81,7 +82,7 @@ class Stream(Live):
         The share of scores to be covered.
     window : int, optional
         How many of the latest rows calibrate. By default, n.
-    step : float, default 0.2
+    step : float, default 0.15
         How far one error moves the thresholds, in units of their local width, and so for data in
         any units. With 0 the stream only rolls, and equals a fresh calibration on its window.
     delay : int, default 0
@@ -130,7 +131,7 @@ class Stream(Live):
             vector(scores, "scores", known.rows),
             Pace.of(window, step, delay, known.rows),
         )
-        design = _Fixed(reader.localizer)
+        design = partial(Sample, reader.localizer)
         self._begin(
             Status((Track.start(reader, known, values, design, one_level(coverage), pace),))
         )
@@ -208,13 +209,7 @@ class Stream(Live):
             else:
                 bounds = vector(issued, "issued", new.rows, infinities="both")
             if new.rows:
-                track = track.after(new, values, bounds, _Fixed(track.reader.localizer), run)
+                design = partial(Sample, track.reader.localizer)
+                track = track.after(new, values, bounds, design, run)
                 covered += int(np.count_nonzero(values <= bounds))
                 self._status = Status((track,), rows + new.rows, covered)
-
-
-class _Fixed(NamedTuple):
-    localizer: Localizer
-
-    def __call__(self, points: Points, scores: Floats) -> Sample:
-        return Sample(self.localizer, points, scores)

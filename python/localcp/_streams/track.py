@@ -59,7 +59,9 @@ class Track(NamedTuple):
         window = Window(design(points, scores[kept].copy()))
         with Run("Calibrating") as run:
             window.engine(run)
-        return cls(reader, window, level, pace, Steering.at_rest(len(present)), Latest.of(points.features))
+        return cls(
+            reader, window, level, pace, Steering.at_rest(len(present)), Latest.of(points.features)
+        )
 
     def issue(self, new: Points, run: Run) -> Floats:
         """The (m,) thresholds."""

@@ -3,8 +3,6 @@
 import functools
 import sys
 
-import numpy as np
-
 from .. import _core
 from .._calibration import Engine, Points, Question, Sample, answer, build
 from .._inputs.arrays import Floats

@@ -66,7 +66,7 @@ def ranks_of(ranked: Ranked, numbers: Floats) -> Floats:
 
 
 def standardized(ranked: Ranked, numbers: Floats) -> Floats:
-    """Numbers in standard deviations, with 0 where missing, and the commonest categories one-hot."""
+    """Numbers in standard deviations, 0 where missing, and the commonest categories one-hot."""
     parts = [np.empty((len(numbers), 0))]
     for feature, column in zip(ranked, numbers.T, strict=True):
         knots = feature["knots"] / 2

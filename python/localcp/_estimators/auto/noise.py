@@ -170,7 +170,7 @@ def _raw_sizes(moments: Floats, reach: Floats) -> Floats:
 def _sizes(noise: Noise, raw: Floats) -> Floats:
     absolute, one_sided, trees = (raw / noise["typical"][..., None]).transpose(1, 0, 2)
     sizes = np.stack([np.ones_like(trees), (absolute + one_sided) / 2, trees], axis=1)
-    return np.minimum(sizes, REACH)
+    return np.asarray(np.minimum(sizes, REACH))
 
 
 def in_units(values: Floats, origin: Floats | float, unit: float) -> Floats:

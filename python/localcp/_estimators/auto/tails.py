@@ -13,7 +13,7 @@ from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from . import columns, forest, noise, search
 from .ranks import coarse, knots_of, power_near, ranks
-from .sizing import PLANE, Choice, Space
+from .sizing import PLANE, Choice, Space, fewest_neighbours
 from .tuning_rows import Holdout
 
 # Weights of a spread's parts: constant, from the forest of errors, from the trees' scatter.
@@ -26,6 +26,7 @@ MIXES = [CONSTANT] + [
 ]
 # Neighbourhoods tried, as shares of the calibration rows.
 SHARES = (1 / 5, 1 / 12, 1 / 36)
+TIMED_SHARE = 1 / 8
 # Equal bands of the prediction, within which the difficulty is ranked.
 BANDS = 5
 # The grid on which trees see the prediction is this much finer than the mean error, and at least
@@ -95,14 +96,17 @@ def learn(
         choices=[],
         bands=[knots_of(axes["difficulty"][bands == band]) for band in range(BANDS)],
     )
+    if holdout.is_timed:
+        # A search on earlier rows says little of later ones. The learned difficulty goes stale, and
+        # a feature may leave its range, but the prediction keeps its meaning.
+        choice = Choice(axis="prediction", k=max(round(TIMED_SHARE * n), fewest_neighbours(level)))
+        plan["tail_mixes"], plan["choices"] = [list(mix), list(mix)], [choice, choice.copy()]
+        return plan
     space = _rows(plan, features.ranks, reading).space
     designs = [
         (mix, [PLANE, *(axis for axis in ("difficulty", "prediction", "feature") if axis in space)])
     ]
-    if holdout.is_timed:
-        # What was learned of the difficulty goes stale, and later rows may leave a feature's range.
-        designs = [(mix, ["prediction"])]
-    elif mix != CONSTANT and "feature" in space:
+    if mix != CONSTANT and "feature" in space:
         # Where one feature sets the noise, localizing on it beats any forest's estimate of it.
         designs.append((CONSTANT, ["feature"]))
     for tail_errors, sizes in zip(errors, reading.sizes, strict=True):

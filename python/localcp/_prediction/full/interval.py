@@ -90,7 +90,7 @@ def full_interval(
     >>> (sets.upper - sets.lower).round()
     array([ 2., 11.])
     """
-    if isinstance(rule, str) and rule == "g2":
+    if isinstance(rule, str) and str(rule) == "g2":
         raise ValueError(
             "the rule 'g2' is for fixed scores only, and these change with each candidate: "
             "use 'g1' or 'randomized'"

@@ -67,7 +67,7 @@ def _joined(train: Table, test: Table, row: int) -> Any:
     return both.astype(np.float64) if not train.is_frame and both.dtype.kind in "biuf" else both
 
 
-def candidates_of(y_grid: Data, y: Floats) -> Floats:
+def candidates_of(y_grid: Data | None, y: Floats) -> Floats:
     """The ascending targets to try."""
     if y_grid is None:
         low, high = float(y.min()), float(y.max())

@@ -22,8 +22,8 @@ MOST_ROWS = 20_000
 class Ridge:
     """Ridge regression as the model of `full_interval`, which then needs no grid and no refit.
 
-    It minimizes ‖y − Xb − c‖² + penalty · ‖b‖², as scikit-learn's ``Ridge(alpha=penalty)`` does, and
-    scores by absolute residual.
+    It minimizes ‖y − Xb − c‖² + penalty · ‖b‖², as scikit-learn's ``Ridge(alpha=penalty)`` does,
+    and scores by absolute residual.
 
     Parameters
     ----------

@@ -35,7 +35,8 @@ impl SlidingKernel {
         let mut order: Vec<_> = (0..scores.len() as u32).collect();
         job.sort(&mut order, &|&a, &b| scores[a as usize].total_cmp(&scores[b as usize]))?;
         let shelf = |start: usize| {
-            job.check().map(|()| Arc::new(Blocks::of(points, start..points.len().min(start + SHELF))))
+            job.check()
+                .map(|()| Arc::new(Blocks::of(points, start..points.len().min(start + SHELF))))
         };
         let shelves = (0..points.len()).step_by(SHELF).map(shelf).collect::<Result<_>>()?;
         Ok(Self { kernel, shelves, scores, sums, order })

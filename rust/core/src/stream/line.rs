@@ -4,12 +4,12 @@
 use std::ops::Range;
 
 use super::{Effect, Sliding};
-use crate::geometry::Points;
+use crate::geometry::{LANES, Points};
 use crate::localizers::line::{Extent, Window};
 use crate::rank::Sums;
 use crate::scores::Scores;
 use crate::search::gallop;
-use crate::{Job, Result};
+use crate::{Job, Result, simd};
 
 #[derive(Clone)]
 pub(crate) struct SlidingLine {
@@ -67,10 +67,22 @@ impl SlidingLine {
 
     /// The rows that hold a point at `x`.
     fn reaching(&self, x: f64) -> Vec<usize> {
-        let rows = self.line.iter().zip(&self.radii).enumerate();
-        rows.filter(|(_, (centre, radius))| (*centre - x).abs() <= **radius)
-            .map(|row| row.0)
-            .collect()
+        let (mut rows, holds) =
+            (Vec::new(), |(centre, radius): (&f64, &f64)| (centre - x).abs() <= *radius);
+        let blocks = self.line.chunks(LANES).zip(self.radii.chunks(LANES));
+        simd::brief(
+            #[inline(always)]
+            || {
+                for (block, (line, radii)) in blocks.enumerate() {
+                    // A fold has no early exit, and so is vector code.
+                    if line.iter().zip(radii).fold(false, |any, row| any | holds(row)) {
+                        let own = (block * LANES..).zip(line.iter().zip(radii));
+                        rows.extend(own.filter(|row| holds(row.1)).map(|row| row.0));
+                    }
+                }
+            },
+        );
+        rows
     }
 
     /// What the points of `outer` that are not in `inner` add to a row's sums.

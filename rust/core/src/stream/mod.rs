@@ -3,6 +3,7 @@
 //! The sums are integers, so they always equal those of a fresh calibration. The ranks are not
 //! kept in order, and so a threshold costs one pass over the window.
 
+mod bracket;
 mod kernel;
 mod line;
 mod reduced;

@@ -1,18 +1,15 @@
 //! A threshold from ranks that are in no order.
 //!
-//! Selection brackets the level at which the rule turns. Rows on either side of the bracket are
-//! merged into two, and the rules then run on the few that are left.
+//! Rows on either side of the level's bracket are merged into two, and the rules then run on the
+//! few that are left.
 
 use std::borrow::Cow;
 
+use super::bracket::{Bracket, Spans};
 use crate::rank::{Mass, Rank, Sums};
 use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
-use crate::select::kth_smallest;
 use crate::shift::needed;
 use crate::{Job, Question, Report, Result, Rule};
-
-/// Covers the rounding of ranks to floating point.
-const SLACK: f64 = 1e-12;
 
 /// What a test point does to a window.
 pub(crate) struct Effect<'a> {
@@ -48,38 +45,19 @@ impl TestRow<u64> for Steps {
 
 impl Effect<'_> {
     pub(super) fn thresholds(&self, coverages: &[f64], out: &mut [f64], job: &Job) -> Result<()> {
-        let (len, mut spare) = (self.scores.len(), Vec::new());
-        let span = |(sums, &weight): (&Sums<u64>, &u64)| {
-            // Signed integers convert in one instruction.
-            let [below, total, weight] = [sums.below, sums.total, weight].map(|x| x as i64 as f64);
-            let inverse = (total + weight).recip();
-            (below * inverse, (below + weight) * inverse)
-        };
-        let spans: (Vec<_>, Vec<_>) = self.sums.iter().zip(&self.received).map(span).unzip();
+        let (len, spans) = (self.scores.len(), Spans::new(&self.sums, &self.received));
         for (&coverage, out) in coverages.iter().zip(out) {
             let need = needed(coverage, len as f64 + 1.0).ceil() as usize;
-            *out = f64::INFINITY;
-            if need <= len {
-                let low = kth_smallest(&spans.0, need, &mut spare) - SLACK;
-                let high = kth_smallest(&spans.1, need, &mut spare) + SLACK;
-                let unsettled = |&row: &usize| (spans.1[row] >= low) & (spans.0[row] <= high);
-                let rows: Vec<_> = (0..len).filter(unsettled).collect();
-                let below = spans.1.iter().filter(|&&rank| rank < low).count();
-                *out = self.within([low, high], &rows, below, coverage, job)?;
-            }
+            *out = match spans.bracket(need) {
+                Some(bracket) => self.within(&bracket, coverage, job)?,
+                None => f64::INFINITY,
+            };
         }
         Ok(())
     }
 
-    /// The threshold, given the `rows` that may meet the bracket and the number `below` it.
-    fn within(
-        &self,
-        [low, high]: [f64; 2],
-        rows: &[usize],
-        below: usize,
-        coverage: f64,
-        job: &Job,
-    ) -> Result<f64> {
+    fn within(&self, bracket: &Bracket, coverage: f64, job: &Job) -> Result<f64> {
+        let (&Bracket { levels: [low, high], below, .. }, rows) = (bracket, &bracket.rows);
         let given = &self.given[..];
         let total = given.last().map_or(0, |last| last.1) + self.own;
         let reaching =
