@@ -7,22 +7,31 @@ CORE := python/localcp/_core.abi3.so
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 export PYO3_PYTHON := $(BIN)/python
 
-.PHONY: demo test lint bench bench-kernels bench-quality paper wheel test-wheel test-oldest clean
+.PHONY: demo demo-text test lint docs bench bench-kernels bench-quality paper
+.PHONY: wheel test-wheel test-oldest test-vectors clean
 
 demo: .venv/.demo $(CORE)
 	$(BIN)/python examples/diamonds.py
+
+demo-text: .venv/.text $(CORE)
+	$(BIN)/python examples/text_classifier.py
 
 test: .venv/.test $(CORE)
 	cargo test --locked -p localcp-core
 	$(BIN)/pytest
 
-lint: .venv/.lint
+lint: .venv/.lint $(CORE)
 	cargo fmt --check
 	cargo clippy --locked --all-targets -- -D warnings
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	PYTHONPATH=python $(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+	$(BIN)/python .ci/check_docstrings.py
+
+docs: .venv/.docs $(CORE)
+	rm -rf build/docs docs/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs build/docs
 
 bench: .venv/.bench $(CORE)
 	$(BIN)/python -m benches.speed $(PARTS)
@@ -31,7 +40,7 @@ bench-kernels:
 	cargo bench --locked -p localcp-core --bench kernels
 
 bench-quality: .venv/.bench $(CORE)
-	$(BIN)/python -m benches.quality
+	$(BIN)/python -m benches.quality $(if $(PARTS),--parts $(PARTS))
 
 paper: .venv/.bench $(CORE)
 	$(BIN)/python -m benches.paper $(PARTS)
@@ -52,6 +61,9 @@ test-wheel: wheel
 test-oldest: .venv/.oldest-environment $(CORE)
 	PYTHONPATH=python .venv/oldest/bin/pytest -p no:cacheprovider
 
+test-vectors: $(CORE)
+	$(BIN)/python -m benches.instructions
+
 clean:
 	rm -rf .venv target dist build $(CORE)
 
@@ -66,7 +78,7 @@ clean:
 	touch $@
 
 # One stamp for each dependency group of pyproject.toml.
-.venv/.demo .venv/.test .venv/.lint .venv/.bench .venv/.wheel: .venv/.%: .venv/.base pyproject.toml
+$(addprefix .venv/.,demo text test lint docs bench wheel): .venv/.%: .venv/.base pyproject.toml
 	$(BIN)/pip install --quiet --group $*
 	touch $@
 

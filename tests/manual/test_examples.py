@@ -17,7 +17,8 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")
 
-    def numbers(name, pattern):
+    def numbers(name, pattern, *arguments):
+        monkeypatch.setattr("sys.argv", [name, *arguments])
         runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
         return [float(number) for number in re.findall(pattern, capsys.readouterr().out)]
 
@@ -55,3 +56,27 @@ def test_outliers(run):
     ordinary, localized = run("outliers", r"(\d+)% of faults")
     assert ordinary < 50
     assert localized > 90
+
+
+@pytest.mark.filterwarnings("ignore::localcp.UnboundedWarning")
+@pytest.mark.parametrize("is_real", [False, True])
+def test_house_prices(run, tmp_path, request, is_real):
+    table = (
+        [str(request.getfixturevalue("data_dir") / "california_housing.csv.gz")] if is_real else []
+    )
+    (_, split), (overall, localized) = np.reshape(run("house_prices", r"0\.\d+", *table), (2, 2))
+    assert overall == pytest.approx(0.9, abs=0.02)
+    assert is_real or localized > split + 0.15
+    assert (tmp_path / "house_prices.png").exists()
+
+
+def test_forest_leaves(run):
+    uniform, nearest, leaves = run("forest_leaves", r"interval score ([\d.]+)")
+    assert leaves < 0.8 * min(uniform, nearest)
+
+
+def test_stream(run, tmp_path):
+    frozen, live = run("stream", r"coverage ([\d.]+)")
+    assert frozen < 0.6
+    assert live == pytest.approx(0.9, abs=0.01)
+    assert (tmp_path / "stream.png").exists()

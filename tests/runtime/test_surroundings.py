@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
 
 import localcp as lcp
 from localcp._inputs import limits
@@ -138,9 +138,15 @@ def test_saving_over_a_file_keeps_its_owner_and_group(tmp_path):
 
 
 def test_our_arrays_pickle_in_a_way_that_every_numpy_loads():
-    class Plain(Ridge):
+    class Bare:
+        """A model's own arrays follow its library's rules, so it is pickled as a string."""
+
         def __reduce__(self):
-            return Ridge, ()
+            return str, ()
+
+    class Plain(Bare, Ridge): ...
+
+    class Logistic(Bare, LogisticRegression): ...
 
     regressor = lcp.LocalizedRegressor(Plain(), random_state=0).fit(x[:, None], np.sin(9 * x))
     things = [
@@ -152,6 +158,7 @@ def test_our_arrays_pickle_in_a_way_that_every_numpy_loads():
         lcp.Stream(x, x, localizer=lcp.KNN(50)),
         lcp.density_ratio(x, x + 0.1),
         regressor,
+        lcp.LocalizedClassifier(Logistic()).fit(x[:, None], np.where(x > 0.5, "a", "b")),
         regressor.stream(),
     ]
     assert b"_frombuffer" in pickle.dumps(x, protocol=5)

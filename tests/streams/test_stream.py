@@ -11,6 +11,7 @@ import pytest
 import localcp as lcp
 from cases import KINDS, draw, quiet, seeds
 from localcp._calibration import engine
+from localcp._streams.stream import DEFAULT_STEP
 
 pytestmark = quiet
 
@@ -101,7 +102,7 @@ def test_the_long_run_bound_holds_row_by_row(name, late):
     )
     widths = np.where(raw > lower, raw - lower, np.ptp(scores) or scores[0] or 1)
     reach = (np.abs(scores[200:] - raw) / widths).max()
-    bound = reach / min(0.2, 2 / max(late, 1)) + late + 1
+    bound = reach / min(DEFAULT_STEP, 2 / max(late, 1)) + late + 1
     assert np.abs(misses - 0.1 * np.arange(1, steps + 1)).max() <= bound
 
 
