@@ -1,8 +1,8 @@
 """Sets of labels for sentences, localized on their embeddings.
 
 The task is to tell which of five installed libraries a sentence of documentation comes from. The
-embeddings are from sentence-transformers' all-MiniLM-L6-v2, downloaded from Hugging Face in Xenova's
-ONNX form.
+embeddings are from sentence-transformers' all-MiniLM-L6-v2, downloaded from Hugging Face in
+Xenova's ONNX form.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import onnxruntime
 from huggingface_hub import hf_hub_download
 from numpy.typing import NDArray
 from sklearn.linear_model import LogisticRegression
-from tokenizers import Tokenizer
+from tokenizers import Padding, Tokenizer
 
 import localcp as lcp
 
@@ -37,11 +37,10 @@ def sentences_of(library: str) -> set[str]:
 
 def embedded(sentences: list[str]) -> NDArray[np.float64]:
     """The mean over each sentence's tokens, as a unit vector."""
-    tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json"))
-    tokenizer.enable_padding()
+    tokenizer = Tokenizer.from_file(hf_hub_download(MODEL, "tokenizer.json")).compile()
     model, sums = onnxruntime.InferenceSession(hf_hub_download(MODEL, "onnx/model.onnx")), []
     for start in range(0, len(sentences), 32):
-        batch = tokenizer.encode_batch(sentences[start : start + 32])
+        batch = tokenizer.encode_batch(sentences[start : start + 32], padding=Padding())
         ids, mask = np.array([(each.ids, each.attention_mask) for each in batch]).swapaxes(0, 1)
         inputs = {"input_ids": ids, "attention_mask": mask, "token_type_ids": 0 * ids}
         sums.append((model.run(None, inputs)[0] * mask[..., None]).sum(axis=1))

@@ -73,14 +73,21 @@ def tables(results: report.Results) -> dict[str, str]:
     found = {"Classification": report.every_measure(results)}
     if "letter" in results:
         letter = {"letter": results["letter"]}
-        most = min(1.7, *(report.means(letter, method, "size")[0] for method in RANDOMIZED))
-        found["Targets for sets, on letter"] = report.targets(
-            [
-                (f"{method}: {key}", report.means(letter, method, key)[0], low, high)
-                for method in (LOCALIZED, AUTO)
-                for key, low, high in (("size", 0, most), ("worst fifth", 0.87, 1))
-            ]
-        )
+        checks: list[report.Target] = [
+            (f"{method}: {key}", report.means(letter, method, key)[0], low, high)
+            for method in (LOCALIZED, AUTO)
+            for key, low, high in (("size", 0, 1.7), ("worst fifth", 0.87, 1))
+        ]
+        checks += [
+            (
+                f"split_set: size over {peer}",
+                report.relative(letter, LOCALIZED, peer, "size")[0],
+                0,
+                1,
+            )
+            for peer in RANDOMIZED
+        ]
+        found["Targets for sets, on letter"] = report.targets(checks)
     return found
 
 

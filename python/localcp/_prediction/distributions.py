@@ -143,7 +143,7 @@ class Distributions(Portable):
     def cdf(self, y: float | Data, *, smooth: bool = False, random_state: Seed = None) -> Floats:
         """Give each distribution function's value at `y`.
 
-        It stays below 1 at every finite `y`, as some mass is at +inf.
+        It stays below 1 at every finite `y`, as some mass is at +inf, unless a `y_range` ends it.
 
         Parameters
         ----------
