@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
-from .._inputs.arrays import Floats, Rows
+from .._inputs.arrays import Floats, Rows, Vector
 
 
 class Averaged(BaseEstimator):  # type: ignore[misc]
@@ -23,6 +23,13 @@ class Averaged(BaseEstimator):  # type: ignore[misc]
     def classes_(self) -> Any:
         return self.owner.classes_
 
+    @property
+    def n_features_in_(self) -> int:
+        return int(self.owner.n_features_in_)
+
+    def score(self, X: Rows, y: Vector, sample_weight: Vector | None = None) -> float:
+        return float(self.owner.score(X, y, sample_weight))
+
     def fit(self, X: Rows, y: object) -> None:
         raise TypeError("this model is the result of a fit: fit the localcp estimator again")
 
@@ -35,6 +42,9 @@ class Averaged(BaseEstimator):  # type: ignore[misc]
 
     def __repr__(self) -> str:
         return f"<mean of {len(self.estimators_)} fits of {self.estimators_[0]!r}>"
+
+    def __sklearn_clone__(self) -> "Averaged":
+        return self
 
     def __sklearn_is_fitted__(self) -> bool:
         return True

@@ -284,6 +284,7 @@ class LocalizedEstimator(Protocol, ABC):
             strata.labels(fit.get("strata"), X),
         )
         fit.pop("groups", None)
+        fit["witnesses"] = strata.witnesses_of(fit.get("strata"), X)
         if fit["plan"] is None:
             return fit | self._fixed(fit, Batch(X, labels), y, outputs)
         reader, known = Reader.learn(Uniform(), np.zeros(len(y)), strata=labels)
@@ -299,7 +300,9 @@ class LocalizedEstimator(Protocol, ABC):
 
     def _batch(self, X: Any) -> Batch:
         X = self._conform(X)
-        return Batch(X, strata.labels(self._fit.get("strata"), X))
+        fit = self._state[1][0].fit
+        strata.require_unchanged(fit.get("strata"), fit.get("witnesses"))
+        return Batch(X, strata.labels(fit.get("strata"), X))
 
     def _mean_outputs(self, X: Any) -> Floats:
         X, fits = self._conform(X), [fold.fit for fold in self._state[1]]

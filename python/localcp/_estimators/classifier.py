@@ -165,7 +165,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         if "folds" in fit or "numbered" in fit or rows.count(X) == 0:
             return np.asarray(self.classes_[self._mean_outputs(X).argmax(axis=1)])
         with thread_limit():
-            given = np.asarray(fit["model"].predict(X))
+            given = np.asarray(fit["model"].predict(rows.copy(X)))
         return targets.predicted(given, _classes_of(fit, fit), rows.count(X))
 
     def predict_proba(self, X: Rows) -> Floats:
@@ -291,7 +291,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         proba, given = np.zeros((m, len(fit["classes"]))), np.ones((m, 1))
         if m:
             known = _classes_of(fit, trained)
-            given = given if model is None else model.predict_proba(X)
+            given = given if model is None else model.predict_proba(rows.copy(X))
             columns = positions(known, fit["classes"].tolist(), "estimator.classes_")
             # A model that saw one class may still give two columns.
             proba[:, columns] = (

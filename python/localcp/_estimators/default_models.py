@@ -15,7 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 from .. import _legacy
 from .._inputs import rows
 from .._inputs.arrays import Floats
-from .._inputs.frames import is_frame, is_sparse, library_of
+from .._inputs.frames import has, is_frame, is_sparse, library_of
 from .._runtime.warn import warn
 from . import encoding
 
@@ -70,7 +70,8 @@ def _reading(X: Any, model: Any) -> Any:
     needs_reading = has_text or is_sparse(X) or any(map(_holds_times, columns))
     if is_frame(X) and not needs_reading:
         library = library_of(X)
-        coded = (library.is_categorical(library.column(X, j)) for j in range(len(columns)))
+        own = [library.column(X, j) for j in range(len(columns))]
+        coded = (library.is_categorical(column) or has(column, "sparse") for column in own)
         needs_reading = any(column.dtype == object for column in columns) or any(coded)
     return _after_reading(categories, model) if needs_reading else model
 
@@ -88,8 +89,10 @@ def _after_reading(categories: list[encoding.Categories], model: Any) -> Any:
 
 def addressed(model: Any, params: dict[str, Any]) -> dict[str, Any]:
     """Fit parameters under the names that a default model takes."""
-    prefix = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
-    return {prefix + name: value for name, value in params.items()}
+    if not isinstance(model, Pipeline):
+        return params
+    read = {"X_val": model[0].transform(params["X_val"])} if "X_val" in params else {}
+    return {f"{model.steps[-1][0]}__{name}": value for name, value in (params | read).items()}
 
 
 def packed(model: Any) -> Any:

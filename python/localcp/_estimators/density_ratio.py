@@ -161,7 +161,7 @@ def _classifier_log_odds(model: Any, X: Any) -> Floats:
     if m == 0:
         return np.empty(0)
     with thread_limit():
-        given = model.predict_proba(X)
+        given = model.predict_proba(rows.copy(X))
     proba = np.maximum(of_model(given, [0, 1], m, "classifier"), np.finfo(float).tiny)
     return np.log(proba[:, 1]) - np.log(proba[:, 0])
 

@@ -42,6 +42,7 @@ class Fit(Trained, total=False):
     nested: bool
     folds: list["Fit"]  # with `cv`, in place of the model and the calibration rows
     strata: strata.Source | None
+    witnesses: strata.Witnesses | None
     y_range: tuple[float, float]  # for a regressor
     residuals: Floats  # for a regressor with no plan
     is_exact: bool  # for a regressor with no plan, whether it can do without the tolerance
@@ -87,8 +88,14 @@ class Fold:
         """The calibration of a sample, which is built once. `name` tells its scores apart."""
         key = name, sample.localizer, None if sample.sizes is None else sample.sizes.tobytes()
         if key not in self._built:
+            self.require_unchanged(run)
             self._built[key] = build(sample, run.quiet)
         return self._built[key]
+
+    def require_unchanged(self, run: Run) -> None:
+        """A `Custom` function must be as it was, before anything new is built on it."""
+        if None in self._built:
+            self.fixed.require_unchanged(run)
 
     def counts(self, known: Points | None = None) -> sizing.Counts:
         return sizing.Counts.of(known or self.known, self.fit.get("groups"))

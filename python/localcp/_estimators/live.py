@@ -16,10 +16,10 @@ from .._prediction.intervals import Intervals, carrying, thresholds_of
 from .._runtime.run import Run, thread_limit
 from .._streams.stream import Live, Status
 from .._streams.track import Design, Pace, Track
-from . import bounds, strata
+from . import bounds
 from .auto import sizing
 from .bounds import JOINT, LOWER, UPPER, Described
-from .fold import Batch, Fit, places
+from .fold import Fit, places
 
 if TYPE_CHECKING:
     from .regressor import LocalizedRegressor
@@ -88,8 +88,8 @@ class LiveRegressor(Live):
     def _read(self, status: Status, X: Rows) -> tuple[list[Points], Described]:
         """The rows as each track sees them."""
         regressor, fit, reader = self._regressor, self._regressor._fit, status.tracks[0].reader
-        X = regressor._conform(X)
-        batch = Batch(X, strata.labels(fit.get("strata"), X))
+        batch = regressor._batch(X)
+        X = batch.X
         with thread_limit():
             described = Described.of(fit, X, regressor._outputs(fit, fit, X)[0])
         if fit["plan"] is None:

@@ -276,10 +276,16 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
             raise ValueError(
                 "stream cannot follow a fit with cv, whose folds share no window: fit without it"
             )
+        if "groups" in fit:
+            raise ValueError(
+                'stream cannot follow "auto" with groups, as it would take the rows of one group '
+                "for many neighbours: call calibrate with one row of each group, and then stream"
+            )
         if len(coverages) > 1:
             raise ValueError(
                 "coverage is a sequence, but a stream steers one level: set one, such as 0.9"
             )
+        folds[0].require_unchanged(Run("").quiet)
         frozen = self.__copy__()
         frozen.coverage = float(coverages[0])
         return LiveRegressor(
@@ -306,7 +312,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         return targets.numbers(y, n, fit.get("y_range", targets.UNBOUNDED))
 
     def _outputs(self, fit: Fit, trained: Trained, X: Any) -> tuple[Floats, bool]:
-        given = trained["model"].predict(X) if rows.count(X) else np.empty(0)
+        given = trained["model"].predict(rows.copy(X)) if rows.count(X) else np.empty(0)
         checked = vector(given, "the result of estimator.predict", rows.count(X))
         return checked, tolerance.is_low_precision(given)
 

@@ -151,7 +151,9 @@ def partition(cv: Any, lineup: Lineup, X: Any, y: Any, groups: Any) -> list[Posi
             )
         return blocks(lineup, int(cv))
     if not hasattr(cv, "split") or isinstance(cv, str | bytes | type):
-        raise TypeError(f"cv is {cv!r}, but must be a number of folds or a scikit-learn splitter")
+        raise TypeError(
+            f"cv is {cv!r:.60}, but must be a number of folds or a scikit-learn splitter"
+        )
     pairs = [(np.asarray(seen), np.asarray(held)) for seen, held in cv.split(X, y, groups)]
     every = np.arange(n)
     if len(pairs) < 3 or not (

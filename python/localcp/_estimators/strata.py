@@ -1,20 +1,33 @@
 """The argument `strata`: a column of X, or a function of its rows."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs import rows
 from .._inputs.arrays import Vector, array, one_column
-from .._inputs.frames import is_sparse
+from .._inputs.frames import Positions, is_sparse
 from .._inputs.keys import Key, coded
 from .._inputs.tables import Layout, Table
 
 StrataFunction: TypeAlias = Callable[[Any], Vector]
 # A column's position, or a function.
 Source: TypeAlias = int | StrataFunction
+
+_WITNESSES = 40
+
+
+class Witnesses(NamedTuple):
+    """A few calibration rows, and the labels that a function gave them."""
+
+    X: Any
+    keys: list[Key]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Rows in the user's own container are no part of stored data, so they load as None.
+        return type(None), ()
 
 
 def source_of(strata: object, X: Any) -> Source | None:
@@ -46,8 +59,33 @@ def labels(source: Source | None, X: Any) -> NDArray[Any] | None:
         return np.empty(0)
     if callable(source):
         name = "the result of the strata function"
-        return one_column(array(source(X), name), name, rows.count(X), "X")
+        try:
+            given = source(rows.copy(X))
+        except Exception as error:
+            raise ValueError(
+                f"the strata function fails on X, which is of type {type(X).__name__}: {error!r}"
+            ) from error
+        return one_column(array(given, name), name, rows.count(X), "X")
     return X[:, [source]].toarray()[:, 0] if is_sparse(X) else Table(X, "X").column(source)
+
+
+def witnesses_of(source: Source | None, X: Any) -> Witnesses | None:
+    if not callable(source):
+        return None
+    some = rows.take(X, _spread(rows.count(X)))
+    return Witnesses(some, _keys(source, some))
+
+
+def require_unchanged(source: Source | None, witnesses: Witnesses | None) -> None:
+    if source is not None and witnesses and _keys(source, witnesses.X) != witnesses.keys:
+        raise ValueError(
+            "the strata function gives other labels now than when it was calibrated, which voids "
+            "the guarantee: bind what it reads, as in `lambda X, cut=cut: ...`, or calibrate again"
+        )
+
+
+def _spread(n: int) -> Positions:
+    return np.linspace(0, n - 1, min(n, _WITNESSES)).astype(np.intp)
 
 
 def _keys(source: Source, X: Any) -> list[Key]:
@@ -57,8 +95,7 @@ def _keys(source: Source, X: Any) -> list[Key]:
 
 def _spot_check(function: StrataFunction, X: Any, keys: list[Key]) -> None:
     """Asks again about a few rows, alone and in other company."""
-    n = len(keys)
-    spread = np.linspace(0, n - 1, min(n, 40)).astype(np.intp)
+    spread = _spread(len(keys))
     alike = np.flatnonzero([key == keys[0] for key in keys[:2000]])
     need = "a label must depend on its own row alone, or the guarantee is void: fix any cut points"
     for some in (spread[::-1], alike, spread[:1], spread[-1:], spread[len(spread) // 2 :][:1]):

@@ -34,7 +34,10 @@ def range_of(y_range: Any) -> tuple[float, float]:
 def numbers(y: object, n: int, y_range: tuple[float, float]) -> Floats:
     values = vector(_given(y), "y", n)
     outside = (values < y_range[0]) | (values > y_range[1])
-    refuse(outside, values, "y", f"y_range says that it lies in [{y_range[0]:g}, {y_range[1]:g}]")
+    need = f"y_range says that it lies in [{y_range[0]:g}, {y_range[1]:g}]"
+    if outside.any() and np.allclose(values, np.clip(values, *y_range), rtol=1e-6, atol=0):
+        need += "; if y is in single precision, give the ends as np.float32 too"
+    refuse(outside, values, "y", need)
     return values
 
 

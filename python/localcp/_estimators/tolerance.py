@@ -12,6 +12,7 @@ import numpy as np
 from .._inputs import rows
 from .._inputs.arrays import Floats
 from .._inputs.frames import has, is_frame
+from .._runtime.warn import warn
 from . import encoding
 
 PROBED_ROWS = 64
@@ -19,7 +20,8 @@ PROBED_ROWS = 64
 _DOUBLE, _SINGLE = 2.0**-44, 2.0**-19
 # What is seen in a few batches is a lower bound.
 _MARGIN = 8
-# A greater share is no rounding, but a model that draws at random, alike for every row.
+# A greater share is no ordinary rounding. It does no harm if the model draws at random, alike for
+# every row, which shows when it is given one batch twice.
 _GREATEST = 2.0**-10
 
 
@@ -37,13 +39,20 @@ def measure(outputs: Callable[[Any], tuple[Floats, bool]], X: Any) -> Tolerance:
     scale, m = float(np.quantile(np.abs(whole), 0.9, method="higher")), len(whole)
     scale = 1.0 if whole.ndim == 2 else scale or float(np.abs(whole).max())
     share, varies = _SINGLE if is_single else _DOUBLE, False
+    greatest = np.finfo(float).max / 64 if np.array_equal(outputs(X)[0], whole) else _GREATEST
     for start, size in ((0, 1), (m // 2, 1), (m - 1, 1), (1, 3), (5, 7), (12, 29)):
         if len(some := np.arange(start, min(start + size, m))):
             again = outputs(rows.take(X, some))[0]
             with np.errstate(all="ignore"):
                 seen = np.abs(again - whole[some]) / (scale + np.abs(whole[some]))
             varies = varies or not np.array_equal(again, whole[some])
-            share = max(share, _MARGIN * seen[seen <= _GREATEST].max(initial=0))
+            share = max(share, _MARGIN * seen[seen <= greatest].max(initial=0))
+    if share > _MARGIN * _GREATEST:
+        warn(
+            f"The model's output for one row differs by up to {share / _MARGIN:.1%} between "
+            "batches, so the answers are widened to keep the coverage. In single precision, "
+            "centring the features or using float64 usually mends that."
+        )
     # A power of two, so that the last bits of the outputs do not show in it.
     return Tolerance(share=_rounded_up(share), scale=_rounded_up(scale), varies=varies)
 

@@ -1,5 +1,6 @@
 """Fits of the user's model on some of the rows."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
@@ -29,10 +30,10 @@ class Trainer(NamedTuple):
     routing: bool | None = None
 
     def trained(self, positions: Positions) -> Trained:
-        X, y, n = rows.take(self.X, positions), self.y[positions], len(self.y)
+        y, n = self.y[positions], len(self.y)
         params = {name: _cut(name, value, positions, n) for name, value in self.params.items()}
         try:
-            return Trained(model=self._fitted(X, y, params))
+            return Trained(model=self._fitted(positions, y, params))
         except Exception as refusal:
             if not self.classifies:
                 raise
@@ -40,37 +41,59 @@ class Trainer(NamedTuple):
             present, numbers = np.unique(y, return_inverse=True)
             if len(present) == 1 < len(np.unique(self.y)):
                 return Trained(model=None, numbered=present)
-            renumbered = {name: _renumbered(name, value, present) for name, value in params.items()}
             try:
-                return Trained(model=self._fitted(X, numbers, renumbered), numbered=present)
+                model = self._fitted(positions, numbers, _renumbered(params, present))
             except Exception:
+                if absent := np.setdiff1d(self.y, present).tolist():
+                    refusal.add_note(
+                        f"localcp gave the model rows that lack the rare classes {absent}. Merge "
+                        "those, or drop any option that needs a value for each class."
+                    )
                 raise refusal from None
+            return Trained(model=model, numbered=present)
 
-    def _fitted(self, X: Any, y: NDArray[Any], params: dict[str, Any]) -> Any:
+    def _fitted(self, positions: Positions, y: NDArray[Any], params: dict[str, Any]) -> Any:
         model = unfitted_copy(self.model)
         with config_context(enable_metadata_routing=self.routing):
-            model.fit(X, y, **params)
+            model.fit(rows.take(self.X, positions), y, **params)
         return model
 
 
 def _cut(name: str, value: Any, positions: Positions, n: int) -> Any:
     """A parameter with an entry for each of the n rows is cut to those of one fit."""
-    is_array = isinstance(value, list | tuple | range) or (has(value, "shape") and len(value.shape))
-    if "eval" in name.rpartition("__")[2].split("_") or name.endswith("_val") or not is_array:
+    is_listed = isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    is_array = len(value.shape) if has(value, "shape") else is_listed or has(value, "__array__")
+    if _validates(name) or not is_array:
         return value
     value = rows.indexable(value, name)
     return rows.take(value, positions) if rows.count(value) == n else value
 
 
-def _renumbered(name: str, value: Any, present: NDArray[Any]) -> Any:
-    """An `eval_set` with its labels numbered, and without the rows of absent classes."""
-    if name.rpartition("__")[2] != "eval_set" or not isinstance(value, list):
-        return value
-    sets = []
-    for X, y in value:
+def _validates(name: str) -> bool:
+    return "eval" in name.rpartition("__")[2].split("_") or name.endswith("_val")
+
+
+def _renumbered(params: dict[str, Any], present: NDArray[Any]) -> dict[str, Any]:
+    """With the labels of an `eval_set` numbered, and without its rows of absent classes."""
+    name = next((name for name in params if name.rpartition("__")[2] == "eval_set"), "")
+    given = params.get(name)
+    if not isinstance(given, list | tuple) or not given:
+        return params
+    is_one = not isinstance(given[0], tuple | list) or len(given[0]) != 2
+    sets, cuts = [], []
+    for X, y in [given] if is_one else given:
         labels = labels_of(y, name)
         kept = np.flatnonzero(np.isin(labels, present))
-        sets.append(
-            (rows.take(rows.indexable(X, name), kept), np.searchsorted(present, labels[kept]))
-        )
-    return sets
+        some = rows.take(rows.indexable(X, name), kept)
+        sets.append((some, np.searchsorted(present, labels[kept])))
+        cuts.append((kept, len(labels)))
+    # Such as `sample_weight_eval_set`, with an array for each of the sets.
+    beside = {
+        other: [_cut("weights", each, *cut) for each, cut in zip(value, cuts, strict=True)]
+        for other, value in params.items()
+        if other != name
+        and _validates(other)
+        and isinstance(value, list)
+        and len(value) == len(cuts)
+    }
+    return params | beside | {name: sets[0] if is_one else sets}

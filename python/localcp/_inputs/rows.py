@@ -94,4 +94,7 @@ def stack(first: Any, second: Any) -> Any:
 
 def copy(X: Any) -> Any:
     """A table that a model may change in place."""
+    if isinstance(X, np.ndarray):
+        # Another layout would change the last bits of a matrix product.
+        return X.copy(order="K")
     return X.copy() if has(X, "copy") else X

@@ -47,8 +47,10 @@ def read(ranked: Ranked, X: Any, rows: int) -> Floats:
 
 def numbers_of(ranked: Ranked, X: Any, rows: int) -> Floats:
     """The same columns before they are ranked."""
-    numbers = np.empty((rows, len(ranked)))
-    if not numbers.size:
+    numbers = np.full((rows, len(ranked)), np.nan)
+    # Ragged rows were one column of missing values, though a few of them may line up.
+    is_ragged = isinstance(X, list) and len(ranked) == 1 and not len(ranked[0]["knots"])
+    if is_ragged or not numbers.size:
         return numbers
     columns = encoding.columns_of(X)
     if not columns:
