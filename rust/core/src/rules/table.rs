@@ -60,18 +60,15 @@ impl<M: Mass> RankTable<M> {
         }
         job.sort(&mut sorted, &|a, b| a.0.cmp(&b.0))?;
         let order: Vec<u32> = sorted.iter().map(|pair| pair.1).collect();
-        let ((ranks, weight_below, mut extremes), (by_rank, by_row)) = job.join(
-            || accumulate(&sorted, &shift_weights, &spans, job),
+        let spans_by_rank = job.tabulate(len, |index| spans[order[index] as usize])?;
+        let ((ranks, weight_below), (extremes, by_rank, by_row)) = job.join(
+            || accumulate(&sorted, &shift_weights, job),
             || {
-                Ok((
-                    Band::new(len, |index| spans[order[index] as usize]),
-                    Band::new(len, |row| spans[row]),
-                ))
+                let [by_rank, by_row] =
+                    [&spans_by_rank, &spans].map(|spans| Band::new(len, |index| spans[index]));
+                Ok((extremes(&sorted, spans_by_rank), by_rank, by_row))
             },
         )?;
-        for index in (1..extremes.len()).rev() {
-            extremes[index - 1][0] = extremes[index - 1][0].min(extremes[index][0]);
-        }
 
         Ok(Self {
             scores,
@@ -171,28 +168,37 @@ pub(super) struct Critical {
     pub ceiling: f64,
 }
 
-/// The distinct ranks, the weight below each and in all, and for each its least span and the
-/// greatest so far.
-type Accumulated<M> = (Vec<Rank<M>>, Vec<u128>, Vec<[f32; 2]>);
-
+/// The distinct ranks, and the weight below each and in all.
 fn accumulate<M: Mass>(
     sorted: &[(Rank<M>, u32)],
     shift_weights: &[u128],
-    spans: &[[f32; 2]],
     job: &Job,
-) -> Result<Accumulated<M>> {
-    let (mut ranks, mut weight_below, mut extremes) = (Vec::new(), vec![0], Vec::new());
-    let (mut total, mut high) = (0, 0.0_f32);
+) -> Result<(Vec<Rank<M>>, Vec<u128>)> {
+    let (mut ranks, mut weight_below, mut total) = (Vec::new(), vec![0], 0);
     for tied in sorted.chunk_by(|a, b| a.0 == b.0) {
         job.check()?;
-        let mut low = 1.0_f32;
-        for &(_, row) in tied {
-            total += shift_weights[row as usize];
-            (low, high) = (low.min(spans[row as usize][0]), high.max(spans[row as usize][1]));
-        }
+        total += tied.iter().map(|pair| shift_weights[pair.1 as usize]).sum::<u128>();
         ranks.push(tied[0].0.clone());
         weight_below.push(total);
-        extremes.push([low, high]);
     }
-    Ok((ranks, weight_below, extremes))
+    Ok((ranks, weight_below))
+}
+
+/// Turns the spans of the `sorted` rows into the table's extremes, in place.
+fn extremes<M: Mass>(sorted: &[(Rank<M>, u32)], mut spans: Vec<[f32; 2]>) -> Vec<[f32; 2]> {
+    let (mut start, mut len, mut high) = (0, 0, 0.0_f32);
+    for tied in sorted.chunk_by(|a, b| a.0 == b.0) {
+        let mut low = 1.0_f32;
+        for span in &spans[start..start + tied.len()] {
+            (low, high) = (low.min(span[0]), high.max(span[1]));
+        }
+        spans[len] = [low, high];
+        (start, len) = (start + tied.len(), len + 1);
+    }
+    spans.truncate(len);
+    spans.shrink_to_fit();
+    for index in (1..len).rev() {
+        spans[index - 1][0] = spans[index - 1][0].min(spans[index][0]);
+    }
+    spans
 }
