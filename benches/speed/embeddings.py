@@ -1,12 +1,15 @@
 """KNN in many dimensions, against searches that only find the neighbours."""
 
 import os
+import subprocess
+import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 from typing import Literal
 
-import faiss
 import numpy as np
-from sklearn.neighbors import NearestNeighbors
+from threadpoolctl import threadpool_info
 
 import localcp as lcp
 from localcp._inputs.arrays import Floats
@@ -25,24 +28,33 @@ def _clustered(dims: int) -> Floats:
     )
 
 
-def _scikit_learn(X: Floats) -> None:
-    NearestNeighbors(n_neighbors=K + 1, algorithm="brute").fit(X[:N]).kneighbors(X)
-
-
-def _faiss(X: Floats) -> None:
-    index = faiss.IndexFlatL2(X.shape[1])
-    index.add(X[:N])
-    index.search(X, K + 1)
+def _peer(name: str, X: Floats) -> float:
+    """Seconds in a process of its own, as faiss's libraries halve scikit-learn's speed."""
+    # The BLAS that faiss brings is old, and takes a processor that it does not know for a Prescott.
+    known = [each for each in threadpool_info() if each["internal_api"] == "openblas"]
+    env = os.environ | ({"OPENBLAS_CORETYPE": known[0]["architecture"]} if known else {})
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder) / "rows.npy", X)
+        command = [
+            sys.executable,
+            "-m",
+            "benches.speed.searches",
+            name,
+            str(path),
+            str(N),
+            str(K + 1),
+        ]
+        return float(subprocess.run(command, check=True, env=env, stdout=subprocess.PIPE).stdout)
 
 
 def _compare(name: str, X: Floats, metric: Metric) -> None:
     job = Job(X[:N], np.random.default_rng(1).exponential(size=N), X[N:])
     # Both peers are quickest at the cosine metric as the Euclidean one on unit vectors.
     unit = X / np.linalg.norm(X, axis=1, keepdims=True) if metric == "cosine" else X
-    peers = partial(_scikit_learn, unit), partial(_faiss, unit.astype(np.float32))
-    time, first, second = best(partial(job.run, lcp.KNN(K, metric=metric)), *peers, rounds=2)
-    show(f"{name}, scikit-learn", first / time, against(time, first), least=2)
-    show(f"{name}, faiss", second / time, against(time, second), least=1.5)
+    (time,) = best(partial(job.run, lcp.KNN(K, metric=metric)), rounds=2)
+    for peer, target in (("scikit-learn", 2), ("faiss", 1.5)):
+        baseline = _peer(peer, unit)
+        show(f"{name}, {peer}", baseline / time, against(time, baseline), least=target)
 
 
 def against_searches() -> None:

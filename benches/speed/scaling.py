@@ -1,4 +1,4 @@
-"""Time against n for each path."""
+"""Time against n for each route."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,11 +18,12 @@ PATIENCE = 2.5
 PICTURE = Path("build/scaling.png")
 
 PATHS: list[tuple[str, int, str, Callable[[int], Localizer]]] = [
-    ("scan: KNN(100), 32 features", 32, "normal", lambda _: lcp.KNN(100)),
+    ("filter: KNN(100), 32 features", 32, "normal", lambda _: lcp.KNN(100)),
     ("all pairs: Gaussian(1.2), 8 features", 8, "normal", lambda _: lcp.Gaussian(1.2)),
     ("tree: KNN(100), 8 features", 8, "normal", lambda _: lcp.KNN(100)),
     ("tree: Gaussian(0.02), 2 features", 2, "normal", lambda _: lcp.Gaussian(0.02)),
     ("tree: KNN(100), 2 features", 2, "normal", lambda _: lcp.KNN(100)),
+    ("factored: Spline(0.4), 2 features", 2, "normal", lambda _: lcp.Spline(0.4)),
     ("line: KNN(n / 10), 1 feature", 1, "normal", lambda n: lcp.KNN(n // 10)),
     ("duplicates: KNN(50), 16 distinct rows", 4, "16 rows", lambda _: lcp.KNN(50)),
 ]

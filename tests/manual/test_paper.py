@@ -24,7 +24,7 @@ COMPARISONS = {
     "shift": 2,
     "table2": 12,
     "airfoil": 8,
-    "gaussian": 15,
+    "gaussian": 20,
 }
 
 
