@@ -3,6 +3,8 @@
 //! Hot loops are plain Rust over fixed-size arrays. They are compiled once for each instruction
 //! set, and the compiler vectorizes them. All that they call must be inlined for that.
 
+use std::mem::MaybeUninit;
+
 use pulp::Arch;
 
 use crate::geometry::LANES;
@@ -13,8 +15,19 @@ use crate::geometry::LANES;
 /// some thirty times slower.
 #[inline(always)]
 pub(crate) fn using<T>(arch: Arch, work: impl FnOnce() -> T) -> T {
-    arch.dispatch(work)
+    arch.dispatch(
+        #[inline(always)]
+        || {
+            std::hint::black_box(&mut MaybeUninit::<CacheLine>::uninit());
+            work()
+        },
+    )
 }
+
+/// One of these on the stack makes the compiler align the whole frame. Otherwise spilled vectors
+/// straddle cache lines, and at some depths of the stack a kernel runs a fifth slower.
+#[repr(align(64))]
+struct CacheLine(#[expect(dead_code, reason = "only its place matters")] u8);
 
 /// As [`using`], with the best instructions that this processor has.
 #[inline(always)]
