@@ -73,6 +73,26 @@ def test_with_no_place_for_the_bar_the_result_still_comes(progress, is_absent, m
     np.testing.assert_array_equal(found, expected)
 
 
+class BrokenPipe(io.StringIO):
+    def write(self, text):
+        raise BrokenPipeError
+
+
+def test_a_bar_that_could_not_be_drawn_blocks_no_other_thread(monkeypatch):
+    def work():
+        with lcp.config(progress=True):
+            lcp.calibrate(x, x, localizer=lcp.KNN(50))
+
+    monkeypatch.setattr(sys, "stderr", BrokenPipe())
+    work()
+    monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    thread.join(30)
+    assert not thread.is_alive()
+    assert "100%" in screen.getvalue()
+
+
 @pytest.mark.timeout(60)
 def test_a_shutdown_that_cancels_tasks_is_an_error():
     release, pool = threading.Event(), ThreadPoolExecutor(1)

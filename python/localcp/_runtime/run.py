@@ -16,9 +16,48 @@ _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 _NO_PLACE = (OSError, ValueError, AttributeError)
 
 
+class _Screen:
+    """Standard error, on which nothing fails.
+
+    If a write raises, tqdm keeps its lock, and every other thread's bar then waits for ever.
+    """
+
+    def __init__(self) -> None:
+        self._file = sys.stderr
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def write(self, text: str) -> None:
+        with suppress(*_NO_PLACE):
+            self._file.write(text)
+
+    def flush(self) -> None:
+        with suppress(*_NO_PLACE):
+            self._file.flush()
+
+    def isatty(self) -> bool:
+        with suppress(*_NO_PLACE):
+            return self._file.isatty()
+        return False
+
+
+def _new_bar(title: str, done: float) -> Any:
+    from tqdm.auto import tqdm
+
+    return tqdm(
+        desc=title,
+        total=1.0,
+        initial=done,
+        bar_format=_BAR,
+        miniters=0,
+        file=_Screen(),
+        dynamic_ncols=True,
+    )
+
+
 def _is_watched() -> bool:
-    isatty = getattr(sys.stderr, "isatty", None)
-    return "ipykernel" in sys.modules or bool(isatty and isatty())
+    return "ipykernel" in sys.modules or _Screen().isatty()
 
 
 def thread_limit() -> AbstractContextManager[None]:
@@ -43,8 +82,7 @@ class Run:
         if failure is None and (self._wanted or self._bar is not None):
             self.report(1.0)
         if self._bar is not None:
-            with suppress(*_NO_PLACE):
-                self._bar.close()
+            self._bar.close()
 
     @property
     def threads(self) -> int | None:
@@ -70,20 +108,11 @@ class Run:
             self._span = outer
 
     def report(self, fraction: float) -> None:
-        try:
-            self._show(min(1.0, self._span[0] + fraction * self._span[1]))
-        except _NO_PLACE:
-            if self._bar is not None:
-                self._bar.disable = True
-            self._wanted, self._bar = False, None
-
-    def _show(self, done: float) -> None:
+        done = min(1.0, self._span[0] + fraction * self._span[1])
         if self._bar is None:
             if not self._is_due():
                 return
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(desc=self._title, total=1.0, initial=done, bar_format=_BAR, miniters=0)
+            self._bar = _new_bar(self._title, done)
         self._bar.n = max(self._bar.n, done)
         self._bar.update(0)
 
