@@ -7,6 +7,13 @@ CORE := python/localcp/_core.abi3.so
 RUST := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
 export PYO3_PYTHON := $(BIN)/python
 
+# One test process runs on each core, so BLAS and OpenMP get one thread each. The core gets two,
+# which keeps its parallel loops under test. With `worksteal`, a process runs neighbouring tests,
+# and so most fixtures of a module are built only once. `make test JOBS=0` runs in one process.
+JOBS ?= logical
+TEST_THREADS := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 RAYON_NUM_THREADS=2
+IN_PARALLEL := --numprocesses $(JOBS) --dist worksteal
+
 .PHONY: demo demo-text test lint docs bench bench-kernels bench-quality paper
 .PHONY: wheel test-wheel test-oldest test-vectors clean
 
@@ -18,7 +25,7 @@ demo-text: .venv/.text $(CORE)
 
 test: .venv/.test $(CORE)
 	cargo test --locked -p localcp-core
-	$(BIN)/pytest
+	$(TEST_THREADS) $(BIN)/pytest $(IN_PARALLEL)
 
 lint: .venv/.lint $(CORE)
 	cargo fmt --check
@@ -59,7 +66,7 @@ test-wheel: wheel
 	PYTHON="$(PYTHON)" bash .ci/check-wheel
 
 test-oldest: .venv/.oldest-environment $(CORE)
-	PYTHONPATH=python .venv/oldest/bin/pytest -p no:cacheprovider
+	$(TEST_THREADS) PYTHONPATH=python .venv/oldest/bin/pytest $(IN_PARALLEL) -p no:cacheprovider
 
 test-vectors: $(CORE)
 	$(BIN)/python -m benches.instructions
