@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,23 @@ def checked_score(score: object, name: str) -> LabelScore:
 
 def draws_for(score: LabelScore, rows: int, rng: np.random.Generator) -> Floats | None:
     return rng.random(rows) if isinstance(score, APS) else None
+
+
+class Candidates(NamedTuple):
+    """The labels of some test rows, with all that it takes to score them."""
+
+    proba: Floats
+    score: LabelScore
+    # One uniform draw for each row, for `APS`.
+    draws: Floats | None = None
+    # A probability that is within this of the next larger one counts as tied with it.
+    slack: float = 0.0
+    # This is subtracted from every score.
+    discount: float = 0.0
+
+    def scores(self) -> Floats:
+        """Returns the (m, K) scores that the labels would have if each were the true one."""
+        return label_scores(self.proba, self.score, self.draws, self.slack) - self.discount
 
 
 def label_scores(

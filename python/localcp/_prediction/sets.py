@@ -2,12 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._calibration import Engine, Points, Question, Reader, Sample, answer, build
+from .._calibration import Reader, Sample, build
 from .._calibration.strata import listed
 from .._inputs.arrays import Data, Floats, Vector, require_both
 from .._inputs.labels import labels_of, positions
@@ -16,11 +15,14 @@ from .._inputs.tables import Table
 from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
-from .label_scores import APS, LabelScore, checked_score, draws_for, label_scores, true_scores
-from .per_class import by_class, p_values_by_class
+from .decisions import LabelDecisions, decide_labels
+from .decisions import Sets as Sets
+from .decisions import judge as judge
+from .label_scores import APS, Candidates, LabelScore, checked_score, draws_for, true_scores
+from .per_class import by_class
 from .probabilities import classes_of, probabilities
 
-Sets: TypeAlias = NDArray[np.bool_]
+Verdict = LabelDecisions
 
 
 @refuses_alpha
@@ -128,47 +130,19 @@ def split_set(
     rng = generator(random_state if smooth or isinstance(score, APS) else 0)
     ties = rng.random(m) if smooth else None
     scores = true_scores(proba_known, truth, score, draws_for(score, n, rng))
-    candidates = label_scores(proba, score, draws_for(score, m, rng))
+    candidates = Candidates(proba, score, draws_for(score, m, rng))
     known, pairs = by_class(known, truth, len(names)) if per_class else (known, None)
     with Run("Sets") as run:
         with run.part(0, middle := n / (n + 2 * m)):
             engine = build(Sample(localizer, known, scores), run)
         with run.part(middle, 1):
-            verdict = judge(engine, pairs, new, candidates, ties, coverages.values, run)
+            decisions = decide_labels(engine, pairs, new, candidates, ties, coverages.values, run)
     where = functools.partial(reader.where, new)
-    return sets_of(verdict, proba, coverages, allow_empty, where, names if per_class else None)
-
-
-class Verdict(NamedTuple):
-    """Of shape (m, K, L): the labels that are kept, and those that any score would have kept."""
-
-    kept: Sets
-    unbounded: Sets
-
-
-def judge(
-    engine: Engine,
-    pairs: NDArray[np.int64] | None,
-    new: Points,
-    scores: Floats,
-    ties: Floats | None,
-    coverages: Floats,
-    run: Run,
-) -> Verdict:
-    """Judges the (m, K) `scores`. `pairs` come from `by_class`, and `ties` smooth the p-values."""
-    if pairs is None:
-        candidates = np.column_stack([scores, np.full(len(scores), np.inf)])
-        found = answer(engine, new, Question("p_value", candidates, draws=ties), run)
-        own, infinite = found[:, :-1], found[:, -1:]
-    else:
-        own, infinite = np.moveaxis(p_values_by_class(engine, pairs, new, scores, ties, run), 2, 0)
-    # The slack lets a level mean its decimal, as it does for thresholds.
-    kept, unbounded = (1 - p[..., None] < coverages * (1 - 1e-12) for p in (own, infinite))
-    return Verdict(kept, np.broadcast_to(unbounded, kept.shape))
+    return sets_of(decisions, proba, coverages, allow_empty, where, names if per_class else None)
 
 
 def sets_of(
-    verdict: Verdict,
+    decisions: LabelDecisions,
     proba: Floats,
     coverages: Levels,
     allow_empty: bool,
@@ -180,7 +154,7 @@ def sets_of(
     def place(rows: Sets) -> str:
         if classes is None:
             return where(rows)
-        rare = np.flatnonzero(verdict.unbounded.any(axis=(0, 2)))
+        rare = np.flatnonzero(decisions.unbounded.any(axis=(0, 2)))
         names = (repr(classes[position]) for position in rare)
         return f", for {listed('class', 'classes', len(rare), names)}{where(rows)}"
 
@@ -189,8 +163,8 @@ def sets_of(
         "probability. Use more calibration data, a wider localizer (a larger k, radius or "
         "bandwidth) or a lower coverage."
     )
-    warn_unbounded(verdict.unbounded, coverages.values.max(), advice, place)
-    sets = verdict.kept
+    warn_unbounded(decisions.unbounded, coverages.values.max(), advice, place)
+    sets = decisions.kept
     if not allow_empty:
         sets[np.arange(len(sets)), proba.argmax(axis=1)] |= ~sets.any(axis=1)
     return sets if coverages.has_axis else sets[..., 0]
