@@ -28,7 +28,7 @@ from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
 from .intervals import outer_ends
-from .residuals import bands_of, scores_of
+from .residuals import read_predictions, scores_of
 from .votes import lower_vote, upper_vote
 
 _FORMAT = 1
@@ -327,8 +327,12 @@ def split_distribution(
     reader, known = Reader.learn(localizer, X_cal, weights_cal, strata_cal, suffix="_cal")
     new = reader.read(X_test, weights_test, strata_test, suffix="_test")
     y, rows = vector(y_cal, "y_cal", known.rows, "X_cal"), (known.rows, new.rows)
-    band_cal, band = bands_of((pred_cal, pred_test), (spread_cal, spread_test), "signed", rows)
+    predicted_cal, predicted = read_predictions(
+        (pred_cal, pred_test), (spread_cal, spread_test), "signed", rows
+    )
     with Run("Calibrating") as run:
-        engine = build(Sample(localizer, known.copy(), scores_of(y, band_cal, "signed")[1]), run)
-    scales = np.column_stack([band.high, band.spread, band.spread])
+        engine = build(
+            Sample(localizer, known.copy(), scores_of(y, predicted_cal, "signed")[1]), run
+        )
+    scales = np.column_stack([predicted.high, predicted.spread, predicted.spread])
     return distributions_of([Forecast(calibration_of(reader, engine), new.copy(), scales)])

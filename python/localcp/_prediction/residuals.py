@@ -1,4 +1,4 @@
-"""The built-in scores for regression."""
+"""The built-in nonconformity scores for regression, and the predictions that they start from."""
 
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -10,26 +10,29 @@ from .._inputs.tables import Table
 Score: TypeAlias = Literal["absolute", "signed", "quantile"]
 
 
-class Band(NamedTuple):
-    """What residuals are measured from, and in. `low` and `high` differ for quantile models."""
+class Predictions(NamedTuple):
+    """A model's predictions for some rows, and the spread that divides each row's residual.
+
+    `low` and `high` are the two quantiles of a quantile model. For other models they are equal.
+    """
 
     low: Floats
     high: Floats
     spread: Floats
 
 
-def bands_of(
+def read_predictions(
     predictions: tuple[Data, Data],
     spreads: tuple[object, object],
     score: str,
     rows: tuple[int, int],
-) -> list[Band]:
-    """Checks `pred_*` and `spread_*`, for calibration and then for test rows."""
+) -> list[Predictions]:
+    """Checks `pred_*` and `spread_*`. Returns the calibration rows' and then the test rows'."""
     sides = ("cal", "test")
     if score == "quantile":
         predictions = _quantiles(*predictions)
     parts = zip(predictions, spreads, rows, sides, strict=True)
-    return [_band(*part, paired=score == "quantile") for part in parts]
+    return [_predictions(*part, paired=score == "quantile") for part in parts]
 
 
 def _quantiles(pred_cal: Data, pred_test: Data) -> tuple[Floats, Floats]:
@@ -43,7 +46,9 @@ def _quantiles(pred_cal: Data, pred_test: Data) -> tuple[Floats, Floats]:
     return known.numbers([0, 1]), new.numbers(new.matching(known.layout, None))
 
 
-def _band(predictions: Any, spread: object, rows: int, side: str, *, paired: bool) -> Band:
+def _predictions(
+    predictions: Any, spread: object, rows: int, side: str, *, paired: bool
+) -> Predictions:
     name, of = f"pred_{side}", f"X_{side}"
     if paired:
         require_length(predictions, name, rows, of)
@@ -51,14 +56,14 @@ def _band(predictions: Any, spread: object, rows: int, side: str, *, paired: boo
     else:
         low = high = vector(predictions, name, rows, of)
     if spread is None:
-        return Band(low, high, np.ones(rows))
-    return Band(low, high, positive_vector(spread, f"spread_{side}", rows, of))
+        return Predictions(low, high, np.ones(rows))
+    return Predictions(low, high, positive_vector(spread, f"spread_{side}", rows, of))
 
 
-def scores_of(y: Floats, band: Band, score: str) -> list[Floats]:
-    """One array of scores, or for "signed" one for the lower tail and one for the upper."""
+def scores_of(y: Floats, predicted: Predictions, score: str) -> list[Floats]:
+    """Returns one array of scores, or for "signed" one for the lower tail and one for the upper."""
     with np.errstate(over="ignore", under="ignore"):
-        tails = [(band.low - y) / band.spread, (y - band.high) / band.spread]
+        tails = [(predicted.low - y) / predicted.spread, (y - predicted.high) / predicted.spread]
     overflows = np.isinf(tails[0]) | np.isinf(tails[1])
     refuse(overflows, y, "y_cal", "its residual overflows there: rescale the targets or spread_cal")
     return tails if score == "signed" else [np.maximum(*tails)]

@@ -10,7 +10,7 @@ from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
 from .intervals import Intervals, between, outer_ends, unbounded
-from .residuals import Score, bands_of, scores_of
+from .residuals import Score, read_predictions, scores_of
 
 
 @refuses_alpha
@@ -212,8 +212,10 @@ def _intervals(
     reader, known = Reader.learn(localizer, cal.X, cal.weights, cal.strata, suffix="_cal")
     new = reader.read(test.X, test.weights, test.strata, suffix="_test")
     y, rows = vector(y_cal, "y_cal", known.rows, "X_cal"), (known.rows, new.rows)
-    band_cal, band = bands_of((cal.pred, test.pred), (cal.spread, test.spread), score, rows)
-    tails = scores_of(y, band_cal, score)
+    predicted_cal, predicted = read_predictions(
+        (cal.pred, test.pred), (cal.spread, test.spread), score, rows
+    )
+    tails = scores_of(y, predicted_cal, score)
     asked = (1 + coverages.values) / 2 if score == "signed" else coverages.values
     question = threshold_question(asked, rule, grid, random_state, new, localizer)
 
@@ -223,8 +225,8 @@ def _intervals(
             with run.part(tail / len(tails), (tail + 1) / len(tails)):
                 thresholds.append(answer_once(Sample(localizer, known, scores), new, question, run))
 
-    lower = coverages.shaped(outer_ends(band.low, band.spread, thresholds[0], -1))
-    upper = coverages.shaped(outer_ends(band.high, band.spread, thresholds[-1], 1))
-    intervals = between(lower, upper, band.low / 2 + band.high / 2)
+    lower = coverages.shaped(outer_ends(predicted.low, predicted.spread, thresholds[0], -1))
+    upper = coverages.shaped(outer_ends(predicted.high, predicted.spread, thresholds[-1], 1))
+    intervals = between(lower, upper, predicted.low / 2 + predicted.high / 2)
     warn_unbounded(unbounded(intervals), asked.max(), where=functools.partial(reader.where, new))
     return intervals
