@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._calibration import Reader
-from .._inputs import rows
+from .._inputs import encoding, rows
 from .._inputs.arrays import Floats, Rows, Vector
 from .._inputs.frames import Positions
 from .._inputs.keys import coded
@@ -18,7 +18,7 @@ from .._inputs.tables import Table
 from .._localizers.families import Localizer, Uniform, check_localizer
 from .._localizers.features import features_of
 from .._runtime.run import thread_limit
-from . import default_models, encoding, splits, strata, tolerance
+from . import default_models, splits, strata, tolerance
 from .auto.report import Report
 from .auto.tuning_rows import Holdout
 from .averaged import Averaged

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from .._inputs import rows
+from .._inputs import encoding, rows
 from .._inputs.arrays import Floats, Rows
 from .._inputs.frames import is_frame, library_of
 from .._inputs.models import Classifier, unfitted_copy
@@ -16,7 +16,7 @@ from .._inputs.portable import Portable
 from .._inputs.tables import Layout, Table
 from .._prediction.probabilities import of_model
 from .._runtime.run import thread_limit
-from . import encoding, pickles
+from . import pickles
 
 # The odds stay within this factor of even, so that no weight is zero or infinite.
 _LARGEST_ODDS = 1e12

@@ -9,11 +9,10 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from .._inputs import rows
+from .._inputs import encoding, rows
 from .._inputs.arrays import Floats
 from .._inputs.frames import has, is_frame
 from .._runtime.warn import warn
-from . import encoding
 
 PROBED_ROWS = 64
 # Shares of an output's size, where the model works in double precision and where it may not.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import rows
-from .._inputs.arrays import Floats
-from .._inputs.frames import as_array, is_frame, is_sparse
-from .._inputs.labels import is_missing
-from .._inputs.tables import Table
+from . import rows
+from .arrays import Floats
+from .frames import as_array, is_frame, is_sparse
+from .labels import is_missing
+from .tables import Table
 
 Column = NDArray[Any]
 # A column's categories from the commonest down, or None if it holds numbers or times.
