@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from .._inputs.frames import Positions
+from .._inputs.messages import short_repr
 from .._inputs.options import fewest_points, real
 
 # The rows to fit on, and those to predict.
@@ -152,7 +153,7 @@ def partition(cv: Any, lineup: Lineup, X: Any, y: Any, groups: Any) -> list[Posi
         return blocks(lineup, int(cv))
     if not hasattr(cv, "split") or isinstance(cv, str | bytes | type):
         raise TypeError(
-            f"cv is {cv!r:.60}, but must be a number of folds or a scikit-learn splitter"
+            f"cv is {short_repr(cv)}, but must be a number of folds or a scikit-learn splitter"
         )
     pairs = [(np.asarray(seen), np.asarray(held)) for seen, held in cv.split(X, y, groups)]
     every = np.arange(n)

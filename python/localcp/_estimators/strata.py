@@ -10,6 +10,7 @@ from .._inputs import rows
 from .._inputs.arrays import Vector, array, one_column
 from .._inputs.frames import Positions, is_sparse
 from .._inputs.keys import Key, coded
+from .._inputs.messages import short_repr
 from .._inputs.tables import Layout, Table
 
 StrataFunction: TypeAlias = Callable[[Any], Vector]
@@ -43,7 +44,7 @@ def source_of(strata: object, X: Any) -> Source | None:
         (source,) = Layout(width or 1, names).positions([column], "X", "strata")
     else:
         raise TypeError(
-            f"strata is {strata!r:.60}, but must be a column of X, by name or position, or a "
+            f"strata is {short_repr(strata)}, but must be a column of X, by name or position, or a "
             "function(X) that returns a label for each row"
         )
     keys = _keys(source, X)

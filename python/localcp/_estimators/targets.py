@@ -9,6 +9,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from .._inputs.arrays import Floats, array, refuse, vector
 from .._inputs.labels import labels_of
+from .._inputs.messages import short_list
 from .._inputs.options import real
 from .._runtime.warn import warn
 
@@ -61,7 +62,7 @@ def predicted(given: NDArray[Any], known: NDArray[Any], m: int) -> NDArray[Any]:
         raise ValueError(
             f"estimator.predict gave an array of shape {given.shape} that starts with "
             f"{given.ravel()[:3].tolist()}, but must give each of the {m} rows one of the classes "
-            f"{known.tolist()[:30]}"
+            f"{short_list(known.tolist())}"
         )
     return given.ravel()
 

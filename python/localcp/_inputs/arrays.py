@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .frames import as_array, is_sparse
 from .limits import require_memory
+from .messages import short_repr
 
 
 class SupportsArray(Protocol):
@@ -168,7 +169,7 @@ def picked_rows(rows: object, length: int) -> NDArray[np.intp]:
         return np.empty(0, np.intp)
     if index.ndim > 1 or index.dtype.kind not in ("biu" if index.ndim else "iu"):
         raise IndexError(
-            f"rows is {rows!r:.60}, but must be a slice, a mask, or one or several positions"
+            f"rows is {short_repr(rows)}, but must be a slice, a mask, or one or several positions"
         )
     if index.dtype == bool:
         if len(index) != length:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import array, one_column
+from .messages import short_list
 
 Labels = NDArray[Any]
 
@@ -53,7 +54,7 @@ def positions(labels: Labels, classes: list[Any], name: str) -> NDArray[np.intp]
         (label,) = error.args
         raise ValueError(
             f"{name} has the label {label!r} at row {cells.index(label)}, "
-            f"but the classes are {classes[:30]}"
+            f"but the classes are {short_list(classes)}"
         ) from None
 
 

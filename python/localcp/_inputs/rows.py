@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .frames import Positions, as_array, has, is_frame, is_sparse, library_of, unmasked
+from .messages import short_repr
 from .tables import Label, Layout, Table
 
 # The number of columns, unless the rows have no one length, and their labels, if any.
@@ -20,7 +21,7 @@ def indexable(X: Any, name: str) -> Any:
     if not has(X, "shape") and not isinstance(X, list):
         X = list(X) if isinstance(X, tuple | range) else as_array(X)
     if not isinstance(X, list) and not len(X.shape):
-        raise TypeError(f"{name} is {X!r:.60}, but must be a table with a row for each point")
+        raise TypeError(f"{name} is {short_repr(X)}, but must be a table with a row for each point")
     return X
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .arrays import Floats, array, floats, refuse
 from .frames import is_frame, library_of
+from .messages import short_list
 
 Label: TypeAlias = str | int
 
@@ -46,7 +47,7 @@ class Layout(NamedTuple):
         count = self.labels.count(label)
         if count != 1:
             fault = "is missing the column" if count == 0 else "has several columns named"
-            raise ValueError(f"{name} {fault} {label!r}; its columns are {list(self.labels[:20])}")
+            raise ValueError(f"{name} {fault} {label!r}; its columns are {short_list(self.labels)}")
         return self.labels.index(label)
 
     def is_numbered(self) -> bool:

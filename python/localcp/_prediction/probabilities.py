@@ -6,6 +6,7 @@ import numpy as np
 
 from .._inputs.arrays import Floats, Vector, refuse, require_length
 from .._inputs.labels import Labels, distinct, labels_of
+from .._inputs.messages import short_list
 from .._inputs.tables import Layout, Table, loosely
 
 # Single precision can leave a probability this far outside [0, 1].
@@ -41,7 +42,7 @@ def of_model(output: Any, classes: list[Any], rows: int, owner: str) -> Floats:
     if width != len(classes):
         raise ValueError(
             f"{table.name} has {width} columns, but needs one for each of the {len(classes)} "
-            f"classes {classes[:30]}"
+            f"classes {short_list(classes)}"
         )
     return probabilities(table, Layout(width, None), rows, "X", classes)
 
@@ -70,7 +71,7 @@ def classes_of(classes: Vector | None, labels: Labels, layout: Layout) -> list[A
         given: list[Any] = labels_of(classes, "classes").tolist()
         if not len(given) == len(set(given)) == layout.width:
             raise ValueError(
-                f"classes is {given[:30]}, but must hold {layout.width} distinct labels: "
+                f"classes is {short_list(given)}, but must hold {layout.width} distinct labels: "
                 "one for each column of proba_cal"
             )
         return given
@@ -84,6 +85,6 @@ def classes_of(classes: Vector | None, labels: Labels, layout: Layout) -> list[A
     if 0 in seen and set(seen) <= set(range(layout.width)):
         return list(range(layout.width))
     raise ValueError(
-        f"y_cal has the labels {seen[:30]}, but proba_cal has {layout.width} columns: pass "
+        f"y_cal has the labels {short_list(seen)}, but proba_cal has {layout.width} columns: pass "
         "classes=, the label of each column, such as the model's classes_"
     )
