@@ -1,6 +1,6 @@
 //! Reads decision trees, by which the estimators judge how hard a row is.
 
-use crate::error::require;
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// Rows that descend a tree side by side, so that their look-ups overlap.

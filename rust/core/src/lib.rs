@@ -5,34 +5,25 @@
 //! others. Weights are integers and ranks are exact fractions, so no result depends on the order
 //! of a sum.
 
-pub mod bounds;
 mod calibration;
-mod crps;
-mod error;
 pub mod forest;
 pub mod full;
+mod functions;
 pub mod geometry;
-mod job;
 mod localizers;
-mod quantile;
-mod random_centre;
-mod rank;
+mod numeric;
 mod rules;
-mod scores;
-mod search;
-mod select;
-mod shift;
-mod simd;
-mod strata;
+mod runtime;
 pub mod stream;
 pub mod tuning;
 
-pub use crps::{Forecasts, crps};
-pub use error::{Error, Result};
-pub use job::Job;
+pub use calibration::{Calibration, Prepared};
+pub use functions::bounds;
+pub use functions::crps::{Forecasts, crps};
+pub use functions::quantile::weighted_quantiles;
 pub use localizers::matrix::answer_from_matrix;
 pub use localizers::supplied::supplied_sums;
 pub use localizers::{Batch, Features, Localizer, PartialSums, Route};
-pub use quantile::weighted_quantiles;
 pub use rules::{Distributions, Question, Report, Rule};
-pub use strata::{Calibration, Prepared};
+pub use runtime::error::{Error, Result};
+pub use runtime::job::Job;

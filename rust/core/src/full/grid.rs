@@ -2,10 +2,11 @@
 
 use super::Problem;
 use super::rows::Row;
-use crate::error::require;
-use crate::rank::Rank;
+use crate::numeric::rank::Rank;
 use crate::rules::Tally;
-use crate::{Job, Result, simd};
+use crate::runtime::error::require;
+use crate::runtime::simd;
+use crate::{Job, Result};
 
 impl Problem<'_> {
     /// Is each candidate kept? `scores` has a row for each of the n + 1 points, with test point

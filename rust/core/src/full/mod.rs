@@ -10,9 +10,9 @@ mod sweep;
 
 pub use ridge::Ridge;
 
-use crate::error::require;
 use crate::geometry::Points;
-use crate::shift::{ShiftWeights, needed};
+use crate::numeric::shift::{ShiftWeights, needed};
+use crate::runtime::error::require;
 use crate::{Features, Job, Localizer, Result};
 use rows::Rows;
 

@@ -7,7 +7,7 @@
 
 use super::Problem;
 use super::sweep::Lines;
-use crate::error::require;
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// Gaps narrower than this share of the residuals' scale are closed. They arise around ties.

@@ -8,9 +8,9 @@ use std::cmp::Ordering;
 
 use super::Problem;
 use super::rows::Row;
-use crate::rank::Rank;
+use crate::numeric::rank::Rank;
+use crate::numeric::search::{from_ordinal, ordinal};
 use crate::rules::Tally;
-use crate::search::{from_ordinal, ordinal};
 use crate::{Job, Result};
 
 /// Slopes that differ by less than this share are parallel.

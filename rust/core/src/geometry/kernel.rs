@@ -11,8 +11,8 @@ use super::elementary::{half_arcs, halvings};
 use super::metric::EARTH_RADIUS;
 use super::space::{Term, vectorized};
 use super::{Blocks, LANES, Metric, Points, Space, TEAM};
-use crate::search::last_float;
-use crate::simd;
+use crate::numeric::search::last_float;
+use crate::runtime::simd;
 
 /// The weight of a point at its own centre.
 pub const ONE: u64 = 1 << 32;

@@ -1,6 +1,6 @@
 //! Metrics, and the embedding that makes each a function of coordinate differences.
 
-use crate::error::require;
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// Coordinates between two cancellation checks.

@@ -46,13 +46,13 @@ pub(crate) fn multiply<W: WithMultiplier>(arch: Arch, work: W) -> W::Output {
         Arch::V4(widest) => Some(*widest),
         _ => None,
     } {
-        return crate::simd::using(
+        return crate::runtime::simd::using(
             Arch::V3(simd),
             #[inline(always)]
             || work.run(simd),
         );
     }
-    crate::simd::using(
+    crate::runtime::simd::using(
         arch,
         #[inline(always)]
         || work.run(Portable),

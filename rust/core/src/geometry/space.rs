@@ -8,7 +8,7 @@ use pulp::Arch;
 use super::blocks::Lanes;
 use super::metric::EARTH_RADIUS;
 use super::{Blocks, LANES, Metric, Points};
-use crate::search::last_float;
+use crate::numeric::search::last_float;
 
 /// Centres that share one pass over the points.
 pub(crate) const TEAM: usize = 4;
@@ -96,7 +96,7 @@ macro_rules! vectorized {
     };
     ($space:expr, $term:ident, $body:expr, $($variant:ident)*) => {
         match $space.term {
-            $(Term::$variant => $crate::simd::using($space.arch,
+            $(Term::$variant => $crate::runtime::simd::using($space.arch,
                 #[inline(always)]
                 || {
                     let $term = Term::$variant;

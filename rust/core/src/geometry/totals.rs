@@ -1,7 +1,7 @@
 //! The bare kernel loop. Routes and tuning gauge a kernel by it, and benchmarks the rules.
 
 use super::{Blocks, Kernel, LANES, ONE, Points, TEAM};
-use crate::simd::Aligned;
+use crate::runtime::simd::Aligned;
 use crate::{Job, Result};
 
 /// Blocks that stay in cache while each centre of a tile takes its turn, for one feature.

@@ -6,8 +6,8 @@
 use std::ops::Range;
 
 use super::{Blocks, LANES, Points, Space};
-use crate::search::ordinal;
-use crate::simd::{self, marked, marks};
+use crate::numeric::search::ordinal;
+use crate::runtime::simd::{self, marked, marks};
 use crate::{Job, Result};
 
 pub(crate) struct Tree {

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::{Data, PartialSums};
-use crate::rank::{Mass, Rank};
+use crate::numeric::rank::{Mass, Rank};
 use crate::rules::{RankTable, Row};
 use crate::{Job, Result};
 

@@ -7,11 +7,11 @@ use num_bigint::BigUint;
 use num_traits::Zero;
 use num_traits::float::FloatCore;
 
-use crate::error::require;
-use crate::rank::{Rank, Sums};
+use crate::numeric::rank::{Rank, Sums};
+use crate::numeric::scores::Scores;
+use crate::numeric::shift::ShiftWeights;
 use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
-use crate::scores::Scores;
-use crate::shift::ShiftWeights;
+use crate::runtime::error::require;
 use crate::{Job, Question, Result};
 
 /// Exact arithmetic on one row, in the unit of its finest bit.

@@ -22,8 +22,8 @@ pub use queries::Batch;
 pub(crate) use queries::Queries;
 
 use crate::geometry::Points;
-use crate::scores::Scores;
-use crate::shift::ShiftWeights;
+use crate::numeric::scores::Scores;
+use crate::numeric::shift::ShiftWeights;
 use crate::{Job, Result};
 
 /// How neighbours are found. All routes give identical results; tests and benchmarks force one.

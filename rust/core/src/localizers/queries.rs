@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use super::Features;
 use crate::geometry::Points;
-use crate::rank::Mass;
+use crate::numeric::rank::Mass;
+use crate::numeric::shift::Unit;
 use crate::rules::{Changes, RankTable, TestPoint, TestRow, Touched};
-use crate::shift::Unit;
 use crate::{Job, Question, Result};
 
 /// Test points.

@@ -3,7 +3,7 @@
 //! It joins the row when it is no farther than the k-th neighbour. When it is strictly nearer,
 //! and just k − 1 others are, the whole *outer shell* at the k-th distance leaves.
 
-use crate::rank::{Mass, Rank, Sums};
+use crate::numeric::rank::{Mass, Rank, Sums};
 use crate::rules::Change;
 
 #[derive(Clone, Copy, Default)]

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::geometry::LANES;
-use crate::simd::{self, marked, marks};
+use crate::runtime::simd::{self, marked, marks};
 
 /// Groups that are quicker to scan than to find through the layer above.
 const SCANNED_GROUPS: usize = 64;

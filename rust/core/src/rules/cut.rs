@@ -8,7 +8,7 @@ use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
 
 use super::{Change, RankTable, Tally, TestPoint};
-use crate::rank::{Mass, Rank};
+use crate::numeric::rank::{Mass, Rank};
 
 /// Covers the rounding of ranks to floating point.
 const SLACK: f64 = 1e-12;

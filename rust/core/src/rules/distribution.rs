@@ -5,8 +5,8 @@ use std::sync::OnceLock;
 
 use super::cut::Joined;
 use super::{RankTable, TestPoint};
-use crate::rank::{Mass, Rank};
-use crate::search::gallop;
+use crate::numeric::rank::{Mass, Rank};
+use crate::numeric::search::gallop;
 
 /// The ascending scores at which a distribution rises, each with its value from there on.
 pub(crate) type Jumps = Vec<[f64; 2]>;

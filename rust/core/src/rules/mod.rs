@@ -16,9 +16,9 @@ pub use distribution::Distributions;
 pub(crate) use table::{RankTable, Row};
 pub use threshold::{Report, Rule};
 
-use crate::error::require;
-use crate::rank::{Mass, Rank, Sums};
-use crate::search::bisect;
+use crate::numeric::rank::{Mass, Rank, Sums};
+use crate::numeric::search::bisect;
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// The test point's own row: a distribution over the calibration scores, and +∞ for itself.

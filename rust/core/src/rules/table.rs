@@ -2,8 +2,8 @@
 
 use super::band::Band;
 use super::{Tally, Touched};
-use crate::rank::{Mass, Rank};
-use crate::search::{bisect, gallop};
+use crate::numeric::rank::{Mass, Rank};
+use crate::numeric::search::{bisect, gallop};
 use crate::{Job, Result};
 
 /// Rows read in order for the price of one read at random.

@@ -6,9 +6,9 @@
 use super::cut::{Cut, Joined};
 use super::table::Critical;
 use super::{RankTable, TestPoint};
-use crate::rank::{Mass, Rank};
-use crate::search::{bisect, gallop};
-use crate::shift::needed;
+use crate::numeric::rank::{Mass, Rank};
+use crate::numeric::search::{bisect, gallop};
+use crate::numeric::shift::needed;
 
 #[derive(Clone, Copy)]
 pub enum Rule<'a> {

@@ -3,9 +3,9 @@
 //! Local ranks are close to uniform, so one pass over them leaves few that are near the level.
 
 use crate::geometry::LANES;
-use crate::rank::Sums;
-use crate::select::kth_smallest;
-use crate::simd::{self, marked, marks};
+use crate::numeric::rank::Sums;
+use crate::numeric::select::kth_smallest;
+use crate::runtime::simd::{self, marked, marks};
 
 /// Covers the rounding of ranks to single precision.
 const SLACK: f64 = 1e-6;

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::{Effect, Sliding};
-use crate::error::require;
 use crate::geometry::{Blocks, Kernel, LANES, ONE, Points};
-use crate::rank::Sums;
-use crate::{Job, Result, simd};
+use crate::numeric::rank::Sums;
+use crate::runtime::error::require;
+use crate::runtime::simd;
+use crate::{Job, Result};
 
 /// Points on a shelf. A copy of the window shares every shelf that does not change.
 const SHELF: usize = 16 * LANES;

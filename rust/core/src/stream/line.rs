@@ -6,10 +6,11 @@ use std::ops::Range;
 use super::{Effect, Sliding};
 use crate::geometry::{LANES, Points};
 use crate::localizers::line::{Extent, Window};
-use crate::rank::Sums;
-use crate::scores::Scores;
-use crate::search::gallop;
-use crate::{Job, Result, simd};
+use crate::numeric::rank::Sums;
+use crate::numeric::scores::Scores;
+use crate::numeric::search::gallop;
+use crate::runtime::simd;
+use crate::{Job, Result};
 
 #[derive(Clone)]
 pub(crate) struct SlidingLine {

@@ -11,7 +11,7 @@ mod reduced;
 pub(crate) use kernel::SlidingKernel;
 pub(crate) use line::SlidingLine;
 
-use crate::error::require;
+use crate::runtime::error::require;
 use crate::{Features, Job, Localizer, Result};
 use reduced::Effect;
 

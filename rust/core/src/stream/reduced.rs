@@ -6,9 +6,9 @@
 use std::borrow::Cow;
 
 use super::bracket::{Bracket, Spans};
-use crate::rank::{Mass, Rank, Sums};
+use crate::numeric::rank::{Mass, Rank, Sums};
+use crate::numeric::shift::needed;
 use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
-use crate::shift::needed;
 use crate::{Job, Question, Report, Result, Rule};
 
 /// What a test point does to a window.

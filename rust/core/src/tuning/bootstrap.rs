@@ -1,10 +1,10 @@
 //! Weighted quantiles under all bootstrap samples at once, one sample in each vector lane.
 
 use crate::Result;
-use crate::error::require;
 use crate::geometry::{ONE, Space};
-use crate::shift::needed;
-use crate::simd;
+use crate::numeric::shift::needed;
+use crate::runtime::error::require;
+use crate::runtime::simd;
 
 /// The most samples, rounded up to whole vectors.
 const SAMPLES: usize = 24;

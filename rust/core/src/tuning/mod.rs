@@ -6,11 +6,12 @@
 mod bootstrap;
 mod spline;
 
-use crate::error::require;
 use crate::geometry::{Blocks, Kernel, LANES, Metric, ONE, Points, Shape, Space};
-use crate::scores::Scores;
-use crate::shift::needed;
-use crate::{Job, Result, simd};
+use crate::numeric::scores::Scores;
+use crate::numeric::shift::needed;
+use crate::runtime::error::require;
+use crate::runtime::simd;
+use crate::{Job, Result};
 use bootstrap::Resamples;
 
 /// Sums of this many kernel weights are exact in double precision.

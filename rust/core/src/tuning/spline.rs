@@ -4,7 +4,7 @@ use super::bootstrap::deviation_of;
 use super::{Sorted, Trial};
 use crate::localizers::Lattice;
 use crate::localizers::factored::{Lists, Running};
-use crate::shift::needed;
+use crate::numeric::shift::needed;
 use crate::{Job, Result};
 
 /// For each centre, its leave-one-out threshold and its bootstrap deviation at one bandwidth.

@@ -12,9 +12,10 @@ use std::sync::{Arc, Mutex};
 
 use super::{Data, Engine, Index, PartialSums, Queries};
 use crate::geometry::{Blocks, Kernel, LANES, ONE, Points, TEAM};
-use crate::scores::Scores;
-use crate::simd::Aligned;
-use crate::{Job, Result, simd};
+use crate::numeric::scores::Scores;
+use crate::runtime::simd;
+use crate::runtime::simd::Aligned;
+use crate::{Job, Result};
 use row::DenseTable;
 use weights::{Centred, Shortlist};
 

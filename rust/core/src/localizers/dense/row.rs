@@ -7,9 +7,9 @@ use std::cell::RefCell;
 
 use crate::geometry::ONE;
 use crate::localizers::{Data, Queries};
-use crate::rank::{Rank, Sums};
+use crate::numeric::rank::{Rank, Sums};
+use crate::numeric::search::gallop;
 use crate::rules::{Change, Changes, RankTable, Row, TestRow};
-use crate::search::gallop;
 use crate::{Job, Result};
 
 /// The weights between one test point and the calibration points.

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::row::{DenseTable, Weights};
-use crate::error::require;
 use crate::geometry::ONE;
 use crate::localizers::{Data, Engine, Index, PartialSums, Queries};
+use crate::runtime::error::require;
 use crate::{Error, Job, Result};
 
 const CHUNK: usize = 128;

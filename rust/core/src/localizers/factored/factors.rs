@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::rank::Sums;
-use crate::scores::Scores;
+use crate::numeric::rank::Sums;
+use crate::numeric::scores::Scores;
 use crate::{Job, Result};
 
 /// Taps between two cancellation checks.

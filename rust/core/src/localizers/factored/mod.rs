@@ -15,7 +15,7 @@ pub(crate) use row::Running;
 
 use super::{Data, Engine, Index, PartialSums, Queries, Route};
 use crate::geometry::Points;
-use crate::rank::Sums;
+use crate::numeric::rank::Sums;
 use crate::rules::{Change, RankTable, Row, Touched};
 use crate::{Job, Result};
 use row::{NarrowRow, WideRow};

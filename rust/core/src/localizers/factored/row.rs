@@ -3,9 +3,9 @@
 use std::cell::{Cell, RefCell};
 
 use super::factors::{Lists, Tap};
-use crate::rank::Rank;
+use crate::numeric::rank::Rank;
+use crate::numeric::search::{bisect, gallop};
 use crate::rules::TestRow;
-use crate::search::{bisect, gallop};
 
 /// A place in one cell's list.
 struct Cursor<'a> {

@@ -15,8 +15,8 @@ use std::sync::Arc;
 pub(crate) use spline::Lattice;
 
 use super::{Data, Index, Route};
-use crate::error::require;
 use crate::geometry::{Metric, Points, Shape};
+use crate::runtime::error::require;
 use crate::stream::Sliding;
 use crate::{Job, Result};
 

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::uniform::Uniform;
 use super::{Family, Features, Localizer, Matrix};
-use crate::error::require;
 use crate::geometry::{Blocks, Metric, Points, Space};
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::spatial::{self, Entries};
 use crate::localizers::{Data, Index, Route};
+use crate::runtime::error::require;
 use crate::stream::{Sliding, SlidingLine};
 use crate::{Job, Result};
 

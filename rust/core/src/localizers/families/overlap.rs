@@ -7,10 +7,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::{Family, Features, Matrix};
-use crate::error::require;
 use crate::geometry::{Metric, Points};
 use crate::localizers::factored::{Cells, Factored, Factors, Tap};
 use crate::localizers::{Data, Index, Route};
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// Columns that are numbered in one pass over the points, as they share a cache line.

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::nearest::Nearest;
 use super::{Family, Features, Localizer, Matrix};
-use crate::error::require;
 use crate::geometry::{Metric, Points};
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::{Data, Index, Route};
-use crate::shift::Unit;
+use crate::numeric::shift::Unit;
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 pub(super) struct ShiftNearest(Nearest);

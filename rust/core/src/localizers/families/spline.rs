@@ -10,10 +10,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::{Family, Features, Matrix};
-use crate::error::require;
 use crate::geometry::{EARTH_RADIUS, Metric, Points};
 use crate::localizers::factored::{Cells, Factored, Factors, Tap};
 use crate::localizers::{Data, Index, Route};
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 const MOST_DIMS: usize = 4;

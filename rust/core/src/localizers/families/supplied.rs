@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Family, Features, Matrix, nowhere};
-use crate::error::require;
 use crate::geometry::Points;
 use crate::localizers::dense::supplied::{Tiles, rounded};
 use crate::localizers::{Data, Index, Route};
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 pub(super) struct Supplied;

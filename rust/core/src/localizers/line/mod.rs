@@ -13,11 +13,12 @@ use super::duplicates::Duplicates;
 use super::shell::ShellSums;
 use super::{Data, Engine, Index, PartialSums, Queries};
 use crate::geometry::Points;
-use crate::rank::{Mass, Rank, Sums};
+use crate::numeric::rank::{Mass, Rank, Sums};
+use crate::numeric::scores::Scores;
+use crate::numeric::search::{bisect, from_ordinal, gallop, ordinal};
 use crate::rules::{RankTable, TestRow, Touched};
-use crate::scores::Scores;
-use crate::search::{bisect, from_ordinal, gallop, ordinal};
-use crate::{Job, Result, simd};
+use crate::runtime::simd;
+use crate::{Job, Result};
 use wavelet::Wavelet;
 pub(crate) use window::{Extent, Window};
 

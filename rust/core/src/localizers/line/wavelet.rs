@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::rank::Mass;
+use crate::numeric::rank::Mass;
 use crate::{Job, Result};
 
 struct Level<M> {

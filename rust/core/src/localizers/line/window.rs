@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::search::{bisect, gallop};
+use crate::numeric::search::{bisect, gallop};
 
 /// How far a row reaches.
 #[derive(Clone, Copy)]

@@ -8,9 +8,9 @@ use std::ops::Range;
 use crate::geometry::{Blocks, LANES, Points, Tree};
 use crate::localizers::duplicates::Duplicates;
 use crate::localizers::{PartialSums, Route};
+use crate::numeric::scores::Scores;
+use crate::numeric::search::ordinal;
 use crate::rules::Touched;
-use crate::scores::Scores;
-use crate::search::ordinal;
 use crate::{Job, Result};
 
 /// The fewest duplicates that are cheaper as a crowd than one by one.

@@ -9,12 +9,12 @@ use super::entries::Entries;
 use super::filter::Filter;
 use super::neighbours::{Found, Reaches, Scratch, Search};
 use super::row::{RowBuilder, SparseRow};
-use crate::error::require;
 use crate::geometry::{LANES, Points, Space};
 use crate::localizers::shell::ShellSums;
 use crate::localizers::{Data, Engine, Index, PartialSums, Queries, Route};
-use crate::rank::Sums;
+use crate::numeric::rank::Sums;
 use crate::rules::RankTable;
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 const WIDTH: usize = 5;

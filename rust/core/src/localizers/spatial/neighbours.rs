@@ -10,8 +10,9 @@ use super::entries::Entries;
 use super::filter::{Candidates, Filter, Verdict};
 use crate::geometry::products::POINTS;
 use crate::geometry::{Blocks, LANES, Points, Space, Visitor};
-use crate::simd::{self, marked, marks};
-use crate::{Job, Result, select};
+use crate::numeric::select;
+use crate::runtime::simd::{self, marked, marks};
+use crate::{Job, Result};
 
 /// With fewer centres, most of the filter's lanes would be idle.
 const FEWEST_FILTERED: usize = 4;

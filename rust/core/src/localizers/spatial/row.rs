@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::entries::Entries;
-use crate::rank::{Rank, Sums};
+use crate::numeric::rank::{Rank, Sums};
 use crate::rules::TestRow;
 
 /// A lone point is packed into one number: its score index, then this many bits of weight.

@@ -7,10 +7,11 @@ use super::entries::Entries;
 use super::row::{RowBuilder, SparseRow};
 use crate::geometry::{Blocks, Kernel, LANES, ONE, Points, total_weights};
 use crate::localizers::{Data, Engine, Index, PartialSums, Queries};
-use crate::rank::Sums;
+use crate::numeric::rank::Sums;
 use crate::rules::{Change, RankTable};
-use crate::simd::Aligned;
-use crate::{Job, Result, simd};
+use crate::runtime::simd;
+use crate::runtime::simd::Aligned;
+use crate::{Job, Result};
 
 /// The price of a lone entry and of a crowd on this route, in pairs of the all-pairs route.
 const LONE_COST: usize = 4;

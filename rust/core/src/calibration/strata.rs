@@ -5,9 +5,9 @@
 
 use std::borrow::Cow;
 
-use crate::calibration::{PreparedStratum, Stratum};
-use crate::error::require;
+use super::stratum::{PreparedStratum, Stratum};
 use crate::localizers::{Batch, Features, Localizer, PartialSums, Route};
+use crate::runtime::error::require;
 use crate::{Job, Question, Result};
 
 /// The sums of a stratum with more points are formed in parts.

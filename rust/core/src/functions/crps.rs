@@ -1,7 +1,7 @@
 //! The continuous ranked probability score, as an exact integral over a step function.
 
-use crate::error::require;
 use crate::rules::Distributions;
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// The distributions of one calibration's scores, and how they map to targets.

@@ -1,7 +1,7 @@
 //! Weighted quantiles: the least value at which the cumulative weight reaches a level.
 
-use crate::scores::Scores;
-use crate::shift::{ShiftWeights, needed};
+use crate::numeric::scores::Scores;
+use crate::numeric::shift::{ShiftWeights, needed};
 use crate::{Job, Result};
 
 /// Q(level) = inf { s : F(s) ≥ level } for each level in [0, 1]. Level 0 gives −∞.

@@ -3,8 +3,8 @@
 //! 0.2 + (0.9 − 0.2) is 0.8999999999999999, which would leave out the very target that set the
 //! threshold. So an end is moved out to the last number whose *computed* score is still kept.
 
-use crate::error::require;
-use crate::search::last_float;
+use crate::numeric::search::last_float;
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// The upper end of { y : (y − anchor) / spread ≤ threshold }, as floating point evaluates it.

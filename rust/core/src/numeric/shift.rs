@@ -1,7 +1,7 @@
 //! Covariate-shift weights (w) in fixed point, so that their sums ignore order and scale.
 
 use crate::Result;
-use crate::error::require;
+use crate::runtime::error::require;
 
 /// The largest weight gets this many bits, so 2^30 weights and a test point's fit in 128.
 const BITS: i32 = 88;

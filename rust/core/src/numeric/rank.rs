@@ -186,7 +186,10 @@ impl Sums<u64> {
 
     /// Stored sums, checked so that no later addition can overflow.
     pub fn stored(below: u64, total: u64) -> crate::Result<Self> {
-        crate::error::require(below <= total && total <= 1 << 62, "the row sums are impossible")?;
+        crate::runtime::error::require(
+            below <= total && total <= 1 << 62,
+            "the row sums are impossible",
+        )?;
         Ok(Self { below, total })
     }
 }

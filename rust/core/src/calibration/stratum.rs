@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use crate::geometry::LANES;
 use crate::localizers::{Batch, Data, Engine, Features, Index, Localizer, Queries, Route};
-use crate::scores::Scores;
-use crate::shift::{ShiftWeights, Unit};
+use crate::numeric::scores::Scores;
+use crate::numeric::shift::{ShiftWeights, Unit};
 use crate::{Job, Question, Result};
 
 /// The data of one stratum, arranged for its localizer.

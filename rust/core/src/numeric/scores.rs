@@ -3,8 +3,8 @@
 //! A *score index* is a place among the distinct scores, ascending. A *split* is a number of
 //! distinct scores, and stands for any value that has just those at or below it.
 
-use crate::error::require;
-use crate::search::{from_ordinal, ordinal};
+use crate::numeric::search::{from_ordinal, ordinal};
+use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// Indices are 32-bit, and sums of 2^30 kernel weights fit in 63 bits.

@@ -3,7 +3,7 @@
 //! Counting the keys below a pivot is vector code with no branch. A few such counts leave only a
 //! handful of keys to select among.
 
-use crate::simd;
+use crate::runtime::simd;
 
 const ROUNDS: usize = 8;
 const HANDFUL: usize = 6;

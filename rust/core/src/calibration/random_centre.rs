@@ -10,8 +10,9 @@ use crate::geometry::{Blocks, LANES, Metric, Points, Shape, half_powers};
 use crate::localizers::{
     Data, Engine, Family, Features, Index, Matrix, PartialSums, Queries, Route,
 };
-use crate::shift::needed;
-use crate::{Error, Job, Localizer, Question, Result, simd};
+use crate::numeric::shift::needed;
+use crate::runtime::simd;
+use crate::{Error, Job, Localizer, Question, Result};
 
 #[derive(Clone, Copy)]
 struct RandomCentre {

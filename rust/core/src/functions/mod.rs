@@ -1,0 +1,5 @@
+//! Self-contained loops that Python calls directly.
+
+pub mod bounds;
+pub(crate) mod crps;
+pub(crate) mod quantile;

@@ -1,0 +1,7 @@
+//! Exact arithmetic, ordering and searching, on which the localizers and the rules are built.
+
+pub(crate) mod rank;
+pub(crate) mod scores;
+pub(crate) mod search;
+pub(crate) mod select;
+pub(crate) mod shift;
