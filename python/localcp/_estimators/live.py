@@ -12,7 +12,7 @@ from .._inputs.arrays import Floats, Rows, Vector, refuse
 from .._inputs.options import Levels
 from .._inputs.tables import Layout
 from .._localizers.families import KNN, Uniform
-from .._prediction.intervals import Intervals, carrying, thresholds_of
+from .._prediction.intervals import Intervals, issued_thresholds, with_issued_thresholds
 from .._runtime.run import Run, thread_limit
 from .._streams.stream import Live, Status
 from .._streams.track import Design, Pace, Track
@@ -146,7 +146,7 @@ class LiveRegressor(Live):
         where = functools.partial(status.tracks[0].reader.where, points[0])
         level = Levels(np.array([self._coverage]), has_axis=False)
         found = bounds.intervals_of(self._regressor._fit, [ends], described.centre, level, where)
-        return carrying(found, thresholds)
+        return with_issued_thresholds(found, thresholds)
 
     def update(self, X: Rows, y: Vector, *, issued: Intervals | None = None) -> None:
         """Take the targets of some rows, which join the window and steer later intervals.
@@ -214,7 +214,7 @@ class LiveRegressor(Live):
 
 
 def _carried(issued: object, count: int) -> Floats:
-    thresholds = thresholds_of(issued) if isinstance(issued, Intervals) else None
+    thresholds = issued_thresholds(issued) if isinstance(issued, Intervals) else None
     if thresholds is None:
         kind = "other " * isinstance(issued, Intervals) + type(issued).__name__
         raise TypeError(

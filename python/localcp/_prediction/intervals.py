@@ -1,8 +1,8 @@
 """Prediction intervals, and how thresholds become their ends."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NoReturn, Self, TypeVar, overload
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, Self, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -30,6 +30,9 @@ class Intervals(Portable):
     pieces : list of ndarray, optional
         From `full_interval`, whose bounds are the hull: for each row, the (r, 2) array of the
         set's own intervals.
+    _thresholds : ndarray, optional
+        Leave this out. A regressor's stream records in it the thresholds behind the bounds, and
+        reads them back in `update`.
 
     See Also
     --------
@@ -52,6 +55,8 @@ class Intervals(Portable):
     upper: Floats
     empty: NDArray[np.bool_]
     pieces: list[Floats] | None = None
+    # Pickles hold this name. Those that lack it read the default.
+    _thresholds: Floats | None = field(default=None, kw_only=True)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
@@ -72,9 +77,14 @@ class Intervals(Portable):
         if picked.ndim == 0:
             return np.stack([self.lower[picked], self.upper[picked]])
         pieces = None if self.pieces is None else [self.pieces[row] for row in picked]
-        part = type(self)(self.lower[picked], self.upper[picked], self.empty[picked], pieces)
-        thresholds = thresholds_of(self)
-        return part if thresholds is None else carrying(part, thresholds[picked])
+        thresholds = None if self._thresholds is None else self._thresholds[picked]
+        return type(self)(
+            self.lower[picked],
+            self.upper[picked],
+            self.empty[picked],
+            pieces,
+            _thresholds=thresholds,
+        )
 
     def __iter__(self) -> NoReturn:
         raise TypeError(
@@ -88,28 +98,32 @@ class Intervals(Portable):
         return f"Intervals({bounds}{empty})"
 
 
-_I = TypeVar("_I", bound=Intervals)
+def with_issued_thresholds(intervals: Intervals, thresholds: Floats) -> Intervals:
+    """Return a copy that records the thresholds that a stream issued, with a row for each row."""
+    return replace(intervals, _thresholds=thresholds)
 
 
-def carrying(intervals: _I, thresholds: Floats) -> _I:
-    """Attaches the raw thresholds that a stream issued, by which it judges these rows."""
-    vars(intervals)["_thresholds"] = thresholds
-    return intervals
-
-
-def thresholds_of(intervals: Intervals) -> Floats | None:
-    return vars(intervals).get("_thresholds")
+def issued_thresholds(intervals: Intervals) -> Floats | None:
+    """Return the thresholds that a stream recorded, or None if no stream issued these intervals."""
+    return intervals._thresholds
 
 
 def outer_ends(anchors: Floats, spreads: Floats, thresholds: Floats, sign: float) -> Floats:
-    """The (m, L) ends of {y : sign · (y − anchor) / spread ≤ threshold}, rounded outward."""
+    """Return the (m, L) ends of {y : sign · (y − anchor) / spread ≤ threshold}.
+
+    They are rounded outward, so that no target in the set falls outside them.
+    """
     spreads, thresholds = np.ascontiguousarray(spreads), np.ascontiguousarray(thresholds)
     ends = _core.upper_ends(sign * anchors, spreads, thresholds, Run("").quiet)
     return sign * ends.reshape(thresholds.shape)
 
 
 def between(lower: Floats, upper: Floats, predictions: Floats) -> Intervals:
-    """Intervals from (m,) or (m, L) ends that may have crossed, and the (m,) predictions."""
+    """Make intervals from ends of shape (m,) or (m, L).
+
+    Where the ends have crossed, the set is empty. It is shown as their midpoint, or as the row's
+    prediction if the midpoint is not finite.
+    """
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if not empty.any():
         return Intervals(lower, upper, empty)
@@ -121,4 +135,5 @@ def between(lower: Floats, upper: Floats, predictions: Floats) -> Intervals:
 
 
 def unbounded(intervals: Intervals) -> NDArray[np.bool_]:
+    """Return a mask of the intervals that have an infinite end."""
     return np.isinf(intervals.lower) | np.isinf(intervals.upper)
