@@ -56,7 +56,7 @@ class Track(NamedTuple):
         """From rows that come oldest first."""
         kept = slice(-pace.capacity, None)
         reader, points, present = _renumbered(reader, known.take(kept).copy())
-        window = Window(design(points, scores[kept].copy()))
+        window = Window.of(design(points, scores[kept].copy()))
         with Run("Calibrating") as run:
             window.engine(run)
         return cls(
@@ -110,7 +110,10 @@ class Track(NamedTuple):
         reader, engine = parts_of(state["calibration"])
         pace = Pace(*(state[name] for name in Pace._fields))
         steering = Steering(*(state[name] for name in Steering._fields))
-        window, features = Window(engine.sample, engine), Latest.of(engine.sample.points.features)
+        window, features = (
+            Window.of(engine.sample, engine),
+            Latest.of(engine.sample.points.features),
+        )
         return cls(reader, window, state["level"], pace, steering, features)
 
 

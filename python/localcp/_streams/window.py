@@ -1,7 +1,9 @@
-"""A calibration on the latest rows. It never changes: sliding it gives another."""
+"""The calibration on a stream's latest rows."""
 
 import functools
 import sys
+from dataclasses import dataclass, field
+from typing import Self
 
 from .. import _core
 from .._calibration import Engine, Points, Question, Sample, answer, build
@@ -9,30 +11,55 @@ from .._inputs.arrays import Floats
 from .._localizers.families import Custom, spec_of
 from .._runtime.run import Run
 
-# For more test rows than this, it pays to put the ranks in order.
-_FEW_ROWS = 8
+# Up to this many test rows, the core's sliding window answers sooner than a full calibration.
+_FEW_TEST_ROWS = 8
+# Sliding beats calibrating again for a batch of up to this many rows. Where calibrating has to sum
+# the weights of all pairs of rows, it does so for up to this share of the window too.
+_SMALL_BATCH = 16
+_SMALL_SHARE = 1 / 8
 
 
+@dataclass
+class _Cache:
+    """Results that follow from a window's fields, and are computed when first needed.
+
+    Threads that race to fill it compute equal values, so it needs no lock.
+    """
+
+    engine: Engine | None = None
+    # The last question to the sliding window, and its answer. An update usually asks it again.
+    last_answer: tuple[object, Floats] | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Window:
-    """It follows small batches in the core where the localizer allows, or else calibrates again."""
+    """The latest rows and their scores, which give thresholds as a fresh calibration would.
 
-    def __init__(self, sample: Sample, engine: Engine | None = None) -> None:
-        self.sample, self._engine = sample, engine
-        self._sliding: _core.Window | None = None
-        self._can_slide = sample.points.strata is None
-        # The rows that follow in the core before calibrating again is quicker.
-        self._most_rows = max(2 * _FEW_ROWS, sample.points.rows // 8)
-        # An update asks again what was just asked.
-        self._last: tuple[object, Floats] | None = None
+    A window's answers never change, and `slid` returns a new window. Where the localizer allows
+    it, the core adds and drops the rows of a small batch. Otherwise the new window calibrates
+    again when it is first asked.
+    """
+
+    sample: Sample
+    # The most rows that the core should add in one update. It is 0 if the core cannot add any.
+    largest_slide: int
+    # The core's copy of these rows, if they were reached by sliding.
+    sliding: _core.Window | None = None
+    _cache: _Cache = field(default_factory=_Cache)
+
+    @classmethod
+    def of(cls, sample: Sample, engine: Engine | None = None) -> Self:
+        """Make the window on `sample`. Pass its calibration as `engine` if that is at hand."""
+        largest_slide = 0
+        if sample.points.strata is None:
+            largest_slide = max(_SMALL_BATCH, int(_SMALL_SHARE * sample.points.rows))
+        return cls(sample, largest_slide, _cache=_Cache(engine))
 
     def engine(self, run: Run) -> Engine:
-        if self._engine is None and self._sliding is not None:
-            sums = self._sliding.sums()
-            rows = self.sample.points.rows
-            self._engine = Engine(self.sample, sums.reshape(rows, len(sums) // rows), run.quiet)
-        elif self._engine is None:
-            self._engine = build(self.sample, run)
-        return self._engine
+        """Return the full calibration on these rows."""
+        if self._cache.engine is None:
+            self._cache.engine = self._calibrate(run)
+        return self._cache.engine
 
     @functools.cached_property
     def extent(self) -> float:
@@ -41,35 +68,46 @@ class Window:
         return min(high - low, sys.float_info.max) or abs(high) or 1.0
 
     def thresholds(self, new: Points, levels: Floats, run: Run) -> Floats:
-        """Shape (m, L), by the rule G1."""
-        if new.rows > _FEW_ROWS or self._engine is not None or self._sliding is None:
+        """Return the (m, L) thresholds of the rule G1 for m new rows and L levels."""
+        if new.rows > _FEW_TEST_ROWS or self._cache.engine is not None or self.sliding is None:
             return answer(self.engine(run), new, Question("threshold", levels), run)
-        asked, last = (new.features.tobytes(), levels.tobytes()), self._last
-        if last is None or last[0] != asked:
-            found = self._sliding.thresholds(new, levels, run).reshape(new.rows, len(levels))
-            last = self._last = asked, found
+        question = (new.features.tobytes(), levels.tobytes())
+        last = self._cache.last_answer
+        if last is None or last[0] != question:
+            found = self.sliding.thresholds(new, levels, run).reshape(new.rows, len(levels))
+            last = self._cache.last_answer = (question, found)
         return last[1].copy()
 
     def slid(
         self, sample: Sample, new: Points, scores: Floats, capacity: int, run: Run
     ) -> "Window":
-        """The window on `sample`, which is this one's after the rows `new` have come."""
-        after = Window(sample)
+        """Return the window on `sample`: the last `capacity` rows once `new` have been added."""
         if isinstance(sample.localizer, Custom):
-            # A function that fails on these rows must refuse them now.
+            # Calibrate now, so that a function that fails on the new rows refuses this update.
             self.engine(run).require_unchanged(run)
-            after.engine(run)
-        elif sample.localizer == self.sample.localizer:
-            if self._sliding is None and self._can_slide and new.rows <= self._most_rows:
-                self._start(run)
-            after._can_slide, after._most_rows = self._can_slide, self._most_rows
-            if self._sliding is not None and new.rows <= self._most_rows:
-                after._sliding = self._sliding.slid(new, scores, capacity, run)
-        return after
+            return Window.of(sample, build(sample, run))
+        if sample.localizer != self.sample.localizer:
+            return Window.of(sample)
+        sliding, largest_slide = self.sliding, self.largest_slide
+        if sliding is None and new.rows <= largest_slide:
+            sliding, largest_slide = self._start_sliding(run)
+        if sliding is None or new.rows > largest_slide:
+            return Window(sample, largest_slide)
+        return Window(sample, largest_slide, sliding.slid(new, scores, capacity, run))
 
-    def _start(self, run: Run) -> None:
-        (localizer, points, scores, *_), sums = self.sample, self.engine(run).sums
-        self._sliding = _core.window(spec_of(localizer), points, scores, sums, run.quiet)
-        self._can_slide = self._sliding is not None
-        if sums.size == 0:
-            self._most_rows = 2 * _FEW_ROWS
+    def _calibrate(self, run: Run) -> Engine:
+        if self.sliding is None:
+            return build(self.sample, run)
+        sums = self.sliding.sums()
+        rows = self.sample.points.rows
+        return Engine(self.sample, sums.reshape(rows, len(sums) // rows), run.quiet)
+
+    def _start_sliding(self, run: Run) -> tuple[_core.Window | None, int]:
+        """Copy these rows to the core. Returns the copy, and the largest batch that suits it."""
+        sample = self.sample
+        sums = self.engine(run).sums
+        spec = spec_of(sample.localizer)
+        sliding = _core.window(spec, sample.points, sample.scores, sums, run.quiet)
+        if sliding is None:
+            return None, 0
+        return sliding, self.largest_slide if sums.size else _SMALL_BATCH
