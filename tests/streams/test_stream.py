@@ -11,7 +11,7 @@ import pytest
 import localcp as lcp
 from cases import KINDS, draw, quiet, seeds
 from localcp._calibration import engine
-from localcp._streams.stream import DEFAULT_STEP
+from localcp._streams.settings import DEFAULT_STEP
 
 pytestmark = quiet
 

@@ -14,8 +14,9 @@ from .._inputs.tables import Layout
 from .._localizers.families import KNN, Uniform
 from .._prediction.intervals import Intervals, issued_thresholds, with_issued_thresholds
 from .._runtime.run import Run, thread_limit
-from .._streams.stream import Live, Status
-from .._streams.track import Design, Pace, Track
+from .._streams.online import OnlineCalibration, SampleBuilder
+from .._streams.settings import StreamSettings
+from .._streams.stream import BaseStream, StreamState
 from . import bounds
 from .auto import sizing
 from .bounds import JOINT, LOWER, UPPER, Described
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from .regressor import LocalizedRegressor
 
 
-def _design(fit: Fit, kind: int, level: float) -> Design:
+def _design(fit: Fit, kind: int, level: float) -> SampleBuilder:
     def sample_of(points: Points, scores: Floats) -> Sample:
         if fit["plan"] is None:
             return Sample(fit["localizer"], points, scores)
@@ -35,7 +36,7 @@ def _design(fit: Fit, kind: int, level: float) -> Design:
     return sample_of
 
 
-class LiveRegressor(Live):
+class LiveRegressor(BaseStream):
     """Intervals that follow drift, from `LocalizedRegressor.stream`.
 
     Attributes
@@ -58,13 +59,15 @@ class LiveRegressor(Live):
     <LiveRegressor on 90 rows>
     """
 
-    def __init__(self, regressor: "LocalizedRegressor", coverage: float, pace: Pace) -> None:
+    def __init__(
+        self, regressor: "LocalizedRegressor", coverage: float, settings: StreamSettings
+    ) -> None:
         (fit, (fold,)), tracks = regressor._state, []
         self._regressor, self._coverage = regressor, coverage
         # Small windows and small strata need the joint score.
-        least = min(pace.capacity, fold.known.rows) if fold.known.strata is None else 0
+        least = min(settings.capacity, fold.known.rows) if fold.known.strata is None else 0
         is_apart = functools.partial(sizing.can_localize, bounds.level_of(LOWER, coverage))
-        self._kinds = [LOWER, UPPER] * (fit["plan"] is not None and is_apart(pace.capacity))
+        self._kinds = [LOWER, UPPER] * (fit["plan"] is not None and is_apart(settings.capacity))
         self._kinds += [JOINT] * (not self._kinds or not is_apart(least))
         for kind in self._kinds:
             reader, known, level = fold.reader, fold.known, bounds.level_of(kind, coverage)
@@ -81,13 +84,19 @@ class LiveRegressor(Live):
                 )
             refuse(np.isinf(scores), scores, "the calibration", "a stream needs finite scores")
             tracks.append(
-                Track.start(reader, known, scores, _design(fit, kind, level), level, pace)
+                OnlineCalibration.start(
+                    reader, known, scores, _design(fit, kind, level), level, settings
+                )
             )
-        self._begin(Status(tuple(tracks)))
+        self._start(StreamState(tuple(tracks)))
 
-    def _read(self, status: Status, X: Rows) -> tuple[list[Points], Described]:
+    def _read(self, status: StreamState, X: Rows) -> tuple[list[Points], Described]:
         """The rows as each track sees them."""
-        regressor, fit, reader = self._regressor, self._regressor._fit, status.tracks[0].reader
+        regressor, fit, reader = (
+            self._regressor,
+            self._regressor._fit,
+            status.calibrations[0].reader,
+        )
         batch = regressor._batch(X)
         X = batch.X
         with thread_limit():
@@ -100,14 +109,14 @@ class LiveRegressor(Live):
             sizing.placed(new, described.space, bounds.choice_of(fit, k)) for k in self._kinds
         ], described
 
-    def _issue(self, status: Status, points: list[Points], run: Run) -> Floats:
+    def _issue(self, status: StreamState, points: list[Points], run: Run) -> Floats:
         """Shape (m, 3): the threshold of each kind, and NaN where another answers for the row."""
-        counts = sizing.Counts.of(status.tracks[0].window.sample.points)
+        counts = sizing.Counts.of(status.calibrations[0].window.sample.points)
         is_apart = bounds.are_apart(self._regressor._fit, counts, points[0], self._coverage)
         thresholds = np.full((len(is_apart), 3), np.nan)
-        for kind, track, new in zip(self._kinds, status.tracks, points, strict=True):
+        for kind, track, new in zip(self._kinds, status.calibrations, points, strict=True):
             if (mine := is_apart != (kind == JOINT)).any():
-                thresholds[mine, kind] = track.issue(new, run)[mine]
+                thresholds[mine, kind] = track.thresholds(new, run)[mine]
         return thresholds
 
     def predict_interval(self, X: Rows) -> Intervals:
@@ -138,12 +147,12 @@ class LiveRegressor(Live):
         >>> len(live.predict_interval(x[:5]))
         5
         """
-        status = self._status
+        status = self._state
         points, described = self._read(status, X)
         with Run("Intervals") as run:
             thresholds = self._issue(status, points, run)
         ends = np.array(described.ends(thresholds, np.isnan(thresholds[:, JOINT])))[..., None]
-        where = functools.partial(status.tracks[0].reader.where, points[0])
+        where = functools.partial(status.calibrations[0].reader.where, points[0])
         level = Levels(np.array([self._coverage]), has_axis=False)
         found = bounds.intervals_of(self._regressor._fit, [ends], described.centre, level, where)
         return with_issued_thresholds(found, thresholds)
@@ -178,8 +187,8 @@ class LiveRegressor(Live):
         >>> live.n_updates, live.observed_coverage
         (2, 0.0)
         """
-        with self._updating, Run("Updating") as run:
-            status, fit = self._status, self._regressor._fit
+        with self._update_lock, Run("Updating") as run:
+            status, fit = self._state, self._regressor._fit
             points, described = self._read(status, X)
             y = self._regressor._targets(fit, y, len(described.centre))
             scores = described.scores(y)
@@ -189,7 +198,7 @@ class LiveRegressor(Live):
                 return
             lower, upper = described.ends(given, np.isnan(given[:, JOINT]))
             is_covered, tracks = (lower <= y) & (y <= upper), []
-            for kind, track, new in zip(self._kinds, status.tracks, points, strict=True):
+            for kind, track, new in zip(self._kinds, status.calibrations, points, strict=True):
                 # A target within the slack was covered, and so must count as no miss.
                 is_inside = (lower <= y, y <= upper, is_covered)[kind]
                 judged = np.where(
@@ -197,9 +206,9 @@ class LiveRegressor(Live):
                 )
                 judged[np.isnan(judged)] = np.inf
                 tracks.append(
-                    track.after(new, scores[kind], judged, _design(fit, kind, track.level), run)
+                    track.updated(new, scores[kind], judged, _design(fit, kind, track.level), run)
                 )
-            self._status = Status(
+            self._state = StreamState(
                 tuple(tracks), status.rows + len(y), status.covered + int(is_covered.sum())
             )
 

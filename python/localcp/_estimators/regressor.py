@@ -16,8 +16,7 @@ from .._localizers.families import Localizer
 from .._prediction.distributions import Distributions, distributions_of
 from .._prediction.intervals import Intervals
 from .._runtime.run import Run, thread_limit
-from .._streams.stream import DEFAULT_STEP
-from .._streams.track import Pace
+from .._streams.settings import DEFAULT_STEP, StreamSettings
 from . import bounds, default_models, targets, tolerance
 from .auto import report, tails
 from .base import LocalizedEstimator, Tuning
@@ -289,7 +288,9 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         frozen = self.__copy__()
         frozen.coverage = float(coverages[0])
         return LiveRegressor(
-            frozen, frozen.coverage, Pace.of(window, step, delay, folds[0].known.rows)
+            frozen,
+            frozen.coverage,
+            StreamSettings.from_arguments(window, step, delay, folds[0].known.rows),
         )
 
     def _each_fold(

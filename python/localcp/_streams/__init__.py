@@ -1,1 +1,1 @@
-"""Calibration that follows a changing world: a rolling window, steered by its misses."""
+"""Calibration for data that drifts: a rolling window, with thresholds steered by their misses."""

@@ -24,7 +24,8 @@ _SETTLING = 0.25
 _MEMORY = 10
 
 
-def damped(step: float, delay: float) -> float:
+def stable_step(step: float, delay: float) -> float:
+    """Lower the step so that thresholds do not oscillate when `delay` rows await feedback."""
     return min(step, _MOST_BLIND / max(delay, 1e-300))
 
 

@@ -1,4 +1,4 @@
-"""Thresholds that follow a changing world."""
+"""The public stream of thresholds, and what it shares with a regressor's stream."""
 
 import threading
 from functools import partial
@@ -13,54 +13,64 @@ from .._inputs.portable import Portable, require_known
 from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
-from .track import Pace, Track
+from .online import OnlineCalibration
+from .settings import DEFAULT_STEP, StreamSettings
 
-DEFAULT_STEP = 0.15
 _FORMAT = 1
 
 
-class Status(NamedTuple):
-    tracks: tuple[Track, ...]
+class StreamState(NamedTuple):
+    """All that an update changes."""
+
+    # One for each score that the stream steers, such as the two tails of an interval.
+    calibrations: tuple[OnlineCalibration, ...]
+    # How many rows have had their feedback, and how many of those were covered.
     rows: int = 0
     covered: int = 0
 
 
-class Live(Portable):
-    """What streams share. An update swaps one immutable status, so readers need no lock."""
+class BaseStream(Portable):
+    """The counts, the lock and the pickling that all streams share.
 
-    _status: Status
+    An update holds `_update_lock`, and ends by replacing `_state`, which is immutable. So readers
+    need no lock, and an update that fails changes nothing.
+    """
 
-    def _begin(self, status: Status) -> None:
-        self._status, self._updating = status, threading.Lock()
+    _state: StreamState
+
+    def _start(self, state: StreamState) -> None:
+        self._state = state
+        self._update_lock = threading.Lock()
 
     @property
     def n_updates(self) -> int:
         """The number of rows whose feedback has come."""
-        return self._status.rows
+        return self._state.rows
 
     @property
     def observed_coverage(self) -> float | None:
         """The share of those rows that was covered, or None before the first."""
-        _, rows, covered = self._status
+        _, rows, covered = self._state
         return covered / rows if rows else None
 
     def __repr__(self) -> str:
-        (track, *_), rows, covered = self._status
+        calibrations, rows, covered = self._state
+        window_rows = calibrations[0].window.sample.points.rows
         seen = f", {covered / rows:.1%} of {rows:,} covered" if rows else ""
-        return f"<{type(self).__name__} on {track.window.sample.points.rows:,} rows{seen}>"
+        return f"<{type(self).__name__} on {window_rows:,} rows{seen}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        tracks, rows, covered = self._status
-        states = [track.state() for track in tracks]
+        calibrations, rows, covered = self._state
+        states = [calibration.to_state() for calibration in calibrations]
         return {"format": _FORMAT, "tracks": states, "rows": rows, "covered": covered}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         require_known(state.get("format"), _FORMAT, "the pickled stream")
-        tracks = tuple(map(Track.restore, state["tracks"]))
-        self._begin(Status(tracks, state["rows"], state["covered"]))
+        calibrations = tuple(map(OnlineCalibration.from_state, state["tracks"]))
+        self._start(StreamState(calibrations, state["rows"], state["covered"]))
 
 
-class Stream(Live):
+class Stream(BaseStream):
     """Localized thresholds that follow drift: a rolling calibration, steered by its misses.
 
     Each miss raises later thresholds and each hit lowers them, so that the share of misses tends to
@@ -126,15 +136,13 @@ class Stream(Live):
         step: float = DEFAULT_STEP,
         delay: int = 0,
     ) -> None:
-        reader, known = Reader.learn(localizer, X)
-        values, pace = (
-            vector(scores, "scores", known.rows),
-            Pace.of(window, step, delay, known.rows),
-        )
-        design = partial(Sample, reader.localizer)
-        self._begin(
-            Status((Track.start(reader, known, values, design, one_level(coverage), pace),))
-        )
+        reader, points = Reader.learn(localizer, X)
+        values = vector(scores, "scores", points.rows)
+        settings = StreamSettings.from_arguments(window, step, delay, points.rows)
+        build_sample = partial(Sample, reader.localizer)
+        level = one_level(coverage)
+        online = OnlineCalibration.start(reader, points, values, build_sample, level, settings)
+        self._start(StreamState((online,)))
 
     def threshold(self, X: Data) -> Floats:
         """Give each row the bound that is in force now.
@@ -166,10 +174,10 @@ class Stream(Live):
         >>> lcp.Stream(range(9), range(1, 10), localizer=lcp.Uniform()).threshold([0])
         array([9.])
         """
-        (track,) = self._status.tracks
+        (online,) = self._state.calibrations
         with Run("Thresholds") as run:
-            thresholds = track.issue(track.reader.read(X), run)
-        warn_unbounded(thresholds == np.inf, track.level)
+            thresholds = online.thresholds(online.reader.read(X), run)
+        warn_unbounded(thresholds == np.inf, online.level)
         return thresholds
 
     def update(self, X: Data, scores: Vector, *, issued: Vector | None = None) -> None:
@@ -200,16 +208,16 @@ class Stream(Live):
         >>> stream.n_updates, stream.observed_coverage
         (2, 0.5)
         """
-        with self._updating, Run("Updating") as run:
-            (track,), rows, covered = self._status
-            new = track.reader.read(X)
+        with self._update_lock, Run("Updating") as run:
+            (online,), rows, covered = self._state
+            new = online.reader.read(X)
             values = vector(scores, "scores", new.rows)
             if issued is None:
-                bounds = track.issue(new, run)
+                bounds = online.thresholds(new, run)
             else:
                 bounds = vector(issued, "issued", new.rows, infinities="both")
             if new.rows:
-                design = partial(Sample, track.reader.localizer)
-                track = track.after(new, values, bounds, design, run)
+                build_sample = partial(Sample, online.reader.localizer)
+                online = online.updated(new, values, bounds, build_sample, run)
                 covered += int(np.count_nonzero(values <= bounds))
-                self._status = Status((track,), rows + new.rows, covered)
+                self._state = StreamState((online,), rows + new.rows, covered)
