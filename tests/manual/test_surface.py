@@ -43,6 +43,7 @@ SIGNATURES = {
     "shift_interval": f"{SPLIT}weights_cal, weights_test, {SCORE}",
     "full_interval": "X, y, X_test, *, model, localizer, coverage=0.9, y_grid=None, weights=None, "
     "weights_test=None, rule='g1', random_state=None",
+    "Intervals.level": "self, index",
     "Ridge": "penalty, *, intercept=True",
     "tune": f"X, scores, *, family={lcp.KNN}, candidates=None, coverage=0.9, criterion='length', "
     "features='all', n_calibration=None, random_state=None",
@@ -100,7 +101,7 @@ def test_nothing_else_is_public():
         return {name.partition(".")[2] for name in SIGNATURES if name.startswith(f"{prefix}.")}
 
     top = {name.partition(".")[0] for name in SIGNATURES}
-    assert public(dir(lcp)) == top | {"Intervals", "Localizer", "Tuning", "UnboundedWarning"}
+    assert public(dir(lcp)) == top | {"Localizer", "Tuning", "UnboundedWarning"}
     assert public(dir(lcp.Calibration)) == under("Calibration")
     assert public(dir(lcp.Distributions)) == under("Distributions")
     assert public(dir(lcp.Stream)) == under("Stream") | {"n_updates", "observed_coverage"}

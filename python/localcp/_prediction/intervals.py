@@ -19,7 +19,7 @@ class Intervals(Portable):
 
     ``np.asarray(intervals)`` has shape (m, 2), or (m, 2, L). A slice, a mask or a list of positions
     picks rows and gives `Intervals`. An integer or a tuple indexes that array. It is not iterable,
-    since ``lower, upper = intervals`` would give two rows.
+    since ``lower, upper = intervals`` would give two rows. `level` picks one of several levels.
 
     Parameters
     ----------
@@ -57,6 +57,54 @@ class Intervals(Portable):
     pieces: list[Floats] | None = None
     # Pickles hold this name. Those that lack it read the default.
     _thresholds: Floats | None = field(default=None, kw_only=True)
+
+    def level(self, index: int) -> Self:
+        """Return the intervals at one of several coverage levels.
+
+        The metrics and plots take one level at a time. Unlike a slice of
+        ``np.asarray(intervals)``, the result still knows which intervals are `empty`.
+
+        Parameters
+        ----------
+        index : int
+            The position of the level in the `coverage` that was asked for. A negative one counts
+            from the end.
+
+        Returns
+        -------
+        Intervals
+            Its `lower`, `upper` and `empty` have shape (m,).
+
+        See Also
+        --------
+        metrics.coverage : Measures intervals at one level.
+
+        Examples
+        --------
+        Ask for 50% and 90% intervals at once, and then take the 90% ones:
+
+        >>> import localcp as lcp
+        >>> intervals = lcp.split_interval(range(9), range(9), [0] * 9, [0, 1], [10, 20],
+        ...                                localizer=lcp.Uniform(), coverage=[0.5, 0.9])
+        >>> intervals.level(1)
+        Intervals([[ 2. 18.]
+                   [12. 28.]])
+        """
+        if isinstance(index, bool) or not isinstance(index, int | np.integer):
+            raise TypeError(
+                f"index is {index!r:.60}, but must be an integer: the position of a level in "
+                "coverage, such as 0 for the first"
+            )
+        if self.lower.ndim == 1:
+            raise ValueError(
+                "these intervals have one level already, as their coverage was one number: use "
+                "them as they are"
+            )
+        count = self.lower.shape[1]
+        if not -count <= index < count:
+            raise IndexError(f"index is {index}, but the levels are numbered 0 to {count - 1}")
+        lower, upper, empty = self.lower[:, index], self.upper[:, index], self.empty[:, index]
+        return type(self)(lower.copy(), upper.copy(), empty.copy())
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is False:
