@@ -1,7 +1,12 @@
 """Scripts in a process of their own, and clusters that stay on this machine."""
 
+import os
 import subprocess
 import sys
+
+import pytest
+
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="this platform has no fork")
 
 PRELUDE = """
 import os, signal, threading, time

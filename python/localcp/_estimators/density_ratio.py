@@ -141,7 +141,8 @@ def _fit_logistic(features: Floats, is_target: Any) -> dict[str, Any]:
     reach = np.maximum(np.abs(offsets).max(axis=0), np.finfo(float).tiny)
     scale = reach * (offsets / reach).std(axis=0)
     scale[scale == 0] = np.inf
-    with thread_limit():
+    # On one thread, the sums have one order whatever the limits are.
+    with thread_limit(1):
         model = LogisticRegression(max_iter=1000).fit(offsets / scale, is_target)
     intercept = float(model.intercept_[0])
     return {"origin": origin, "scale": scale, "slopes": model.coef_[0], "intercept": intercept}

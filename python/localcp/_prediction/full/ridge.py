@@ -11,6 +11,7 @@ from ..._inputs.options import flag, real
 from ..._inputs.tables import Table
 from ..._localizers.families import Custom, Localizer
 from ..._runtime.run import Run
+from ..._runtime.threads import limited
 from .problem import FullProblem
 from .ridge_fit import fit_ridge
 
@@ -72,7 +73,8 @@ def exact_sets(
     order = np.lexsort((*X.T, y))
     weights = None if problem.weights is None else problem.weights[order]
     problem = problem._replace(features=problem.features[order], weights=weights)
-    fit, centred = fit_ridge(X[order], y[order], X_test, model.penalty, model.intercept)
+    with limited(1):
+        fit, centred = fit_ridge(X[order], y[order], X_test, model.penalty, model.intercept)
     if isinstance(localizer, Custom):
         sets, problem = [], problem.with_matrix(localizer)
         for row in range(test.rows):
