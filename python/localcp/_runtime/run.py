@@ -1,68 +1,33 @@
 """One public call at work: its threads and its progress bar."""
 
-import copy
-import sys
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager
 from typing import Any, Self
 
+from . import bar as _bar
 from . import config as _config
+from . import filters as _filters
 from . import threads as _threads
 
 _DELAY = 2.0
-_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-# What writing raises when standard error is closed, broken or absent.
-_NO_PLACE = (OSError, ValueError, AttributeError)
 
 
-class _Screen:
-    """Standard error, on which nothing fails.
+class _ModelsAtWork(_threads.limited):
+    def __enter__(self) -> None:
+        super().__enter__()
+        _filters.keeper.start()
 
-    If a write raises, tqdm keeps its lock, and every other thread's bar then waits for ever.
+    def __exit__(self, *_: object) -> None:
+        _filters.keeper.end()
+        super().__exit__()
+
+
+def thread_limit(threads: int | None = None) -> AbstractContextManager[None]:
+    """The context in which models run. It holds their BLAS and OpenMP to `threads` or `n_jobs`.
+
+    It leaves the thread limits and the warning filters as it found them.
     """
-
-    def __init__(self) -> None:
-        self._file = sys.stderr
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._file, name)
-
-    def write(self, text: str) -> None:
-        with suppress(*_NO_PLACE):
-            self._file.write(text)
-
-    def flush(self) -> None:
-        with suppress(*_NO_PLACE):
-            self._file.flush()
-
-    def isatty(self) -> bool:
-        with suppress(*_NO_PLACE):
-            return self._file.isatty()
-        return False
-
-
-def _new_bar(title: str, done: float) -> Any:
-    from tqdm.auto import tqdm
-
-    return tqdm(
-        desc=title,
-        total=1.0,
-        initial=done,
-        bar_format=_BAR,
-        miniters=0,
-        file=_Screen(),
-        dynamic_ncols=True,
-    )
-
-
-def _is_watched() -> bool:
-    return "ipykernel" in sys.modules or _Screen().isatty()
-
-
-def thread_limit() -> AbstractContextManager[None]:
-    """Holds the models and the linear algebra that run inside to `n_jobs`."""
-    return _threads.limited(_config.current().threads)
+    return _ModelsAtWork(threads or _config.current().threads or _threads.asked_threads())
 
 
 class Run:
@@ -92,31 +57,47 @@ class Run:
     @property
     def quiet(self) -> Self:
         """The same threads with no bar, for steps whose progress the caller reports."""
-        twin = copy.copy(self)
-        twin._wanted, twin._bar = False, None
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, _wanted=False, _bar=None)
         return twin
 
-    @contextmanager
-    def part(self, start: float, end: float) -> Iterator[None]:
+    def part(self, start: float, end: float) -> AbstractContextManager[None]:
         """Maps the reports made inside to this stretch of the current part."""
-        outer = first, length = self._span
-        self._span = (first + start * length, (end - start) * length)
-        try:
-            yield
-            self.report(1.0)
-        finally:
-            self._span = outer
+        return _Part(self, start, end)
 
     def report(self, fraction: float) -> None:
-        done = min(1.0, self._span[0] + fraction * self._span[1])
+        if self._bar is None and not self._is_due():
+            return
+        first, length = self._span
+        done = min(1.0, first + fraction * length)
         if self._bar is None:
-            if not self._is_due():
-                return
-            self._bar = _new_bar(self._title, done)
+            self._bar = _bar.new_bar(self._title, done)
         self._bar.n = max(self._bar.n, done)
         self._bar.update(0)
 
     def _is_due(self) -> bool:
         if self._wanted is None:
-            return time.monotonic() - self._started >= _DELAY and _is_watched()
+            return time.monotonic() - self._started >= _DELAY and _bar.is_watched()
         return self._wanted
+
+
+class _Part:
+    """A class, as a generator would cost more than the rest of a one-row call's bookkeeping."""
+
+    __slots__ = ("_end", "_outer", "_run", "_start")
+
+    def __init__(self, run: Run, start: float, end: float) -> None:
+        self._run = run
+        self._start = start
+        self._end = end
+
+    def __enter__(self) -> None:
+        self._outer = first, length = self._run._span
+        self._run._span = (first + self._start * length, (self._end - self._start) * length)
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            if failure is None:
+                self._run.report(1.0)
+        finally:
+            self._run._span = self._outer
