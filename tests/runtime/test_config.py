@@ -1,6 +1,7 @@
 """Settings for a block, and for the whole process."""
 
 import gc
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -46,3 +47,22 @@ def test_a_config_that_is_never_entered_warns():
     with pytest.warns(UserWarning, match="never entered.*set_config"):
         forget()
     assert lcp.config(n_jobs=7)(current)().threads == 7
+
+
+def test_the_repr_of_a_config_says_how_to_use_it():
+    with (block := lcp.config(n_jobs=1, progress=False)):
+        assert "`with` block" in repr(block)
+        assert "localcp.set_config(n_jobs=1, progress=False)" in repr(block)
+
+
+def test_one_config_can_be_open_in_several_threads():
+    block, meeting = lcp.config(n_jobs=7), threading.Barrier(2, timeout=60)
+
+    def enter(_):
+        with block:
+            meeting.wait()
+            inside = current().threads
+        return inside, current().threads
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(enter, range(2))) == [(7, None)] * 2

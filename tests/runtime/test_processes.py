@@ -12,7 +12,7 @@ import pytest
 import localcp as lcp
 from localcp._calibration import engine as _engine
 from localcp._runtime.threads import default_threads
-from processes import run_alone
+from processes import needs_fork, run_alone
 
 X = np.random.default_rng(0).uniform(-1, 1, (3000, 3))
 
@@ -22,7 +22,7 @@ def calibration():
     return lcp.calibrate(X, np.abs(X[:, 0]), localizer=lcp.Gaussian(1))
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="there is no fork")
+@needs_fork
 def test_a_child_forked_after_and_during_parallel_work():
     run_alone("""
 expected, stop = job(), threading.Event()
@@ -40,6 +40,31 @@ for fork in range(12):
 stop.set()
 busy.join()
 assert job() == expected
+""")
+
+
+@needs_fork
+def test_a_forked_child_drops_every_executor_of_its_parent():
+    run_alone("""
+from concurrent.futures import ThreadPoolExecutor
+from localcp._runtime.config import current
+expected, pool = job(), ThreadPoolExecutor(1)
+decorated = lcp.config(executor=pool)(job)
+lcp.set_config(executor=pool)
+with lcp.config(executor=pool, n_jobs=3):
+    with lcp.config(executor=pool):
+        assert job() == expected
+        if (child := os.fork()) == 0:
+            signal.alarm(60)
+            assert job() == expected
+    if child == 0:
+        assert job() == decorated() == expected
+        assert current().threads == 3
+        with lcp.config(executor=(own := ThreadPoolExecutor(1))):
+            assert current().executor is own and job() == expected
+        os._exit(0)
+    assert current().executor is pool
+assert os.waitpid(child, 0)[1] == 0
 """)
 
 

@@ -4,7 +4,7 @@ import functools
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextvars import ContextVar, Token
+from contextvars import ContextVar
 from enum import Enum
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
@@ -34,38 +34,64 @@ class _Omitted(Enum):
 
 
 _for_process = Settings()
-_CHANGES: ContextVar[dict[str, Any] | None] = ContextVar("localcp", default=None)
+# The `with` blocks that are open in this thread, from the outermost.
+_BLOCKS: ContextVar[tuple["Override", ...]] = ContextVar("localcp", default=())
 
 
 def current() -> Settings:
-    changes = _CHANGES.get()
-    return _for_process._replace(**changes) if changes else _for_process
+    settings = _for_process
+    for block in _BLOCKS.get():
+        settings = block.applied_to(settings)
+    return settings
 
 
 class Override:
     """Settings for a `with` block, or for each call of a decorated function."""
 
-    def __init__(self, **changes: object) -> None:
+    def __init__(self, **changes: Any) -> None:
         self._changes = {name: value for name, value in changes.items() if value is not None}
-        self._tokens: list[Token[dict[str, Any] | None]] = []
+        self._process = os.getpid()
         self._used = False
+
+    def applied_to(self, settings: Settings) -> Settings:
+        changed = settings._replace(**self._changes)
+        # An executor's threads and pipes belong to one process, so a forked child goes without it.
+        if "executor" in self._changes and self._process != os.getpid():
+            return changed._replace(executor=settings.executor)
+        return changed
 
     def __enter__(self) -> None:
         self._used = True
-        self._tokens.append(_CHANGES.set((_CHANGES.get() or {}) | self._changes))
+        _BLOCKS.set((*_BLOCKS.get(), self))
 
     def __exit__(self, *_: object) -> None:
-        _CHANGES.reset(self._tokens.pop())
+        blocks = _BLOCKS.get()
+        if self in blocks:
+            innermost = len(blocks) - 1 - blocks[::-1].index(self)
+            _BLOCKS.set(blocks[:innermost] + blocks[innermost + 1 :])
 
     def __call__(self, function: Callable[_P, _R]) -> Callable[_P, _R]:
         self._used = True
 
         @functools.wraps(function)
         def configured(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-            with Override(**self._changes):
+            with self:
                 return function(*args, **kwargs)
 
         return configured
+
+    def __repr__(self) -> str:
+        # A notebook keeps a cell's last value, so there this text stands in for the warning below.
+        arguments = {"threads": "n_jobs", "progress": "progress", "executor": "executor"}
+        given = ", ".join(
+            f"{argument}={self._changes[name]!r}"
+            for name, argument in arguments.items()
+            if name in self._changes
+        )
+        return (
+            f"<localcp.config({given}) has effect only in a `with` block; "
+            f"for the whole process, call localcp.set_config({given})>"
+        )
 
     def __del__(self) -> None:
         if not self._used:
