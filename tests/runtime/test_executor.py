@@ -4,6 +4,7 @@ import multiprocessing
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -66,6 +67,24 @@ def test_the_calibration_set_is_not_sent_with_every_task(executor, monkeypatch):
     assert 2 <= sum(watched.carried) <= 18
     expected = lcp.calibrate(X, X[:, 0], localizer=lcp.Gaussian(1)).threshold(X[:600])
     np.testing.assert_array_equal(found, [expected] * 2)
+
+
+@pytest.mark.parametrize("executor", ["dask"], indirect=True)
+def test_dask_gives_no_warning_about_a_large_calibration_or_a_large_batch(executor):
+    X = np.random.default_rng(0).random((30_000, 3))
+    near = lcp.Custom(lambda centres, points: np.abs(centres[:, :1] - points[:, 0]) < 0.5)
+
+    def thresholds():
+        small = lcp.calibrate(X[:40], X[:40, 1], localizer=near)
+        large = lcp.calibrate(X[:4000], X[:4000, 1], localizer=lcp.Gaussian(1))
+        return np.append(small.threshold(X, coverage=0.5), large.threshold(X[:9]))
+
+    low_limit = dask.config.set({"distributed.admin.large-graph-warning-threshold": "60kB"})
+    with low_limit, lcp.config(executor=executor):
+        with pytest.warns(UserWarning, match="large graph"):
+            executor.submit(len, X).result()
+        found = thresholds()
+    np.testing.assert_array_equal(found, thresholds())
 
 
 def fail_at(poison, centres, points):

@@ -19,6 +19,7 @@ import numpy as np
 
 from .. import _core
 from . import config as _config
+from . import dask as _dask
 from .run import Run
 
 # Objects that a worker keeps. A signed interval alternates between two.
@@ -82,6 +83,13 @@ def slots_of(executor: Executor) -> int:
     return 1
 
 
+def _submitter(executor: Executor, recipe: Recipe) -> Callable[[_Task, bool], Future[Any]]:
+    """A function that submits a task, with the recipe or without it."""
+    if _dask.is_dask(executor):
+        return _dask.Submitter(executor, _work, recipe)
+    return lambda task, with_recipe: executor.submit(_work, task, recipe if with_recipe else None)
+
+
 def spread(
     recipe: Recipe,
     method: str,
@@ -91,7 +99,8 @@ def spread(
 ) -> None:
     """Gives `collect` each call's index and result. A failed task raises its error."""
     assert run.executor is not None
-    submit, call_id, attempts = run.executor.submit, os.urandom(8).hex(), itertools.count()
+    submit = _submitter(run.executor, recipe)
+    call_id, attempts = os.urandom(8).hex(), itertools.count()
     waiting, finished = deque(range(len(calls))), 0
     # Each running task's call, and the worker for whose sake it carries the recipe, if any.
     running: dict[Future[tuple[str, int, Any]], tuple[int, str | None]] = {}
@@ -102,7 +111,7 @@ def spread(
         task = _Task(
             _core.VERSION, recipe.token, run.n_jobs, run.route, method, calls[index], attempt
         )
-        running[submit(_work, task, None if needy is None else recipe)] = index, needy
+        running[submit(task, needy is not None)] = index, needy
 
     try:
         # Calls that missed while their worker's recipe was on its way. They wait a little.
