@@ -16,7 +16,7 @@ Rule: TypeAlias = Literal["g1", "g2", "randomized", "local", "rlcp"]
 
 
 class Question(NamedTuple):
-    report: Literal["threshold", "adjusted_level", "p_value", "cdf", "distribution"]
+    report: Literal["threshold", "adjusted_level", "cutoff", "p_value", "cdf", "distribution"]
     # The coverages, or a row for each test point: candidate scores, or its slot in `into`.
     values: Floats
     rule: str = "g1"

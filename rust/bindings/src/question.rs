@@ -9,7 +9,7 @@ use crate::errors::unknown;
 
 #[derive(FromPyObject)]
 pub struct Asked<'py> {
-    /// "threshold", "adjusted_level", "p_value", "cdf" or "distribution".
+    /// "threshold", "adjusted_level", "cutoff", "p_value", "cdf" or "distribution".
     report: String,
     /// The coverages, or a row for each test point: candidate scores, or its slot in `into`.
     values: In<'py>,
@@ -26,6 +26,7 @@ impl Asked<'_> {
         let report = match (self.report.as_str(), &self.into) {
             ("threshold", _) => Report::Threshold,
             ("adjusted_level", _) => Report::AdjustedLevel,
+            ("cutoff", _) => Report::Cutoff,
             ("p_value", _) => return Ok(Question::PValue { scores: values, columns, draws }),
             ("cdf", _) => return Ok(Question::Cdf { scores: values, columns }),
             ("distribution", Some(into)) => {

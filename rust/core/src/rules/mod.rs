@@ -5,6 +5,7 @@
 
 mod band;
 mod cut;
+mod cutoff;
 mod distribution;
 mod table;
 mod threshold;

@@ -4,6 +4,7 @@
 //! the test point changed no row, and so it usually ends within a few steps.
 
 use super::cut::{Cut, Joined};
+use super::cutoff::greatest_kept;
 use super::table::Critical;
 use super::{RankTable, TestPoint};
 use crate::numeric::rank::{Mass, Rank};
@@ -27,6 +28,8 @@ pub enum Rule<'a> {
 pub enum Report {
     Threshold,
     AdjustedLevel,
+    /// The greatest score that the p-value keeps, smoothed under [`Rule::Randomized`].
+    Cutoff,
 }
 
 /// The threshold or adjusted level of test point `index`.
@@ -59,6 +62,7 @@ pub(super) fn find<M: Mass>(
     };
     match report {
         Report::Threshold => threshold,
+        Report::Cutoff => greatest_kept(table, test, coverage, draw, threshold),
         Report::AdjustedLevel => chosen_level.unwrap_or_else(|| {
             let split = split.filter(|_| threshold < f64::INFINITY);
             split.map_or(1.0, |split| test.row.share_below(split).value())
