@@ -9,6 +9,7 @@ mod errors;
 mod full;
 mod functions;
 mod kernels;
+mod labels;
 mod localizer;
 mod points;
 mod question;
@@ -32,6 +33,8 @@ mod _core {
     };
     #[pymodule_export]
     use crate::kernels::{kernel_weights, total_weights, weight_block};
+    #[pymodule_export]
+    use crate::labels::{are_probabilities, label_scores, mark_kept_labels, true_label_scores};
     #[pymodule_export]
     use crate::stream::{Window, window};
     #[pymodule_export]

@@ -10,6 +10,7 @@ pub mod forest;
 pub mod full;
 mod functions;
 pub mod geometry;
+pub mod labels;
 mod localizers;
 mod numeric;
 mod rules;

@@ -1,0 +1,113 @@
+//! The scores of class labels, from probabilities in single or double precision.
+
+use localcp_core::labels::{self, Aps, Candidates, Score};
+use numpy::{IntoPyArray, PyReadwriteArray3};
+use pyo3::prelude::*;
+
+use crate::arrays::{In, Out, flat, optional, shape};
+use crate::run::Run;
+
+/// Rough prices for each probability, in nanoseconds.
+const READING: f64 = 0.5;
+const SORTING: f64 = 15.0;
+
+#[derive(FromPyObject)]
+pub enum Probabilities<'py> {
+    Double(In<'py>),
+    Single(In<'py, f32>),
+}
+
+/// Evaluates `$work` with `$array` bound to the probabilities, in whichever precision they have.
+macro_rules! in_either_precision {
+    ($probabilities:expr, $array:ident => $work:expr) => {
+        match $probabilities {
+            Probabilities::Double($array) => $work,
+            Probabilities::Single($array) => $work,
+        }
+    };
+}
+
+/// Python's description of a score. See [`Aps`] and [`Candidates::new`] for the fields.
+#[derive(FromPyObject)]
+pub struct Scoring<'py> {
+    is_lac: bool,
+    draws: Option<In<'py>>,
+    penalty: f64,
+    free_labels: f64,
+    slack: f64,
+    discount: f64,
+}
+
+impl Scoring<'_> {
+    /// Runs `work` on the labels that `array` gives the probabilities of.
+    fn apply<P: labels::Probability + numpy::Element, T: Send>(
+        &self,
+        array: &In<P>,
+        run: &Run,
+        work: impl FnOnce(Candidates<P>, &localcp_core::Job) -> localcp_core::Result<T> + Send,
+    ) -> PyResult<T> {
+        let Self { penalty, free_labels, slack, discount, .. } = *self;
+        let (score, price) = if self.is_lac {
+            (Score::Lac, READING)
+        } else {
+            let draws = optional(&self.draws)?;
+            (Score::Aps(Aps { draws, penalty, free_labels, slack }), SORTING)
+        };
+        let (_, classes) = shape(array);
+        let values = flat(array)?;
+        run.work(price * values.len() as f64, |job| {
+            work(Candidates::new(values, classes, score, discount)?, job)
+        })
+    }
+}
+
+#[pyfunction]
+pub fn are_probabilities(proba: Probabilities, rounding: f64, run: Run) -> PyResult<bool> {
+    in_either_precision!(&proba, array => {
+        let values = flat(array)?;
+        let cost = READING * values.len() as f64;
+        run.work(cost, |job| labels::are_probabilities(values, rounding, job))
+    })
+}
+
+#[pyfunction]
+pub fn label_scores<'py>(
+    proba: Probabilities,
+    scoring: Scoring,
+    run: Run<'py>,
+) -> PyResult<Out<'py>> {
+    let scores = in_either_precision!(&proba, array => {
+        scoring.apply(array, &run, |candidates, job| candidates.scores(job))
+    })?;
+    Ok(scores.into_pyarray(run.py()))
+}
+
+#[pyfunction]
+pub fn true_label_scores<'py>(
+    proba: Probabilities,
+    scoring: Scoring,
+    truth: In<usize>,
+    run: Run<'py>,
+) -> PyResult<Out<'py>> {
+    let truth = flat(&truth)?;
+    let scores = in_either_precision!(&proba, array => {
+        scoring.apply(array, &run, |candidates, job| candidates.scores_of(truth, job))
+    })?;
+    Ok(scores.into_pyarray(run.py()))
+}
+
+/// Fills `kept`, which NumPy allocates because it asks the system for large pages.
+#[pyfunction]
+pub fn mark_kept_labels(
+    proba: Probabilities,
+    scoring: Scoring,
+    cutoffs: In,
+    mut kept: PyReadwriteArray3<bool>,
+    run: Run,
+) -> PyResult<()> {
+    let (_, levels) = shape(&cutoffs);
+    let (cutoffs, kept) = (flat(&cutoffs)?, kept.as_slice_mut()?);
+    in_either_precision!(&proba, array => {
+        scoring.apply(array, &run, |candidates, job| candidates.mark_kept(cutoffs, levels, kept, job))
+    })
+}

@@ -1,0 +1,110 @@
+//! Goes through one row's labels from the likeliest down, and sorts no more of them than it must.
+//!
+//! Probabilities are always added in falling order, so a label's score has the same bits however
+//! far down the row was sorted.
+
+use std::ops::ControlFlow;
+
+use super::{Probability, clipped};
+use crate::runtime::simd;
+
+/// Each round of sorting reaches down to probabilities this many times smaller than the last.
+const DESCENT: f64 = 4.0;
+/// After this many rounds, all the labels that remain are sorted at once.
+const MOST_ROUNDS: usize = 8;
+/// A row with no more labels than this is sorted whole.
+const FEW_LABELS: usize = 16;
+/// Labels are compared with a range of probabilities this many at a time.
+const BLOCK: usize = 32;
+
+/// Labels that count as equally likely, and so share one score.
+#[derive(Clone, Copy)]
+pub(super) struct Tie {
+    /// The smallest of their probabilities.
+    pub least: f64,
+    /// The total probability of all likelier labels.
+    pub mass_before: f64,
+    /// The same total, with these labels added.
+    pub mass_through: f64,
+    /// The number of labels that are at least as likely as these.
+    pub labels_through: usize,
+}
+
+/// Working space, which a thread reuses from row to row.
+#[derive(Default)]
+pub(super) struct Ranking {
+    /// The bits of this round's probabilities. They sort as the probabilities do.
+    round: Vec<u64>,
+}
+
+impl Ranking {
+    /// Calls `visit` on the ties of `row` in falling order, until it breaks.
+    ///
+    /// A probability within `slack` of the next larger one is tied with it. The first round sorts
+    /// the labels that are at least as likely as `first_floor`, on which only speed depends.
+    #[inline(always)]
+    pub fn walk<P: Probability>(
+        &mut self,
+        row: &[P],
+        slack: f64,
+        first_floor: f64,
+        mut visit: impl FnMut(Tie) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let mut floor = if row.len() > FEW_LABELS { first_floor.max(0.0) } else { 0.0 };
+        let mut ceiling = f64::INFINITY;
+        let mut mass = 0.0;
+        let mut labels = 0;
+        // The last tie so far, which the next label may still join.
+        let mut open: Option<Tie> = None;
+        for round in 1.. {
+            self.sort_between(row, floor, ceiling);
+            for probability in self.round.iter().rev().map(|&bits| f64::from_bits(bits)) {
+                if let Some(tie) = open.take_if(|tie| tie.least - probability > slack) {
+                    visit(tie)?;
+                }
+                let mass_before = open.map_or(mass, |tie| tie.mass_before);
+                mass += probability;
+                labels += 1;
+                open = Some(Tie {
+                    least: probability,
+                    mass_before,
+                    mass_through: mass,
+                    labels_through: labels,
+                });
+            }
+            let is_last = labels == row.len() || floor == 0.0;
+            // Every label that remains is below the floor, which bounds its gap to the open tie.
+            if let Some(tie) = open.take_if(|tie| is_last || tie.least - floor.next_down() > slack)
+            {
+                visit(tie)?;
+            }
+            if is_last {
+                break;
+            }
+            ceiling = floor;
+            floor = if round < MOST_ROUNDS { floor / DESCENT } else { 0.0 };
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Gathers the probabilities from `floor` up to but not including `ceiling`, ascending.
+    #[inline(always)]
+    fn sort_between<P: Probability>(&mut self, row: &[P], floor: f64, ceiling: f64) {
+        let is_between = |probability: P| {
+            let probability = clipped(probability);
+            (floor <= probability) & (probability < ceiling)
+        };
+        let bits = |probability: P| clipped(probability).to_bits();
+        self.round.clear();
+        let (blocks, rest) = row.as_chunks::<BLOCK>();
+        for block in blocks {
+            let mut marks = 0;
+            for (lane, &probability) in block.iter().enumerate() {
+                marks |= u32::from(is_between(probability)) << lane;
+            }
+            self.round.extend(simd::marked(marks).map(|lane| bits(block[lane])));
+        }
+        self.round.extend(rest.iter().copied().filter(|&p| is_between(p)).map(bits));
+        self.round.sort_unstable();
+    }
+}
