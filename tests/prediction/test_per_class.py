@@ -7,7 +7,7 @@ import pytest
 
 import localcp as lcp
 from cases import KINDS, draw, quiet, seeds
-from localcp._prediction.label_scores import label_scores
+from localcp._prediction.label_scores import Candidates
 
 LEVELS = np.array([0.4, 0.7, 0.9])
 
@@ -79,7 +79,7 @@ def test_the_randomized_score_follows_its_formula(score):
         ]
         for p, u in zip(proba, draws, strict=True)
     ]
-    np.testing.assert_allclose(label_scores(proba, score, draws), expected, atol=1e-15)
+    np.testing.assert_allclose(Candidates(proba, score, draws).scores(), expected, atol=1e-15)
 
 
 @pytest.mark.parametrize("smooth", [False, True])

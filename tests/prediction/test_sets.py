@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import localcp as lcp
-from localcp._prediction.label_scores import label_scores
+from localcp._prediction.label_scores import Candidates
 
 LOCALIZERS = [lcp.Uniform(), lcp.KNN(6), lcp.Box(0.1), lcp.Gaussian(0.15), lcp.Exponential(0.1)]
 quiet = pytest.mark.filterwarnings("ignore::localcp.UnboundedWarning")
@@ -27,7 +27,7 @@ def plain_scores(proba, score):
 @pytest.mark.parametrize("score", ["lac", "aps"])
 def test_scores_follow_their_definition(score):
     proba = tied_case(200, 0)[2]
-    np.testing.assert_array_equal(label_scores(proba, score), plain_scores(proba, score))
+    np.testing.assert_array_equal(Candidates(proba, score).scores(), plain_scores(proba, score))
 
 
 @quiet

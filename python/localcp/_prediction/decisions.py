@@ -3,6 +3,7 @@
 `split_set` and the classifier both come here with a calibrated engine.
 """
 
+import math
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._calibration import Engine, Points, Question, answer
 from .._inputs.arrays import Floats
+from .._inputs.limits import require_memory
 from .._runtime.run import Run
 from .label_scores import Candidates
 from .per_class import p_values_by_class
@@ -41,26 +43,17 @@ def decide_labels(
     `pairs` come from `by_class`, if each class is calibrated apart. `smoothing` holds one uniform
     draw for each row, if ties are broken at random.
     """
-    return judge(engine, pairs, new, candidates.scores(), smoothing, coverages, run)
-
-
-def judge(
-    engine: Engine,
-    pairs: NDArray[np.int64] | None,
-    new: Points,
-    scores: Floats,
-    ties: Floats | None,
-    coverages: Floats,
-    run: Run,
-) -> LabelDecisions:
     if pairs is None:
-        candidates = np.column_stack([scores, np.full(len(scores), np.inf)])
-        found = answer(engine, new, Question("p_value", candidates, draws=ties), run)
-        own, infinite = found[:, :-1], found[:, -1:]
-    else:
-        own, infinite = np.moveaxis(p_values_by_class(engine, pairs, new, scores, ties, run), 2, 0)
-    # The slack lets a level mean its decimal, as it does for thresholds.
-    kept, unbounded = (1 - p[..., None] < coverages * (1 - 1e-12) for p in (own, infinite))
+        # The p-value never rises with the score, so one cutoff decides on all of a row's labels.
+        rule = "g1" if smoothing is None else "randomized"
+        cutoffs = answer(engine, new, Question("cutoff", coverages, rule, draws=smoothing), run)
+        return LabelDecisions(candidates.at_most(cutoffs), (cutoffs == np.inf)[:, None, :])
+    shape = (*candidates.proba.shape, len(coverages))
+    require_memory(2 * math.prod(shape), f"an array of sets of shape {shape}")
+    kept, unbounded = np.empty(shape, np.bool_), np.empty(shape, np.bool_)
+    for batch in p_values_by_class(engine, pairs, new, candidates, smoothing, run):
+        kept[batch.rows] = _keeps(batch.of_labels, coverages)
+        unbounded[batch.rows] = _keeps(batch.of_infinity, coverages)
     return LabelDecisions(kept, unbounded)
 
 
@@ -73,7 +66,16 @@ def label_p_values(
     run: Run,
 ) -> Floats:
     """Returns the (m, K) p-values on which `decide_labels` would decide."""
-    scores = candidates.scores()
+    shape = candidates.proba.shape
+    require_memory(8 * math.prod(shape), f"an array of p-values of shape {shape}")
     if pairs is None:
-        return answer(engine, new, Question("p_value", scores, draws=smoothing), run)
-    return p_values_by_class(engine, pairs, new, scores, smoothing, run)[..., 0].copy()
+        return answer(engine, new, Question("p_value", candidates.scores(), draws=smoothing), run)
+    p_values = np.empty(shape)
+    for batch in p_values_by_class(engine, pairs, new, candidates, smoothing, run):
+        p_values[batch.rows] = batch.of_labels
+    return p_values
+
+
+def _keeps(p_values: Floats, coverages: Floats) -> Sets:
+    # The relative 1e-12 lets a level mean its decimal, as it does in the core.
+    return 1 - p_values[..., None] < coverages * (1 - 1e-12)

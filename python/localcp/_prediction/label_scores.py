@@ -1,4 +1,4 @@
-"""The scores of labels, from a classifier's probabilities."""
+"""The nonconformity scores of labels, from a classifier's probabilities."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,12 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
 from .._inputs.arrays import Floats
+from .._inputs.limits import require_memory
 from .._inputs.options import real
+from .._runtime.run import Run
+from .probabilities import Probabilities
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,13 +71,25 @@ def checked_score(score: object, name: str) -> LabelScore:
 
 
 def draws_for(score: LabelScore, rows: int, rng: np.random.Generator) -> Floats | None:
+    """Returns one uniform draw for each row if the score is randomized, and otherwise None."""
     return rng.random(rows) if isinstance(score, APS) else None
 
 
-class Candidates(NamedTuple):
-    """The labels of some test rows, with all that it takes to score them."""
+class Scoring(NamedTuple):
+    """A score in the form that the core reads."""
 
-    proba: Floats
+    is_lac: bool
+    draws: Floats | None
+    penalty: float
+    free_labels: float
+    slack: float
+    discount: float
+
+
+class Candidates(NamedTuple):
+    """The labels of some rows, with all that it takes to score them."""
+
+    proba: Probabilities
     score: LabelScore
     # One uniform draw for each row, for `APS`.
     draws: Floats | None = None
@@ -82,48 +98,46 @@ class Candidates(NamedTuple):
     # This is subtracted from every score.
     discount: float = 0.0
 
+    def take(self, rows: slice) -> "Candidates":
+        draws = None if self.draws is None else self.draws[rows]
+        return self._replace(proba=self.proba[rows], draws=draws)
+
     def scores(self) -> Floats:
         """Returns the (m, K) scores that the labels would have if each were the true one."""
-        return label_scores(self.proba, self.score, self.draws, self.slack) - self.discount
+        return _core.label_scores(*self._for_core(), Run("").quiet).reshape(self.proba.shape)
 
+    def scores_of(self, labels: NDArray[np.intp]) -> Floats:
+        """Returns the score of one label in each row. `labels` holds their columns."""
+        return _core.true_label_scores(*self._for_core(), labels.astype(np.uintp), Run("").quiet)
 
-def label_scores(
-    proba: Floats, score: LabelScore, draws: Floats | None = None, slack: float = 0.0
-) -> Floats:
-    """Shape (m, K): the score that each label would have if it were the true one.
+    def at_most(self, cutoffs: Floats) -> NDArray[np.bool_]:
+        """Returns (m, K, L) marks: whether each score is at most each of its row's L cutoffs."""
+        shape = (*self.proba.shape, cutoffs.shape[1])
+        require_memory(math.prod(shape), f"an array of sets of shape {shape}")
+        kept = np.empty(shape, np.bool_)
+        _core.mark_kept_labels(*self._for_core(), cutoffs, kept, Run("").quiet)
+        return kept
 
-    Probabilities within `slack` of the next count as equal to it.
-    """
-    if score == "lac":
-        return 1 - proba
-    order = np.argsort(-proba, axis=1)
-    falling = np.take_along_axis(proba, order, axis=1)
-    running, tied = np.cumsum(falling, axis=1), falling[:, :-1] - falling[:, 1:] <= slack
-    totals = _at_last_tie(running, tied)
-    if isinstance(score, APS) and draws is not None:
-        before = np.zeros_like(running)
-        before[:, 1:] = np.maximum.accumulate(np.where(tied, 0, running[:, :-1]), axis=1)
-        counts = _at_last_tie(np.cumsum(np.ones_like(running), axis=1), tied)
-        with np.errstate(over="ignore", under="ignore"):
-            penalties = score.penalty * np.maximum(0, counts - float(score.free_labels))
-            totals = before + draws[:, None] * (totals - before) + penalties
-    scores = np.empty_like(proba)
-    np.put_along_axis(scores, order, totals, axis=1)
-    return scores
-
-
-def _at_last_tie(running: Floats, tied: NDArray[np.bool_]) -> Floats:
-    """Labels that are equally likely all get the running total at the last of them."""
-    totals = running.copy()
-    totals[:, :-1][tied] = np.inf
-    return np.minimum.accumulate(totals[:, ::-1], axis=1)[:, ::-1]
+    def _for_core(self) -> tuple[Probabilities, Scoring]:
+        if isinstance(self.score, APS):
+            draws, penalty, free_labels = self.draws, self.score.penalty, self.score.free_labels
+        else:
+            draws, penalty, free_labels = None, 0.0, 0
+        is_lac = self.score == "lac"
+        scoring = Scoring(is_lac, draws, penalty, float(free_labels), self.slack, self.discount)
+        return np.require(self.proba, requirements=["C_CONTIGUOUS", "ALIGNED"]), scoring
 
 
 def true_scores(
-    proba: Floats,
+    proba: Probabilities,
     truth: NDArray[np.intp],
     score: LabelScore,
     draws: Floats | None = None,
     slack: float = 0.0,
 ) -> Floats:
-    return label_scores(proba, score, draws, slack)[np.arange(len(proba)), truth]
+    """Returns the score of each calibration row's true label, whose column is in `truth`."""
+    return Candidates(proba, score, draws, slack).scores_of(truth)
+
+
+def label_scores(proba: Floats, score: LabelScore, draws: Floats | None, slack: float) -> Floats:
+    return Candidates(proba, score, draws, slack).scores()

@@ -1,7 +1,10 @@
 """Coverage in each class: a candidate label is judged among the calibration rows of that label.
 
-The pair of a row's stratum and its class is a stratum to the core.
+To the core, each pair of a stratum and a class is one stratum.
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,20 +13,30 @@ from .._calibration import Engine, Points, Question, answer
 from .._inputs.arrays import Floats
 from .._inputs.keys import Codes
 from .._runtime.run import Run
+from .label_scores import Candidates
 
 # Test rows are repeated for each class, in batches of about this many features.
 _BATCH = 1 << 22
 
 
+class BatchPValues(NamedTuple):
+    """The p-values of some test rows, with a column for each class."""
+
+    rows: slice
+    of_labels: Floats
+    # What the p-value would be if the label's score were infinite.
+    of_infinity: Floats
+
+
 def pairs_of(strata: Codes | None, truth: NDArray[np.intp], classes: int) -> NDArray[np.int64]:
-    """One number for each row's stratum and class."""
+    """Returns one number for each row, which stands for its stratum and its class together."""
     return truth.astype(np.int64) + (0 if strata is None else strata.astype(np.int64) * classes)
 
 
 def by_class(
     known: Points, truth: NDArray[np.intp], classes: int
 ) -> tuple[Points, NDArray[np.int64]]:
-    """The points with a stratum for each pair that occurs, and those pairs, ascending."""
+    """Returns the points with a stratum for each pair that occurs, and those pairs, ascending."""
     pairs, codes = np.unique(pairs_of(known.strata, truth, classes), return_inverse=True)
     return known._replace(strata=codes.astype(np.uint32)), pairs
 
@@ -32,13 +45,12 @@ def p_values_by_class(
     engine: Engine,
     pairs: NDArray[np.int64],
     new: Points,
-    scores: Floats,
-    draws: Floats | None,
+    candidates: Candidates,
+    smoothing: Floats | None,
     run: Run,
-) -> Floats:
-    """Shape (m, K, 2): the p-value of each label's score, and that of +inf in its place."""
-    rows, classes = scores.shape
-    p_values = np.empty((rows, classes, 2))
+) -> Iterator[BatchPValues]:
+    """Yields the p-values a batch at a time, each among the calibration rows of its own class."""
+    rows, classes = candidates.proba.shape
     size = max(1, _BATCH // classes // (new.features.shape[1] + 4))
     for start in range(0, rows, size):
         end = min(start + size, rows)
@@ -46,10 +58,15 @@ def p_values_by_class(
         points = new.take(repeated)
         wanted = pairs_of(points.strata, np.tile(np.arange(classes), end - start), classes)
         codes = np.searchsorted(pairs, wanted)
+        # A pair that no calibration row has goes to a stratum that is empty.
         codes[pairs[np.minimum(codes, len(pairs) - 1)] != wanted] = len(pairs)
-        candidates = np.column_stack([scores[start:end].ravel(), np.full(len(codes), np.inf)])
-        question = Question("p_value", candidates, draws=None if draws is None else draws[repeated])
+        scores = candidates.take(slice(start, end)).scores().ravel()
+        question = Question(
+            "p_value",
+            np.column_stack([scores, np.full(len(scores), np.inf)]),
+            draws=None if smoothing is None else smoothing[repeated],
+        )
         with run.part(start / rows, end / rows):
             found = answer(engine, points._replace(strata=codes.astype(np.uint32)), question, run)
-        p_values[start:end] = found.reshape(-1, classes, 2)
-    return p_values
+        found = found.reshape(-1, classes, 2)
+        yield BatchPValues(slice(start, end), found[..., 0], found[..., 1])

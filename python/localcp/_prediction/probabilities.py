@@ -1,13 +1,19 @@
 """A classifier's probabilities, checked and in the order of the classes."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .. import _core
 from .._inputs.arrays import Floats, Vector, refuse, require_length
 from .._inputs.labels import Labels, distinct, labels_of
 from .._inputs.messages import short_list
 from .._inputs.tables import Layout, Table, loosely
+from .._runtime.run import Run
+
+# The core reads either precision in place, and clips each value to [0, 1] as it does.
+Probabilities: TypeAlias = Floats | NDArray[np.float32]
 
 # Single precision can leave a probability this far outside [0, 1].
 _ROUNDING = 1e-6
@@ -15,8 +21,11 @@ _ROUNDING = 1e-6
 
 def probabilities(
     table: Table, layout: Layout, rows: int, of: str, classes: list[Any] | None = None
-) -> Floats:
-    """The (rows, K) probabilities: by the names of `classes`, or else in the order of `layout`."""
+) -> Probabilities:
+    """Returns the checked (rows, K) probabilities, which may be the caller's own array.
+
+    The columns are matched to `classes` by name if they can be, and otherwise follow `layout`.
+    """
     if layout.width == 0:
         raise ValueError(f"{table.name} has no columns, but needs one for each class")
     named = None if classes is None else columns_named(table.layout, classes)
@@ -25,30 +34,49 @@ def probabilities(
         # Columns with no names of their own are in the order of the classes.
         is_named = table.layout.labels is not None and not table.layout.is_numbered()
         named = [matching[position] for position in first] if is_named else None
-    proba = table.numbers(named or table.matching(layout, None))
+    proba = in_unit_interval(table, named or table.matching(layout, None))
     require_length(proba, table.name, rows, of)
-    outside = (proba < -_ROUNDING) | (proba > 1 + _ROUNDING)
-    refuse(outside, proba, table.name, "probabilities lie in [0, 1]")
-    return np.clip(proba, 0, 1)
+    return proba
+
+
+def in_unit_interval(table: Table, columns: list[int]) -> Probabilities:
+    """Returns these columns, in place if it can, and refuses a value outside [0, 1]."""
+    source = table.source
+    is_whole = not table.is_frame and columns == list(range(table.layout.width))
+    if is_whole and source.dtype in (np.float32, np.float64):
+        values: Probabilities = np.require(source, requirements=["C_CONTIGUOUS", "ALIGNED"])
+    else:
+        values = table.numbers(columns)
+    if not _core.are_probabilities(values, _ROUNDING, Run("").quiet):
+        numbers = table.numbers(columns)
+        outside = (numbers < -_ROUNDING) | (numbers > 1 + _ROUNDING)
+        refuse(outside, numbers, table.name, "probabilities lie in [0, 1]", table.labels(columns))
+    return values
+
+
+def clipped(proba: Probabilities) -> Floats:
+    """Returns a copy in double precision, with the values that the core would read."""
+    copy = proba.astype(np.float64)
+    return np.clip(copy, 0, 1, out=copy)
 
 
 def of_model(output: Any, classes: list[Any], rows: int, owner: str) -> Floats:
-    """What `predict_proba` gave for these classes. For two, one column is the second's."""
+    """Checks what `predict_proba` returned. With two classes, a single column is the second's."""
     table = Table(output, f"the result of {owner}.predict_proba")
     width = table.layout.width
     if (width, len(classes)) == (1, 2):
-        second = probabilities(table, table.layout, rows, "X")
+        second = clipped(probabilities(table, table.layout, rows, "X"))
         return np.hstack([1 - second, second])
     if width != len(classes):
         raise ValueError(
             f"{table.name} has {width} columns, but needs one for each of the {len(classes)} "
             f"classes {short_list(classes)}"
         )
-    return probabilities(table, Layout(width, None), rows, "X", classes)
+    return clipped(probabilities(table, Layout(width, None), rows, "X", classes))
 
 
 def columns_named(layout: Layout, classes: list[Any]) -> list[int] | None:
-    """Each class's column, if the columns are named for the classes, in whatever type."""
+    """Returns each class's column, if the columns are named for the classes, in whatever type."""
     if layout.labels is None or layout.is_numbered() or layout.width != len(classes):
         return None
     return _places(layout, classes)
@@ -64,7 +92,7 @@ def _places(layout: Layout, classes: list[Any]) -> list[int] | None:
 
 
 def classes_of(classes: Vector | None, labels: Labels, layout: Layout) -> list[Any]:
-    """The labels that the columns of `proba_cal` stand for, in the order of the result."""
+    """Returns the labels that the columns of `proba_cal` stand for, in the order of the result."""
     if layout.width == 0:
         raise ValueError("proba_cal has no columns, but needs one for each class")
     if classes is not None:

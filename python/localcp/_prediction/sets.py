@@ -8,7 +8,7 @@ import numpy as np
 
 from .._calibration import Reader, Sample, build
 from .._calibration.strata import listed
-from .._inputs.arrays import Data, Floats, Vector, require_both
+from .._inputs.arrays import Data, Vector, require_both
 from .._inputs.labels import labels_of, positions
 from .._inputs.options import Coverage, Levels, Seed, flag, generator, levels, refuses_alpha
 from .._inputs.tables import Table
@@ -17,12 +17,9 @@ from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
 from .decisions import LabelDecisions, decide_labels
 from .decisions import Sets as Sets
-from .decisions import judge as judge
 from .label_scores import APS, Candidates, LabelScore, checked_score, draws_for, true_scores
 from .per_class import by_class
-from .probabilities import classes_of, probabilities
-
-Verdict = LabelDecisions
+from .probabilities import Probabilities, classes_of, clipped, probabilities
 
 
 @refuses_alpha
@@ -128,7 +125,7 @@ def split_set(
     truth = positions(labels, names, "y_cal")
 
     rng = generator(random_state if smooth or isinstance(score, APS) else 0)
-    ties = rng.random(m) if smooth else None
+    smoothing = rng.random(m) if smooth else None
     scores = true_scores(proba_known, truth, score, draws_for(score, n, rng))
     candidates = Candidates(proba, score, draws_for(score, m, rng))
     known, pairs = by_class(known, truth, len(names)) if per_class else (known, None)
@@ -136,20 +133,26 @@ def split_set(
         with run.part(0, middle := n / (n + 2 * m)):
             engine = build(Sample(localizer, known, scores), run)
         with run.part(middle, 1):
-            decisions = decide_labels(engine, pairs, new, candidates, ties, coverages.values, run)
+            decisions = decide_labels(
+                engine, pairs, new, candidates, smoothing, coverages.values, run
+            )
     where = functools.partial(reader.where, new)
     return sets_of(decisions, proba, coverages, allow_empty, where, names if per_class else None)
 
 
 def sets_of(
     decisions: LabelDecisions,
-    proba: Floats,
+    proba: Probabilities,
     coverages: Levels,
     allow_empty: bool,
     where: Callable[[Sets], str],
     classes: list[Any] | None,
 ) -> Sets:
-    """The sets that a user gets. `where` names strata, and `classes` are named if given."""
+    """Returns the sets that the user gets, and warns if any label was kept whatever its score.
+
+    For that warning, `where` names the strata of some rows. `classes` are given if each class was
+    calibrated apart, so that the rare ones can be named.
+    """
 
     def place(rows: Sets) -> str:
         if classes is None:
@@ -166,5 +169,24 @@ def sets_of(
     warn_unbounded(decisions.unbounded, coverages.values.max(), advice, place)
     sets = decisions.kept
     if not allow_empty:
-        sets[np.arange(len(sets)), proba.argmax(axis=1)] |= ~sets.any(axis=1)
+        for level in np.moveaxis(sets, 2, 0):
+            empty = np.flatnonzero(~level.any(axis=1))
+            level[empty, clipped(proba[empty]).argmax(axis=1)] = True
     return sets if coverages.has_axis else sets[..., 0]
+
+
+Verdict = LabelDecisions
+
+
+class _Scored(Candidates):
+    """Labels whose scores are known already, and stand in the place of their probabilities."""
+
+    def scores(self) -> Any:
+        return self.proba
+
+    def at_most(self, cutoffs: Any) -> Sets:
+        return np.asarray(self.proba[:, :, None] <= cutoffs[:, None, :])
+
+
+def judge(engine: Any, pairs: Any, new: Any, scores: Any, *rest: Any) -> LabelDecisions:
+    return decide_labels(engine, pairs, new, _Scored(scores, "lac"), *rest)
