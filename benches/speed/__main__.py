@@ -5,7 +5,7 @@ import warnings
 
 import localcp as lcp
 
-from . import all_pairs, embeddings, factored, guarantees, large, refits, scaling
+from . import all_pairs, embeddings, factored, guarantees, large, refits, scaling, sets
 
 PARTS = {
     "all-pairs": all_pairs.against_scikit_learn,
@@ -23,6 +23,7 @@ PARTS = {
     "few-scores": guarantees.few_scores,
     "strata": guarantees.strata,
     "quantiles": guarantees.quantiles,
+    "sets": sets.many_classes,
     "stream": guarantees.stream_step,
     "ridge": refits.exact_ridge,
     "tune": refits.tuning,
