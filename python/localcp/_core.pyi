@@ -8,7 +8,7 @@ from ._calibration.reader import Points
 from ._inputs.arrays import Floats
 from ._localizers.families import Spec
 from ._prediction.full.problem import FullProblem
-from ._prediction.full.ridge_fit import Fit
+from ._prediction.full.ridge_fit import RidgeFit
 from ._prediction.label_scores import Scoring
 from ._prediction.probabilities import Probabilities
 from ._runtime.run import Run
@@ -31,14 +31,14 @@ class Prepared:
     def sums(
         self, part: int, parts: int, run: Run
     ) -> tuple[NDArray[np.uint32], NDArray[np.uint64]]: ...
-    def finish(self, sums: NDArray[np.uint64], run: Run) -> Calibration: ...
+    def finish(self, sums: NDArray[np.uint64], run: Run) -> Engine: ...
 
 @final
-class Calibration:
+class Engine:
     @property
     def cost(self) -> int: ...
     def answer(
-        self, points: Points, supplied: tuple[Floats, Floats] | None, asked: Question, run: Run
+        self, points: Points, supplied: tuple[Floats, Floats] | None, question: Question, run: Run
     ) -> Floats: ...
 
 @final
@@ -58,7 +58,7 @@ def crps(
     folds: list[tuple[Distributions, Floats]], targets: Floats, range: tuple[float, float], run: Run
 ) -> Floats: ...
 def answer_from_matrix(
-    matrix: Floats, scores: Floats, weights: Floats | None, asked: Question, run: Run
+    matrix: Floats, scores: Floats, weights: Floats | None, question: Question, run: Run
 ) -> Floats: ...
 def are_probabilities(proba: Probabilities, rounding: float, run: Run) -> bool: ...
 def cores() -> int: ...
@@ -74,7 +74,7 @@ def mark_kept_labels(
     proba: Probabilities, scoring: Scoring, cutoffs: Floats, kept: NDArray[np.bool_], run: Run
 ) -> None: ...
 def ridge_sets(
-    problem: FullProblem, fit: Fit, features: Floats, run: Run
+    problem: FullProblem, fit: RidgeFit, features: Floats, run: Run
 ) -> list[tuple[float, Floats]]: ...
 def supplied_sums(
     tile: Floats, centre_scores: Floats, scores: Floats, run: Run

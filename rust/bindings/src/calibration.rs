@@ -8,7 +8,7 @@ use crate::arrays::{In, Out, flat};
 use crate::errors::unknown;
 use crate::localizer::Spec;
 use crate::points::Points;
-use crate::question::Asked;
+use crate::question::Question;
 use crate::run::{Run, sorting_cost};
 
 #[pyclass(frozen, module = "localcp._core")]
@@ -40,10 +40,10 @@ impl Prepared {
         let sizes = sizes.unwrap_or_else(|| vec![spec.1]);
         let localizers =
             sizes.into_iter().map(|size| spec.sized(size)).collect::<PyResult<Vec<_>>>()?;
-        let (features, strata, scores) = (points.features()?, points.strata()?, flat(&scores)?);
-        let (len, dims) = (features.len, features.dims);
+        let (points, strata, scores) = (points.view()?, points.strata()?, flat(&scores)?);
+        let (len, dims) = (points.len, points.dims);
         let prepared = run.work(sorting_cost(len) + (len * dims) as f64, |job| {
-            localcp_core::Prepared::new(features, scores, strata, &localizers, route, job)
+            localcp_core::Prepared::new(points, scores, strata, &localizers, route, job)
         })?;
         Ok(Self { prepared, len, dims })
     }
@@ -64,17 +64,17 @@ impl Prepared {
         Ok((sums.points.into_pyarray(run.py()), sums.values.into_pyarray(run.py())))
     }
 
-    fn finish(&self, sums: In<u64>, run: Run) -> PyResult<Calibration> {
+    fn finish(&self, sums: In<u64>, run: Run) -> PyResult<Engine> {
         let sums = flat(&sums)?;
-        run.work(sorting_cost(self.len), |job| self.prepared.finish(sums, job)).map(Calibration)
+        run.work(sorting_cost(self.len), |job| self.prepared.finish(sums, job)).map(Engine)
     }
 }
 
 #[pyclass(frozen, module = "localcp._core")]
-pub struct Calibration(localcp_core::Calibration);
+pub struct Engine(localcp_core::Engine);
 
 #[pymethods]
-impl Calibration {
+impl Engine {
     #[getter]
     fn cost(&self) -> usize {
         self.0.cost()
@@ -84,16 +84,16 @@ impl Calibration {
         &self,
         points: Points,
         supplied: Option<(In, In)>,
-        asked: Asked,
+        question: Question,
         run: Run<'py>,
     ) -> PyResult<Out<'py>> {
         let supplied = match &supplied {
             Some((given, received)) => [flat(given)?, flat(received)?],
             None => [&[][..]; 2],
         };
-        let (batch, strata) = (Batch { features: points.features()?, supplied }, points.strata()?);
-        let question = asked.question()?;
-        let cost = batch.features.len as f64 * (self.0.cost() + 1000 * question.width()) as f64;
+        let (batch, strata) = (Batch { points: points.view()?, supplied }, points.strata()?);
+        let question = question.view()?;
+        let cost = batch.points.len as f64 * (self.0.cost() + 1000 * question.width()) as f64;
         Ok(run
             .work(cost, |job| self.0.answer(batch, strata, question, job))?
             .into_pyarray(run.py()))

@@ -1,13 +1,13 @@
 //! Sets from data-dependent scores.
 
-use localcp_core::full::{Problem, Ridge};
+use localcp_core::full::Problem;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, optional, shape};
 use crate::errors::to_python;
 use crate::localizer::Spec;
-use crate::points::features;
+use crate::points::points_of;
 use crate::run::Run;
 
 #[derive(FromPyObject)]
@@ -24,8 +24,8 @@ pub struct FullProblem<'py> {
 
 impl FullProblem<'_> {
     fn problem(&self) -> PyResult<Problem<'_>> {
-        let train = features(&self.features, &self.weights)?;
-        let test = features(&self.test_features, &self.test_weights)?;
+        let train = points_of(&self.features, &self.weights)?;
+        let test = points_of(&self.test_features, &self.test_weights)?;
         let (matrix, draws) = (optional(&self.matrix)?.unwrap_or_default(), flat(&self.draws)?);
         Problem::new(&self.spec.localizer()?, [train, test], matrix, self.coverage, draws)
             .map_err(to_python)
@@ -37,7 +37,7 @@ impl FullProblem<'_> {
 }
 
 #[derive(FromPyObject)]
-pub struct Fit<'py> {
+pub struct RidgeFit<'py> {
     left: In<'py>,
     singular: In<'py>,
     right: In<'py>,
@@ -60,11 +60,11 @@ pub fn keeps<'py>(full: FullProblem, scores: In, run: Run<'py>) -> PyResult<Out<
 #[pyfunction]
 pub fn ridge_sets<'py>(
     full: FullProblem,
-    fit: Fit,
+    fit: RidgeFit,
     features: In,
     run: Run<'py>,
 ) -> PyResult<Vec<(f64, Out<'py>)>> {
-    let ridge = Ridge {
+    let ridge = localcp_core::full::RidgeFit {
         left: flat(&fit.left)?,
         singular: flat(&fit.singular)?,
         right: flat(&fit.right)?,

@@ -5,7 +5,7 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, optional, shape};
-use crate::question::Asked;
+use crate::question::Question;
 use crate::run::{Run, sorting_cost};
 
 #[pyfunction]
@@ -13,11 +13,11 @@ pub fn answer_from_matrix<'py>(
     matrix: In,
     scores: In,
     weights: Option<In>,
-    asked: Asked,
+    question: Question,
     run: Run<'py>,
 ) -> PyResult<Out<'py>> {
     let (matrix, scores, weights) = (flat(&matrix)?, flat(&scores)?, optional(&weights)?);
-    let question = asked.question()?;
+    let question = question.view()?;
     let cost = 10.0 * matrix.len() as f64 + 1000.0 * question.width() as f64;
     let answers = run.work(cost, |job| {
         localcp_core::answer_from_matrix(matrix, scores, weights, question, job)

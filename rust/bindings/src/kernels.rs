@@ -1,7 +1,7 @@
 //! The kernels on their own.
 
 use localcp_core::Job;
-use localcp_core::geometry::{self, Kernel, ONE, Points, Shape};
+use localcp_core::geometry::{self, Coordinates, Kernel, ONE, Shape};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
@@ -10,10 +10,15 @@ use crate::errors::to_python;
 use crate::localizer::Spec;
 use crate::run::Run;
 
-fn embedded(spec: &Spec, centres: &In, points: &In) -> PyResult<(Kernel, Points, Points)> {
+fn embedded(
+    spec: &Spec,
+    centres: &In,
+    points: &In,
+) -> PyResult<(Kernel, Coordinates, Coordinates)> {
     let (form, width, metric) = (Shape::named(&spec.0).map_err(to_python)?, spec.1, spec.metric()?);
-    let embed =
-        |rows| Points::new(flat(rows)?, shape(points).1, metric, &Job::serial()).map_err(to_python);
+    let embed = |rows| {
+        Coordinates::new(flat(rows)?, shape(points).1, metric, &Job::serial()).map_err(to_python)
+    };
     let (centres, points) = (embed(centres)?, embed(points)?);
     Ok((Kernel::new(form, width, metric, points.dims()), centres, points))
 }

@@ -22,7 +22,7 @@ mod tuning;
 #[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
-    use crate::calibration::{Calibration, Prepared};
+    use crate::calibration::{Engine, Prepared};
     #[pymodule_export]
     use crate::distributions::{Distributions, crps};
     #[pymodule_export]

@@ -1,6 +1,5 @@
 //! Python's `Points`.
 
-use localcp_core::Features;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, flat, optional, shape};
@@ -12,14 +11,17 @@ pub struct Points<'py> {
     strata: Option<In<'py, u32>>,
 }
 
-pub fn features<'a>(values: &'a In, weights: &'a Option<In>) -> PyResult<Features<'a>> {
-    let (len, dims) = shape(values);
-    Ok(Features { len, dims, values: flat(values)?, weights: optional(weights)? })
+pub fn points_of<'a>(
+    features: &'a In,
+    weights: &'a Option<In>,
+) -> PyResult<localcp_core::Points<'a>> {
+    let (len, dims) = shape(features);
+    Ok(localcp_core::Points { len, dims, features: flat(features)?, weights: optional(weights)? })
 }
 
 impl Points<'_> {
-    pub fn features(&self) -> PyResult<Features<'_>> {
-        features(&self.features, &self.weights)
+    pub fn view(&self) -> PyResult<localcp_core::Points<'_>> {
+        points_of(&self.features, &self.weights)
     }
 
     pub fn strata(&self) -> PyResult<Option<&[u32]>> {

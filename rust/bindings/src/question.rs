@@ -1,6 +1,6 @@
 //! Python's description of what is asked about test points.
 
-use localcp_core::{Question, Report, Rule};
+use localcp_core::{Report, Rule};
 use pyo3::prelude::*;
 
 use crate::arrays::{In, flat, optional, shape};
@@ -8,7 +8,7 @@ use crate::distributions::Distributions;
 use crate::errors::unknown;
 
 #[derive(FromPyObject)]
-pub struct Asked<'py> {
+pub struct Question<'py> {
     /// "threshold", "adjusted_level", "cutoff", "p_value", "cdf" or "distribution".
     report: String,
     /// The coverages, or a row for each test point: candidate scores, or its slot in `into`.
@@ -19,18 +19,23 @@ pub struct Asked<'py> {
     into: Option<Bound<'py, Distributions>>,
 }
 
-impl Asked<'_> {
-    pub fn question(&self) -> PyResult<Question<'_>> {
+impl Question<'_> {
+    pub fn view(&self) -> PyResult<localcp_core::Question<'_>> {
         let (values, draws) = (flat(&self.values)?, optional(&self.draws)?);
         let columns = shape(&self.values).1;
         let report = match (self.report.as_str(), &self.into) {
             ("threshold", _) => Report::Threshold,
             ("adjusted_level", _) => Report::AdjustedLevel,
             ("cutoff", _) => Report::Cutoff,
-            ("p_value", _) => return Ok(Question::PValue { scores: values, columns, draws }),
-            ("cdf", _) => return Ok(Question::Cdf { scores: values, columns }),
+            ("p_value", _) => {
+                return Ok(localcp_core::Question::PValue { scores: values, columns, draws });
+            }
+            ("cdf", _) => return Ok(localcp_core::Question::Cdf { scores: values, columns }),
             ("distribution", Some(into)) => {
-                return Ok(Question::Distribution { slots: values, into: &into.get().0 });
+                return Ok(localcp_core::Question::Distribution {
+                    slots: values,
+                    into: &into.get().0,
+                });
             }
             (other, _) => return Err(unknown("report", other)),
         };
@@ -42,10 +47,14 @@ impl Asked<'_> {
             "rlcp" => {
                 let (offsets, dims) =
                     (draws.unwrap_or_default(), self.draws.as_ref().map_or(0, |d| shape(d).1));
-                return Ok(Question::RandomCentre { coverages: values, offsets, dims });
+                return Ok(localcp_core::Question::RandomCentre {
+                    coverages: values,
+                    offsets,
+                    dims,
+                });
             }
             other => return Err(unknown("rule", other)),
         };
-        Ok(Question::Threshold { coverages: values, rule, report })
+        Ok(localcp_core::Question::Threshold { coverages: values, rule, report })
     }
 }

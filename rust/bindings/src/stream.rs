@@ -20,10 +20,10 @@ pub fn window(
     sums: In<u64>,
     run: Run,
 ) -> PyResult<Option<Window>> {
-    let (localizer, features) = (spec.localizer()?, points.features()?);
+    let (localizer, points) = (spec.localizer()?, points.view()?);
     let (scores, sums) = (flat(&scores)?, flat(&sums)?);
     let window = run.work(sorting_cost(scores.len()), |job| {
-        localcp_core::stream::Window::new(localizer, features, scores, sums, job)
+        localcp_core::stream::Window::new(localizer, points, scores, sums, job)
     })?;
     Ok(window.map(|window| Window(window, scores.len())))
 }
@@ -31,19 +31,17 @@ pub fn window(
 #[pymethods]
 impl Window {
     fn slid(&self, points: Points, scores: In, capacity: usize, run: Run) -> PyResult<Self> {
-        let (features, scores) = (points.features()?, flat(&scores)?);
-        let cost = (features.len * self.1) as f64;
-        let window = run.work(cost, |job| self.0.slid(features, scores, capacity, job))?;
-        Ok(Self(window, capacity.min(self.1 + features.len)))
+        let (points, scores) = (points.view()?, flat(&scores)?);
+        let cost = (points.len * self.1) as f64;
+        let window = run.work(cost, |job| self.0.slid(points, scores, capacity, job))?;
+        Ok(Self(window, capacity.min(self.1 + points.len)))
     }
 
     fn thresholds<'py>(&self, points: Points, coverages: In, run: Run<'py>) -> PyResult<Out<'py>> {
-        let (features, coverages) = (points.features()?, flat(&coverages)?);
+        let (points, coverages) = (points.view()?, flat(&coverages)?);
         // One test point has no use for a second thread.
-        let cost = (features.len.saturating_sub(1) * self.1 * 10) as f64;
-        Ok(run
-            .work(cost, |job| self.0.thresholds(features, coverages, job))?
-            .into_pyarray(run.py()))
+        let cost = (points.len.saturating_sub(1) * self.1 * 10) as f64;
+        Ok(run.work(cost, |job| self.0.thresholds(points, coverages, job))?.into_pyarray(run.py()))
     }
 
     fn sums<'py>(&self, py: Python<'py>) -> Out<'py, u64> {

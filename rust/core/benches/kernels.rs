@@ -2,14 +2,14 @@
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use localcp_core::Job;
-use localcp_core::geometry::{Kernel, Metric, Points, Shape, instruction_sets, total_weights};
+use localcp_core::geometry::{Coordinates, Kernel, Metric, Shape, instruction_sets, total_weights};
 
 const CENTRES: usize = 64;
 const POINTS: usize = 4096;
 
-fn points(len: usize, dims: usize, metric: Metric) -> Points {
+fn points(len: usize, dims: usize, metric: Metric) -> Coordinates {
     let features: Vec<_> = (0..len * dims).map(|i| (i as f64 * 0.618_034).fract() + 0.1).collect();
-    Points::new(&features, dims, metric, &Job::serial()).expect("the features are finite")
+    Coordinates::new(&features, dims, metric, &Job::serial()).expect("the features are finite")
 }
 
 fn kernels(criterion: &mut Criterion) {

@@ -2,7 +2,7 @@
 
 use localcp_core::Job;
 use localcp_core::geometry::{
-    Blocks, Kernel, LANES, Metric, ONE, Points, Shape, instruction_sets, total_weights,
+    Blocks, Coordinates, Kernel, LANES, Metric, ONE, Shape, instruction_sets, total_weights,
 };
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -35,7 +35,7 @@ proptest! {
     ) {
         let (dims, stretch) = if metric == Metric::Haversine { (2, 45.0) } else { (dims, 1.0) };
         let values: Vec<_> = values[..values.len() / dims * dims].iter().map(|x| x * stretch).collect();
-        let points = Points::new(&values, dims, metric, &Job::serial()).unwrap();
+        let points = Coordinates::new(&values, dims, metric, &Job::serial()).unwrap();
         let kernel = Kernel::new(shape, width * stretch * stretch, metric, points.dims());
         let (blocks, sets) = (Blocks::new(&points, &Job::serial()).unwrap(), instruction_sets());
         let portable = kernel.using(sets[0].1);

@@ -16,7 +16,7 @@ _TOO_UNEVEN = 1e8
 _DEPENDENT = 1e-13
 
 
-class Fit(NamedTuple):
+class RidgeFit(NamedTuple):
     """The fit, through the thin decomposition U·S·V' of the centred features."""
 
     left: Floats
@@ -31,7 +31,7 @@ class Fit(NamedTuple):
 
 def fit_ridge(
     X: Floats, y: Floats, X_test: Floats, penalty: float, intercept: bool
-) -> tuple[Fit, Floats]:
+) -> tuple[RidgeFit, Floats]:
     """The fit, and the test features centred as the training features were."""
     for name, values in (("X", X), ("y", y), ("X_test", X_test)):
         refuse(np.abs(values) > _LARGEST, values, name, f"Ridge needs values within ±{_LARGEST:g}")
@@ -72,7 +72,7 @@ def _rounding(y: Floats) -> float:
     return 1e-13 * float(np.abs(y).max())
 
 
-def _decomposed(X: Floats, y: Floats, penalty: float, freedom: int) -> Fit:
+def _decomposed(X: Floats, y: Floats, penalty: float, freedom: int) -> RidgeFit:
     left, singular, right = np.linalg.svd(X, full_matrices=False)
     rank = min(int((singular > singular[0] * 4 * np.finfo(float).eps).sum()), freedom)
     left, singular, right = np.ascontiguousarray(left[:, :rank]), singular[:rank], right[:rank]
@@ -83,13 +83,13 @@ def _decomposed(X: Floats, y: Floats, penalty: float, freedom: int) -> Fit:
         # λ / (s² + λ), formed so that a near-perfect fit keeps its small residuals accurate.
         shrunk = 1 / (1 + (singular / math.sqrt(penalty)) ** 2)
         residuals = left @ (shrunk * projection)
-    fit = Fit(left, singular, np.ascontiguousarray(right), projection, residuals, penalty)
+    fit = RidgeFit(left, singular, np.ascontiguousarray(right), projection, residuals, penalty)
     if rank == freedom:
         return fit
     return fit._replace(residuals=residuals + (y - left @ projection), tolerance=_rounding(y))
 
 
-def _whitened(X: Floats, y: Floats, penalty: float, sizes: Floats) -> Fit:
+def _whitened(X: Floats, y: Floats, penalty: float, sizes: Floats) -> RidgeFit:
     """The penalty as extra rows of a least-squares problem, whose columns can then be rescaled."""
     stacked = np.vstack([X / sizes, np.diag(math.sqrt(penalty) / sizes)])
     left, singular, right = np.linalg.svd(stacked, full_matrices=False)
@@ -98,4 +98,6 @@ def _whitened(X: Floats, y: Floats, penalty: float, sizes: Floats) -> Fit:
     whitening = np.ascontiguousarray(right / singular[:, None] / sizes)
     projection = left.T @ y
     residuals = y - left @ projection
-    return Fit(left, np.ones(len(sizes)), whitening, projection, residuals, 0.0, None, _rounding(y))
+    return RidgeFit(
+        left, np.ones(len(sizes)), whitening, projection, residuals, 0.0, None, _rounding(y)
+    )

@@ -4,4 +4,4 @@ mod random_centre;
 mod strata;
 mod stratum;
 
-pub use strata::{Calibration, Prepared};
+pub use strata::{Engine, Prepared};

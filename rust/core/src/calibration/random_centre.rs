@@ -6,9 +6,9 @@
 use std::f64::consts::LOG2_E;
 use std::sync::Arc;
 
-use crate::geometry::{Blocks, LANES, Metric, Points, Shape, half_powers};
+use crate::geometry::{Blocks, Coordinates, LANES, Metric, Shape, half_powers};
 use crate::localizers::{
-    Data, Engine, Family, Features, Index, Matrix, PartialSums, Queries, Route,
+    Data, Family, Index, LocalRanks, Matrix, PartialSums, Points, Queries, Route,
 };
 use crate::numeric::shift::needed;
 use crate::runtime::simd;
@@ -33,15 +33,21 @@ fn unranked() -> Error {
 }
 
 impl Family for RandomCentre {
-    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
-        Points::new(features.values, features.dims, Metric::Euclidean, job)
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
+        Coordinates::new(points.features, points.dims, Metric::Euclidean, job)
     }
 
-    fn matrix<'a>(&self, _: Points, _: &'a [f64]) -> Result<Matrix<'a>> {
+    fn matrix<'a>(&self, _: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
         Err(unranked())
     }
 
-    fn index(&self, points: Points, data: &Data, _: Route, job: &Job) -> Result<Arc<dyn Index>> {
+    fn index(
+        &self,
+        points: Coordinates,
+        data: &Data,
+        _: Route,
+        job: &Job,
+    ) -> Result<Arc<dyn Index>> {
         let (scores, weight) = (&data.scores, |&point: &u32| data.shift_weights.of(point as usize));
         let order: Vec<_> =
             scores.order.iter().copied().filter(|point| weight(point) > 0).collect();
@@ -155,12 +161,12 @@ impl Index for Sorted {
         Ok(PartialSums::default())
     }
 
-    fn finish(self: Arc<Self>, _: &Data, _: &[u64], _: &Job) -> Result<Box<dyn Engine>> {
+    fn finish(self: Arc<Self>, _: &Data, _: &[u64], _: &Job) -> Result<Box<dyn LocalRanks>> {
         Ok(Box::new(self))
     }
 }
 
-impl Engine for Arc<Sorted> {
+impl LocalRanks for Arc<Sorted> {
     fn cost(&self) -> usize {
         200 + self.scores.len() * (8 + self.dims) / 4
     }
@@ -172,7 +178,7 @@ impl Engine for Arc<Sorted> {
         queries.for_each(out, |scratch: &mut Scratch, test, out| {
             queries.job.check()?;
             let offset = &offsets[queries.place(test) * dims..][..dims];
-            let own = self.weigh(queries.points.row(test), offset, scratch);
+            let own = self.weigh(queries.coordinates.row(test), offset, scratch);
             let whole = scratch.1[scratch.1.len() - 1] + own * queries.shift_weight(test);
             for (out, &coverage) in out.iter_mut().zip(coverages) {
                 *out = self.quantile(needed(coverage, whole), scratch);

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 use super::stratum::{PreparedStratum, Stratum};
-use crate::localizers::{Batch, Features, Localizer, PartialSums, Route};
+use crate::localizers::{Batch, Localizer, PartialSums, Points, Route};
 use crate::runtime::error::require;
 use crate::{Job, Question, Result};
 
@@ -83,12 +83,12 @@ fn picked<'a, T: Copy>(values: &'a [T], rows: Rows, width: usize, wanted: usize)
     Cow::Owned(picked)
 }
 
-/// Calls `work` with the features of these rows.
-fn with_rows<T>(all: Features, rows: Rows, work: impl FnOnce(Features) -> T) -> T {
-    let values = picked(all.values, rows, all.dims, all.dims);
+/// Calls `work` with the points of these rows.
+fn with_rows<T>(all: Points, rows: Rows, work: impl FnOnce(Points) -> T) -> T {
+    let values = picked(all.features, rows, all.dims, all.dims);
     let weights = all.weights.map(|weights| picked(weights, rows, 1, 1));
     let len = rows.map_or(all.len, <[u32]>::len);
-    work(Features { len, dims: all.dims, values: &values, weights: weights.as_deref() })
+    work(Points { len, dims: all.dims, features: &values, weights: weights.as_deref() })
 }
 
 /// Calibration data, arranged for its localizers.
@@ -103,34 +103,31 @@ pub struct Prepared {
 impl Prepared {
     /// `codes` number the strata from 0 with no gap. There is one localizer for all, or one each.
     pub fn new(
-        features: Features,
+        points: Points,
         scores: &[f64],
         codes: Option<&[u32]>,
         localizers: &[Localizer],
         route: Route,
         job: &Job,
     ) -> Result<Self> {
-        features.check()?;
-        require(
-            features.len == scores.len() && !scores.is_empty(),
-            "needs a score for each point",
-        )?;
+        points.check()?;
+        require(points.len == scores.len() && !scores.is_empty(), "needs a score for each point")?;
         let members = Members::new(codes, scores.len(), job)?;
         let count = members.runs.len();
         require(members.runs[count - 1].0 == count - 1, "a stratum has no points")?;
         require([1, count].contains(&localizers.len()), "needs a localizer for each stratum")?;
         let strata = members.map(job, |run, job| {
             let (rows, localizer) = (members.rows(run), &localizers[run % localizers.len()]);
-            with_rows(features, rows, |features| {
-                let counts = features.weights.is_none_or(|w| w.iter().any(|&weight| weight != 0.0));
+            with_rows(points, rows, |points| {
+                let counts = points.weights.is_none_or(|w| w.iter().any(|&weight| weight != 0.0));
                 let scores = picked(scores, rows, 1, 1);
                 counts
-                    .then(|| PreparedStratum::new(features, &scores, localizer, route, job))
+                    .then(|| PreparedStratum::new(points, &scores, localizer, route, job))
                     .transpose()
             })
         })?;
         let width = strata.iter().flatten().map(|stratum| stratum.index.width()).max().unwrap_or(0);
-        Ok(Self { members, strata, dims: features.dims, width })
+        Ok(Self { members, strata, dims: points.dims, width })
     }
 
     /// Columns in the table of sums. With none, [`Prepared::finish`] does everything, in O(n log n).
@@ -167,7 +164,7 @@ impl Prepared {
     }
 
     /// `sums` is the whole table, row by row. It is checked, as it may come from a file.
-    pub fn finish(&self, sums: &[u64], job: &Job) -> Result<Calibration> {
+    pub fn finish(&self, sums: &[u64], job: &Job) -> Result<Engine> {
         require(sums.len() == self.width * self.members.len, "the row sums have the wrong shape")?;
         let strata = self.members.map(job, |run, job| {
             let finish = |stratum: &PreparedStratum| {
@@ -176,21 +173,21 @@ impl Prepared {
             };
             self.strata[run].as_ref().map(finish).transpose()
         })?;
-        let cost = strata.iter().flatten().map(|stratum| stratum.engine.cost()).max().unwrap_or(0);
+        let cost = strata.iter().flatten().map(|stratum| stratum.ranks.cost()).max().unwrap_or(0);
         let sizes = (0..strata.len()).map(|run| self.members.size(run)).collect();
-        Ok(Calibration { strata, sizes, dims: self.dims, cost })
+        Ok(Engine { strata, sizes, dims: self.dims, cost })
     }
 }
 
 /// Answers questions about test points. It never changes, so any thread can use it.
-pub struct Calibration {
+pub struct Engine {
     strata: Vec<Option<Stratum>>,
     sizes: Vec<usize>,
     dims: usize,
     cost: usize,
 }
 
-impl Calibration {
+impl Engine {
     /// A rough price of one test point, in nanoseconds.
     pub fn cost(&self) -> usize {
         self.cost
@@ -207,9 +204,9 @@ impl Calibration {
         question: Question,
         job: &Job,
     ) -> Result<Vec<f64>> {
-        let (len, width) = (batch.features.len, question.width());
-        batch.features.check()?;
-        require(batch.features.dims == self.dims || len == 0, "the features differ in number")?;
+        let (len, width) = (batch.points.len, question.width());
+        batch.points.check()?;
+        require(batch.points.dims == self.dims || len == 0, "the features differ in number")?;
         question.check(len)?;
         if len * width == 0 {
             return Ok(Vec::new());
@@ -227,8 +224,8 @@ impl Calibration {
             };
             let within = starts[run]..starts[run + 1];
             let supplied = batch.supplied.map(|tile| tile.get(within.clone()).unwrap_or_default());
-            with_rows(batch.features, rows, |features| {
-                stratum.answer(Batch { features, supplied }, rows, question, job)
+            with_rows(batch.points, rows, |points| {
+                stratum.answer(Batch { points, supplied }, rows, question, job)
             })
         })?;
         let Some(rows) = &members.rows else { return Ok(each.swap_remove(0)) };

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use crate::geometry::LANES;
-use crate::localizers::{Batch, Data, Engine, Features, Index, Localizer, Queries, Route};
+use crate::localizers::{Batch, Data, Index, LocalRanks, Localizer, Points, Queries, Route};
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::{ShiftWeights, Unit};
 use crate::{Job, Question, Result};
@@ -20,27 +20,27 @@ pub(crate) struct PreparedStratum {
 
 impl PreparedStratum {
     pub fn new(
-        features: Features,
+        points: Points,
         scores: &[f64],
         localizer: &Localizer,
         route: Route,
         job: &Job,
     ) -> Result<Self> {
         let localizer = localizer.among(scores.len());
-        let points = localizer.embed(features, job)?;
+        let coordinates = localizer.embed(points, job)?;
         let data = Data {
             scores: Scores::new(scores, job)?,
-            shift_weights: ShiftWeights::new(features.weights, scores.len())?,
+            shift_weights: ShiftWeights::new(points.weights, scores.len())?,
         };
-        let index = localizer.family().index(points, &data, route, job)?;
+        let index = localizer.family().index(coordinates, &data, route, job)?;
         Ok(Self { data, index, localizer })
     }
 
     /// `sums` is the whole table, row by row.
     pub fn finish(&self, sums: &[u64], job: &Job) -> Result<Stratum> {
-        let engine = self.index.clone().finish(&self.data, sums, job)?;
+        let ranks = self.index.clone().finish(&self.data, sums, job)?;
         Ok(Stratum {
-            engine,
+            ranks,
             localizer: self.localizer.clone(),
             unit: self.data.shift_weights.unit(),
         })
@@ -48,7 +48,7 @@ impl PreparedStratum {
 }
 
 pub(crate) struct Stratum {
-    pub engine: Box<dyn Engine>,
+    pub ranks: Box<dyn LocalRanks>,
     localizer: Localizer,
     unit: Unit,
 }
@@ -63,17 +63,20 @@ impl Stratum {
         question: Question,
         job: &Job,
     ) -> Result<Vec<f64>> {
-        let (len, points) = (batch.features.len, self.localizer.embed(batch.features, job)?);
+        let (len, coordinates) = (batch.points.len, self.localizer.embed(batch.points, job)?);
         let mut out = vec![0.0; len * question.width()];
         if out.is_empty() {
             return Ok(out);
         }
         job.expect(len);
-        let order = if len > LANES { self.engine.order(&points, job)? } else { None };
-        let points = if let Some(order) = &order { points.select(order, job)? } else { points };
+        let order = if len > LANES { self.ranks.order(&coordinates, job)? } else { None };
+        let coordinates =
+            if let Some(order) = &order { coordinates.select(order, job)? } else { coordinates };
         let (order, unit) = (order.as_deref(), self.unit);
-        self.engine
-            .answer(&Queries { batch, points, order, places, question, unit, job }, &mut out)?;
+        self.ranks.answer(
+            &Queries { batch, coordinates, order, places, question, unit, job },
+            &mut out,
+        )?;
         if let Some(order) = order {
             let width = question.width();
             for (answers, &index) in out.clone().chunks(width).zip(order) {

@@ -8,18 +8,18 @@ mod ridge;
 mod rows;
 mod sweep;
 
-pub use ridge::Ridge;
+pub use ridge::RidgeFit;
 
-use crate::geometry::Points;
+use crate::geometry::Coordinates;
 use crate::numeric::shift::{ShiftWeights, needed};
 use crate::runtime::error::require;
-use crate::{Features, Job, Localizer, Result};
+use crate::{Job, Localizer, Points, Result};
 use rows::Rows;
 
 /// Training points, test points, and the level and rule to judge candidates by.
 pub struct Problem<'a> {
     localizer: Localizer,
-    points: [Points; 2],
+    points: [Coordinates; 2],
     weights: [Option<&'a [f64]>; 2],
     shift_weights: ShiftWeights,
     /// For a supplied localizer, the (n + 1) × (n + 1) matrix of the only test point.
@@ -32,7 +32,7 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     pub fn new(
         localizer: &Localizer,
-        samples: [Features<'a>; 2],
+        samples: [Points<'a>; 2],
         supplied: &'a [f64],
         coverage: f64,
         draws: &'a [f64],

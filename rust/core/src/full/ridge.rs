@@ -17,7 +17,7 @@ const SLIVER: f64 = 1e-7;
 ///
 /// A caller may instead fold the penalty into a square V' that whitens the features: U is then the
 /// whitened features, S is all ones, and the penalty here is 0.
-pub struct Ridge<'a> {
+pub struct RidgeFit<'a> {
     /// U, with a row for each training point.
     pub left: &'a [f64],
     /// The positive singular values.
@@ -38,7 +38,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-impl Ridge<'_> {
+impl RidgeFit<'_> {
     /// The prediction, 1 + h, and every residual as a line in u, for centred features.
     fn extend(&self, features: &[f64]) -> (f64, f64, Lines) {
         let (len, rank) = (self.residuals.len(), self.singular.len());

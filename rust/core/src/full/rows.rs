@@ -1,6 +1,6 @@
 //! Rows of the localizer matrix on a whole set of points, one at a time.
 
-use crate::geometry::{LANES, Points};
+use crate::geometry::{Coordinates, LANES};
 use crate::localizers::Matrix;
 use crate::{Localizer, Result};
 
@@ -18,7 +18,7 @@ pub(super) struct Row {
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(localizer: &Localizer, points: Points, supplied: &'a [f64]) -> Result<Self> {
+    pub fn new(localizer: &Localizer, points: Coordinates, supplied: &'a [f64]) -> Result<Self> {
         Ok(Self { len: points.len(), matrix: localizer.family().matrix(points, supplied)? })
     }
 

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::Points;
+use super::Coordinates;
 use super::metric::CHUNK;
 use crate::{Job, Result};
 
-/// Points in a block: enough for several registers, which hides the latency of `exp`.
+/// Coordinates in a block: enough for several registers, which hides the latency of `exp`.
 pub const LANES: usize = 32;
 
 /// One coordinate of a block of points.
@@ -24,7 +24,7 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(points: &Points, job: &Job) -> Result<Self> {
+    pub fn new(points: &Coordinates, job: &Job) -> Result<Self> {
         let (len, dims) = (points.len(), points.dims());
         let (mut lanes, step) = (
             Vec::with_capacity(len.div_ceil(LANES) * dims),
@@ -41,7 +41,7 @@ impl Blocks {
         Self { lanes: Vec::new(), dims }
     }
 
-    pub(crate) fn of(points: &Points, rows: Range<usize>) -> Self {
+    pub(crate) fn of(points: &Coordinates, rows: Range<usize>) -> Self {
         let dims = points.dims();
         let mut blocks =
             Self { lanes: Vec::with_capacity(rows.len().div_ceil(LANES) * dims), dims };

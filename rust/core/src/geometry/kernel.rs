@@ -10,7 +10,7 @@ use pulp::Arch;
 use super::elementary::{half_arcs, halvings};
 use super::metric::EARTH_RADIUS;
 use super::space::{Term, vectorized};
-use super::{Blocks, LANES, Metric, Points, Space, TEAM};
+use super::{Blocks, Coordinates, LANES, Metric, Space, TEAM};
 use crate::numeric::search::last_float;
 use crate::runtime::simd;
 
@@ -146,7 +146,7 @@ impl Kernel {
     /// long `outs`.
     pub(crate) fn fill_team<'a>(
         &self,
-        (centres, start): (&Points, usize),
+        (centres, start): (&Coordinates, usize),
         blocks: &Blocks,
         first: usize,
         mut outs: impl ExactSizeIterator<Item = &'a mut [u64]>,

@@ -18,14 +18,14 @@ pub enum Metric {
     Haversine,
 }
 
-/// Embedded points, row by row.
+/// The embedded coordinates of some points, row by row.
 #[derive(Clone)]
-pub struct Points {
+pub struct Coordinates {
     values: Vec<f64>,
     dims: usize,
 }
 
-impl Points {
+impl Coordinates {
     /// Embeds rows of `dims` features.
     pub fn new(features: &[f64], dims: usize, metric: Metric, job: &Job) -> Result<Self> {
         require(dims > 0 && features.len().is_multiple_of(dims), "the features are ragged")?;

@@ -17,7 +17,7 @@ pub use blocks::{Blocks, LANES};
 pub(crate) use elementary::half_powers;
 pub use kernel::{Kernel, ONE, Shape};
 pub(crate) use metric::EARTH_RADIUS;
-pub use metric::{Metric, Points};
+pub use metric::{Coordinates, Metric};
 pub(crate) use space::{Space, TEAM};
 pub use totals::{total_weights, weight_block};
 pub(crate) use tree::{Tree, Visitor};

@@ -7,7 +7,7 @@ use pulp::Arch;
 
 use super::blocks::Lanes;
 use super::metric::EARTH_RADIUS;
-use super::{Blocks, LANES, Metric, Points};
+use super::{Blocks, Coordinates, LANES, Metric};
 use crate::numeric::search::last_float;
 
 /// Centres that share one pass over the points.
@@ -142,7 +142,13 @@ impl Space {
     }
 
     /// Appends the keys of some points. Several at a time, as each is one long chain of additions.
-    pub fn extend_keys(&self, centre: &[f64], points: &Points, some: &[u32], out: &mut Vec<f64>) {
+    pub fn extend_keys(
+        &self,
+        centre: &[f64],
+        points: &Coordinates,
+        some: &[u32],
+        out: &mut Vec<f64>,
+    ) {
         vectorized!(self, |term| {
             for some in some.chunks(TEAM) {
                 let [a, b, c, d] =

@@ -1,6 +1,6 @@
 //! The bare kernel loop. Routes and tuning gauge a kernel by it, and benchmarks the rules.
 
-use super::{Blocks, Kernel, LANES, ONE, Points, TEAM};
+use super::{Blocks, Coordinates, Kernel, LANES, ONE, TEAM};
 use crate::runtime::simd::Aligned;
 use crate::{Job, Result};
 
@@ -10,8 +10,8 @@ const PANEL: usize = 16;
 /// The weights that each centre gives to the points, row by row, as shares of the greatest.
 pub fn weight_block(
     kernel: &Kernel,
-    centres: &Points,
-    points: &Points,
+    centres: &Coordinates,
+    points: &Coordinates,
     job: &Job,
 ) -> Result<Vec<f64>> {
     let (blocks, len) = (Blocks::new(points, job)?, points.len().max(1));
@@ -30,8 +30,8 @@ pub fn weight_block(
 /// The sum of each centre's weights on all the points.
 pub fn total_weights(
     kernel: &Kernel,
-    centres: &Points,
-    points: &Points,
+    centres: &Coordinates,
+    points: &Coordinates,
     job: &Job,
 ) -> Result<Vec<u64>> {
     let (blocks, panel) = (Blocks::new(points, job)?, (PANEL / points.dims()).max(8));

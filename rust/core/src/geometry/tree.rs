@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::{Blocks, LANES, Points, Space};
+use super::{Blocks, Coordinates, LANES, Space};
 use crate::numeric::search::ordinal;
 use crate::runtime::simd::{self, marked, marks};
 use crate::{Job, Result};
@@ -118,7 +118,7 @@ fn marks_of(holds: impl Fn(usize) -> bool) -> u32 {
 
 impl Tree {
     /// Builds the tree over `members`, which it puts into leaf order.
-    pub fn new(points: &Points, members: &mut [u32], job: &Job) -> Result<Self> {
+    pub fn new(points: &Coordinates, members: &mut [u32], job: &Job) -> Result<Self> {
         let (dims, leaves) = (points.dims(), members.len().div_ceil(LANES));
         let mut sides = vec![[f64::INFINITY, f64::NEG_INFINITY]; (2 * leaves - 1) * dims];
         build(points, members, &mut sides, job)?;
@@ -169,7 +169,12 @@ impl Tree {
     }
 }
 
-fn build(points: &Points, members: &mut [u32], sides: &mut [[f64; 2]], job: &Job) -> Result<()> {
+fn build(
+    points: &Coordinates,
+    members: &mut [u32],
+    sides: &mut [[f64; 2]],
+    job: &Job,
+) -> Result<()> {
     let dims = points.dims();
     let (own, below) = sides.split_at_mut(dims);
     for &member in members.iter() {

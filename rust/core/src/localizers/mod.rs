@@ -1,7 +1,7 @@
 //! The seam between localizers and rules, and the routes behind it.
 //!
 //! A localizer answers two questions. Its [`Index`] says what the row sums B and T are, and its
-//! [`Engine`] says what a test point changes. Neither knows the rules.
+//! [`LocalRanks`] say what a test point changes. Neither knows the rules.
 
 mod dense;
 mod duplicates;
@@ -17,11 +17,11 @@ use std::sync::Arc;
 
 pub(crate) use dense::supplied;
 pub(crate) use families::{Family, Lattice, Matrix};
-pub use families::{Features, Localizer};
+pub use families::{Localizer, Points};
 pub use queries::Batch;
 pub(crate) use queries::Queries;
 
-use crate::geometry::Points;
+use crate::geometry::Coordinates;
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::ShiftWeights;
 use crate::{Job, Result};
@@ -69,19 +69,22 @@ impl PartialSums {
     }
 }
 
+/// The points of one stratum, arranged so that their row sums can be formed.
 pub(crate) trait Index: Send + Sync {
     /// Columns in the table of sums.
     fn width(&self) -> usize;
     fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums>;
-    fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job) -> Result<Box<dyn Engine>>;
+    fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job)
+    -> Result<Box<dyn LocalRanks>>;
 }
 
-pub(crate) trait Engine: Send + Sync {
+/// The local ranks of one stratum, and the means to work out how a test point changes them.
+pub(crate) trait LocalRanks: Send + Sync {
     /// A rough price of one test point, in nanoseconds.
     fn cost(&self) -> usize;
 
     /// An order of the test points in which neighbours follow each other, if that saves time.
-    fn order(&self, _: &Points, _: &Job) -> Result<Option<Vec<u32>>> {
+    fn order(&self, _: &Coordinates, _: &Job) -> Result<Option<Vec<u32>>> {
         Ok(None)
     }
 

@@ -1,9 +1,9 @@
-//! A batch of test points on its way through an engine.
+//! A batch of test points on its way from a route to the rules.
 
 use std::ops::Range;
 
-use super::Features;
-use crate::geometry::Points;
+use super::Points;
+use crate::geometry::Coordinates;
 use crate::numeric::rank::Mass;
 use crate::numeric::shift::Unit;
 use crate::rules::{Changes, RankTable, TestPoint, TestRow, Touched};
@@ -12,7 +12,7 @@ use crate::{Job, Question, Result};
 /// Test points.
 #[derive(Clone, Copy)]
 pub struct Batch<'a> {
-    pub features: Features<'a>,
+    pub points: Points<'a>,
     /// For a supplied localizer, the weights that each test point gives to the calibration points
     /// and those that it gets from them. Each has a row for each test point.
     pub supplied: [&'a [f64]; 2],
@@ -20,9 +20,9 @@ pub struct Batch<'a> {
 
 pub(crate) struct Queries<'a> {
     pub batch: Batch<'a>,
-    /// The batch's points, in the order in which they are answered.
-    pub points: Points,
-    /// Where each of those is in the batch, if the engine has changed their order.
+    /// The batch's coordinates, in the order in which they are answered.
+    pub coordinates: Coordinates,
+    /// Where each of those is in the batch, if the route has changed their order.
     pub order: Option<&'a [u32]>,
     /// Where each point of the batch is among those of the question, if that has others too.
     pub places: Option<&'a [u32]>,
@@ -40,7 +40,7 @@ impl Queries<'_> {
         work: impl Fn(&mut S, Range<usize>, &mut [f64]) -> Result<()> + Sync,
     ) -> Result<()> {
         let width = self.question.width();
-        let size = size.min(self.points.len().div_ceil(self.job.threads())).max(1);
+        let size = size.min(self.coordinates.len().div_ceil(self.job.threads())).max(1);
         self.job.for_chunks(out, size * width, |scratch, offset, out| {
             work(scratch, offset / width..(offset + out.len()) / width, out)?;
             self.job.advance(out.len() / width);
@@ -70,7 +70,7 @@ impl Queries<'_> {
     }
 
     pub fn shift_weight(&self, test: usize) -> f64 {
-        let weights = self.batch.features.weights;
+        let weights = self.batch.points.weights;
         weights.map_or(1.0, |weights| self.unit.float(weights[self.in_batch(test)]))
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Effect, Sliding};
-use crate::geometry::{Blocks, Kernel, LANES, ONE, Points};
+use crate::geometry::{Blocks, Coordinates, Kernel, LANES, ONE};
 use crate::numeric::rank::Sums;
 use crate::runtime::error::require;
 use crate::runtime::simd;
@@ -25,7 +25,7 @@ pub(crate) struct SlidingKernel {
 impl SlidingKernel {
     pub fn new(
         kernel: Kernel,
-        points: &Points,
+        points: &Coordinates,
         scores: &[f64],
         sums: &[u64],
         job: &Job,

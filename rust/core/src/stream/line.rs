@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use super::{Effect, Sliding};
-use crate::geometry::{LANES, Points};
-use crate::localizers::line::{Extent, Window};
+use crate::geometry::{Coordinates, LANES};
+use crate::localizers::line::{Extent, Neighbourhood};
 use crate::numeric::rank::Sums;
 use crate::numeric::scores::Scores;
 use crate::numeric::search::gallop;
@@ -25,7 +25,7 @@ pub(crate) struct SlidingLine {
 }
 
 impl SlidingLine {
-    pub fn new(extent: Extent, points: &Points, scores: &[f64], job: &Job) -> Result<Self> {
+    pub fn new(extent: Extent, points: &Coordinates, scores: &[f64], job: &Job) -> Result<Self> {
         let slots: Vec<_> =
             points.values().iter().zip(scores).map(|(&x, s)| [x, s + 0.0]).collect();
         let mut sorted = slots.clone();
@@ -45,7 +45,7 @@ impl SlidingLine {
             job.check()?;
             let tied = &ranked.order[tied[0] as usize..tied[1] as usize];
             for row in tied.iter().map(|&row| row as usize) {
-                let Window { radius, whole, .. } = this.window(row);
+                let Neighbourhood { radius, whole, .. } = this.window(row);
                 let below = before(&tree, whole.end) - before(&tree, whole.start);
                 this.radii[row] = radius;
                 this.sums[row] = Sums { below: below.into(), total: whole.len() as u64 };
@@ -60,7 +60,7 @@ impl SlidingLine {
         Ok(this)
     }
 
-    fn window(&self, row: usize) -> Window {
+    fn window(&self, row: usize) -> Neighbourhood {
         let centre = self.line[row];
         let first = gallop(row + 1, row, |other| self.line[other] >= centre);
         self.extent.window(&self.line, centre, first, 1)
@@ -96,7 +96,7 @@ impl SlidingLine {
 
     /// Moves a row's ends to where the points that are now there put them.
     fn refit(&mut self, row: usize) {
-        let (centre, old, Window { radius, whole, .. }) =
+        let (centre, old, Neighbourhood { radius, whole, .. }) =
             (self.line[row], self.radii[row], self.window(row));
         let len = self.line.len();
         let before = gallop(len, whole.start, |other| centre - self.line[other] <= old)
@@ -122,7 +122,7 @@ impl SlidingLine {
             self.sums[row] = self.sums[row] + self.single(row, score);
             self.refit(row);
         }
-        let Window { radius, whole, .. } = self.window(at);
+        let Neighbourhood { radius, whole, .. } = self.window(at);
         (self.radii[at], self.sums[at]) = (radius, self.rim(at, &whole, &(at..at)));
     }
 
@@ -159,7 +159,7 @@ impl Sliding for SlidingLine {
         for row in self.reaching(x) {
             received[row] = 1;
             if (self.line[row] - x).abs() < self.radii[row] {
-                let Window { whole, kept, .. } = self.window(row);
+                let Neighbourhood { whole, kept, .. } = self.window(row);
                 sums[row] = sums[row] - self.rim(row, &whole, &kept);
             }
         }

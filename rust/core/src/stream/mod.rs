@@ -12,7 +12,7 @@ pub(crate) use kernel::SlidingKernel;
 pub(crate) use line::SlidingLine;
 
 use crate::runtime::error::require;
-use crate::{Features, Job, Localizer, Result};
+use crate::{Job, Localizer, Points, Result};
 use reduced::Effect;
 
 /// The row sums of some points, each of which has a slot.
@@ -39,45 +39,36 @@ pub struct Window {
 }
 
 impl Window {
-    /// `None` if this localizer is no quicker to slide than to calibrate again. Points come oldest
+    /// `None` if this localizer is no quicker to slide than to calibrate again. Coordinates come oldest
     /// first, with the table of `sums` of their calibration.
     pub fn new(
         localizer: Localizer,
-        features: Features,
+        points: Points,
         scores: &[f64],
         sums: &[u64],
         job: &Job,
     ) -> Result<Option<Self>> {
-        require(
-            features.len == scores.len() && !scores.is_empty(),
-            "needs a score for each point",
-        )?;
-        let points = localizer.embed(features, job)?;
-        let sliding = localizer.family().sliding(&points, scores, sums, job)?;
-        let (dims, len) = (features.dims, features.len);
+        require(points.len == scores.len() && !scores.is_empty(), "needs a score for each point")?;
+        let coordinates = localizer.embed(points, job)?;
+        let sliding = localizer.family().sliding(&coordinates, scores, sums, job)?;
+        let (dims, len) = (points.dims, points.len);
         Ok(sliding.map(|sliding| Self { localizer, sliding, dims, len, oldest: 0 }))
     }
 
     /// The window after these points have come. Once it holds `capacity`, each ousts the oldest.
-    pub fn slid(
-        &self,
-        features: Features,
-        scores: &[f64],
-        capacity: usize,
-        job: &Job,
-    ) -> Result<Self> {
-        require(features.len == scores.len() && features.dims == self.dims, "the arrays differ")?;
+    pub fn slid(&self, points: Points, scores: &[f64], capacity: usize, job: &Job) -> Result<Self> {
+        require(points.len == scores.len() && points.dims == self.dims, "the arrays differ")?;
         require(
             self.len == capacity || self.len < capacity && self.oldest == 0,
             "the capacity changed",
         )?;
-        let points = self.localizer.embed(features, job)?;
+        let coordinates = self.localizer.embed(points, job)?;
         let mut next =
             Self { localizer: self.localizer.clone(), sliding: self.sliding.copy(), ..*self };
         for (index, &score) in scores.iter().enumerate() {
             job.check()?;
             let slot = if next.len < capacity { next.len } else { next.oldest };
-            next.sliding.put(slot, points.row(index), score + 0.0);
+            next.sliding.put(slot, coordinates.row(index), score + 0.0);
             match next.len < capacity {
                 true => next.len += 1,
                 false => next.oldest = (slot + 1) % capacity,
@@ -87,12 +78,12 @@ impl Window {
     }
 
     /// The G1 thresholds of each test point at these levels, row by row.
-    pub fn thresholds(&self, features: Features, coverages: &[f64], job: &Job) -> Result<Vec<f64>> {
-        require(features.dims == self.dims && !coverages.is_empty(), "the arrays differ")?;
-        let points = self.localizer.embed(features, job)?;
-        let mut out = vec![0.0; points.len() * coverages.len()];
+    pub fn thresholds(&self, points: Points, coverages: &[f64], job: &Job) -> Result<Vec<f64>> {
+        require(points.dims == self.dims && !coverages.is_empty(), "the arrays differ")?;
+        let coordinates = self.localizer.embed(points, job)?;
+        let mut out = vec![0.0; coordinates.len() * coverages.len()];
         job.for_chunks(&mut out, coverages.len(), |(): &mut (), offset, out| {
-            let effect = self.sliding.effect(points.row(offset / coverages.len()));
+            let effect = self.sliding.effect(coordinates.row(offset / coverages.len()));
             effect.thresholds(coverages, out, &job.part(0.0).alone())
         })?;
         Ok(out)

@@ -6,7 +6,7 @@
 mod bootstrap;
 mod spline;
 
-use crate::geometry::{Blocks, Kernel, LANES, Metric, ONE, Points, Shape, Space};
+use crate::geometry::{Blocks, Coordinates, Kernel, LANES, Metric, ONE, Shape, Space};
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::needed;
 use crate::runtime::error::require;
@@ -56,7 +56,7 @@ pub struct Trial<'a> {
 /// The points in score order.
 struct Sorted {
     scores: Vec<f64>,
-    points: Points,
+    points: Coordinates,
     blocks: Blocks,
     /// Where each of the caller's points went.
     places: Vec<usize>,
@@ -80,7 +80,8 @@ impl Trial<'_> {
             "needs 2 to 2^20 points and a candidate",
         )?;
         let order = Scores::new(self.scores, job)?.order;
-        let points = Points::new(self.features, self.features.len() / len, Metric::Euclidean, job)?;
+        let points =
+            Coordinates::new(self.features, self.features.len() / len, Metric::Euclidean, job)?;
         require(
             points.len() == len && self.centres.iter().all(|&c| c < len),
             "the arrays do not match",

@@ -10,8 +10,8 @@ use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::{Data, Engine, Index, PartialSums, Queries};
-use crate::geometry::{Blocks, Kernel, LANES, ONE, Points, TEAM};
+use super::{Data, Index, LocalRanks, PartialSums, Queries};
+use crate::geometry::{Blocks, Coordinates, Kernel, LANES, ONE, TEAM};
 use crate::numeric::scores::Scores;
 use crate::runtime::simd;
 use crate::runtime::simd::Aligned;
@@ -26,7 +26,7 @@ const TILE: usize = 64;
 
 pub(super) struct Dense {
     kernel: Kernel,
-    points: Points,
+    points: Coordinates,
     blocks: Blocks,
     order: Vec<u32>,
     /// For each sorted point, the number of smaller scores.
@@ -34,7 +34,7 @@ pub(super) struct Dense {
 }
 
 impl Dense {
-    pub fn new(points: &Points, scores: &Scores, kernel: Kernel, job: &Job) -> Result<Self> {
+    pub fn new(points: &Coordinates, scores: &Scores, kernel: Kernel, job: &Job) -> Result<Self> {
         let points = points.select(&scores.order, job)?;
         let counts = scores.counts();
         let smaller =
@@ -138,20 +138,25 @@ impl Index for Dense {
         Ok(PartialSums { points: self.order.clone(), values: sums.into_flattened() })
     }
 
-    fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
-        Ok(Box::new(DenseEngine {
+    fn finish(
+        self: Arc<Self>,
+        data: &Data,
+        sums: &[u64],
+        job: &Job,
+    ) -> Result<Box<dyn LocalRanks>> {
+        Ok(Box::new(DenseRanks {
             table: DenseTable::new(data, sums, self.panel(), job)?,
             index: self,
         }))
     }
 }
 
-struct DenseEngine {
+struct DenseRanks {
     index: Arc<Dense>,
     table: DenseTable,
 }
 
-impl Engine for DenseEngine {
+impl LocalRanks for DenseRanks {
     fn cost(&self) -> usize {
         2000 + self.index.order.len() * (4 + self.index.points.dims()) / 8
     }
@@ -175,8 +180,12 @@ impl Engine for DenseEngine {
                     {
                         let outs =
                             weights.at_least(len * TEAM.min(tests.end - first)).chunks_mut(len);
-                        let sums =
-                            kernel.fill_team((&queries.points, first), blocks, start / LANES, outs);
+                        let sums = kernel.fill_team(
+                            (&queries.coordinates, first),
+                            blocks,
+                            start / LANES,
+                            outs,
+                        );
                         for (before, sum) in before.chunks_mut(totals).zip(sums) {
                             before[chunk + 1] = before[chunk] + sum;
                         }
@@ -186,7 +195,7 @@ impl Engine for DenseEngine {
                     tests.zip(before.chunks(totals)).zip(out.chunks_mut(queries.question.width()));
                 answers.try_for_each(|((test, before), out)| {
                     let (centre, shortlist) =
-                        (queries.points.row(test), RefCell::new(&mut *shortlist));
+                        (queries.coordinates.row(test), RefCell::new(&mut *shortlist));
                     let weights = Centred {
                         kernel,
                         points,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::row::{DenseTable, Weights};
 use crate::geometry::ONE;
-use crate::localizers::{Data, Engine, Index, PartialSums, Queries};
+use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries};
 use crate::runtime::error::require;
 use crate::{Error, Job, Result};
 
@@ -48,18 +48,23 @@ impl Index for Tiles {
         Err(Error::Invalid("the caller forms the sums of a supplied localizer".to_owned()))
     }
 
-    fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
+    fn finish(
+        self: Arc<Self>,
+        data: &Data,
+        sums: &[u64],
+        job: &Job,
+    ) -> Result<Box<dyn LocalRanks>> {
         let table = DenseTable::new(data, sums, CHUNK, job)?;
-        Ok(Box::new(SuppliedEngine { table, order: data.scores.order.clone() }))
+        Ok(Box::new(SuppliedRanks { table, order: data.scores.order.clone() }))
     }
 }
 
-struct SuppliedEngine {
+struct SuppliedRanks {
     table: DenseTable,
     order: Vec<u32>,
 }
 
-impl Engine for SuppliedEngine {
+impl LocalRanks for SuppliedRanks {
     fn cost(&self) -> usize {
         2000 + 3 * self.order.len()
     }
@@ -68,7 +73,7 @@ impl Engine for SuppliedEngine {
         let len = self.order.len();
         let [given, received] = queries.batch.supplied;
         require(
-            [given.len(), received.len()] == [len * queries.points.len(); 2],
+            [given.len(), received.len()] == [len * queries.coordinates.len(); 2],
             "a tile has the wrong shape",
         )?;
         queries.for_each(out, |before: &mut Vec<u64>, test, out| {

@@ -3,7 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 
 use super::row::Weights;
-use crate::geometry::{Blocks, Kernel, LANES, Points};
+use crate::geometry::{Blocks, Coordinates, Kernel, LANES};
 
 /// The price of copying a point, in weights of a whole row.
 const COPY_COST: usize = 8;
@@ -19,7 +19,7 @@ pub(super) struct Shortlist {
 }
 
 impl Shortlist {
-    pub fn new(points: &Points) -> Self {
+    pub fn new(points: &Coordinates) -> Self {
         Self {
             members: Vec::new(),
             blocks: Blocks::of(points, 0..0),
@@ -27,7 +27,7 @@ impl Shortlist {
         }
     }
 
-    fn admit(&mut self, wanted: &[u32], points: &Points) {
+    fn admit(&mut self, wanted: &[u32], points: &Coordinates) {
         if self.members.len() > COPY_COST * (wanted.len() + LANES) {
             self.members.drain(..).for_each(|member| self.places[member as usize] = ABSENT);
             self.blocks = Blocks::of(points, 0..0);
@@ -44,7 +44,7 @@ impl Shortlist {
 
 pub(super) struct Centred<'a> {
     pub kernel: &'a Kernel,
-    pub points: &'a Points,
+    pub points: &'a Coordinates,
     pub blocks: &'a Blocks,
     pub centre: &'a [f64],
     pub shortlist: RefCell<&'a mut Shortlist>,

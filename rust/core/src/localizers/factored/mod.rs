@@ -13,8 +13,8 @@ use std::sync::Arc;
 pub(crate) use factors::{Factors, Lists, Tap};
 pub(crate) use row::Running;
 
-use super::{Data, Engine, Index, PartialSums, Queries, Route};
-use crate::geometry::Points;
+use super::{Data, Index, LocalRanks, PartialSums, Queries, Route};
+use crate::geometry::Coordinates;
 use crate::numeric::rank::Sums;
 use crate::rules::{Change, RankTable, Row, Touched};
 use crate::{Job, Result};
@@ -55,7 +55,7 @@ impl Index for Factored {
         Ok(PartialSums::default())
     }
 
-    fn finish(self: Arc<Self>, data: &Data, _: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
+    fn finish(self: Arc<Self>, data: &Data, _: &[u64], job: &Job) -> Result<Box<dyn LocalRanks>> {
         let Data { scores, shift_weights } = data;
         let score_indices =
             job.tabulate(scores.len(), |row| scores.score_indices[scores.order[row] as usize])?;
@@ -72,11 +72,11 @@ impl Index for Factored {
         };
         let ((table, sums), lists) = job.join(ranked, || Lists::new(&self.factors, |_| 1, job))?;
         let counts = scores.counts();
-        Ok(Box::new(FactoredEngine { index: self, table, sums, lists, counts, score_indices }))
+        Ok(Box::new(FactoredRanks { index: self, table, sums, lists, counts, score_indices }))
     }
 }
 
-struct FactoredEngine {
+struct FactoredRanks {
     index: Arc<Factored>,
     table: RankTable<u64>,
     sums: Vec<Sums<u64>>,
@@ -98,7 +98,7 @@ struct Scratch {
     last: Cell<usize>,
 }
 
-impl FactoredEngine {
+impl FactoredRanks {
     /// Is it cheaper to form the test row than to weigh the rows in the band of a level?
     fn is_narrow(&self, taps: &[Tap]) -> bool {
         let entries: usize = taps.iter().map(|tap| self.lists.of(tap.cell).0.len()).sum();
@@ -169,12 +169,12 @@ impl FactoredEngine {
     }
 }
 
-impl Engine for FactoredEngine {
+impl LocalRanks for FactoredRanks {
     fn cost(&self) -> usize {
         1000 + 300 * self.index.factors.width
     }
 
-    fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+    fn order(&self, points: &Coordinates, job: &Job) -> Result<Option<Vec<u32>>> {
         let place = |test: usize| Some((self.index.cells.place(points.row(test))?, test as u32));
         let Some(mut places) = (0..points.len()).map(place).collect::<Option<Vec<_>>>() else {
             return Ok(None);
@@ -186,7 +186,7 @@ impl Engine for FactoredEngine {
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
         queries.for_each(out, |scratch: &mut Scratch, test, out| {
             scratch.taps.clear();
-            let own = self.index.cells.taps(queries.points.row(test), &mut scratch.taps);
+            let own = self.index.cells.taps(queries.coordinates.row(test), &mut scratch.taps);
             if self.is_narrow(&scratch.taps) {
                 self.answer_narrow(queries, (test, own), scratch, out)
             } else {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Family, Features, Matrix};
-use crate::geometry::{Blocks, Kernel, Metric, Points, Shape, Space};
+use super::{Family, Matrix, Points};
+use crate::geometry::{Blocks, Coordinates, Kernel, Metric, Shape, Space};
 use crate::localizers::dense::Dense;
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::spatial::{Entries, Sparse, is_worth_a_trial};
@@ -19,30 +19,30 @@ pub(super) struct Fixed {
 }
 
 impl Fixed {
-    fn kernel(&self, points: &Points) -> Kernel {
+    fn kernel(&self, points: &Coordinates) -> Kernel {
         Kernel::new(self.shape, self.width, self.metric, points.dims())
     }
 
     /// How far a row reaches, if it is a stretch of a line.
-    fn extent(&self, points: &Points) -> Option<Extent> {
+    fn extent(&self, points: &Coordinates) -> Option<Extent> {
         let on_line = Space::new(self.metric, points.dims()).is_line(points.dims());
         (on_line && self.shape == Shape::Box).then_some(Extent::Radius(self.width))
     }
 }
 
 impl Family for Fixed {
-    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
-        Points::new(features.values, features.dims, self.metric, job)
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
+        Coordinates::new(points.features, points.dims, self.metric, job)
     }
 
-    fn matrix<'a>(&self, points: Points, _: &'a [f64]) -> Result<Matrix<'a>> {
+    fn matrix<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
         let (kernel, blocks) = (self.kernel(&points), Blocks::of(&points, 0..points.len()));
         Ok(Box::new(move |centre, out| _ = kernel.fill(points.row(centre), &blocks, 0, out)))
     }
 
     fn index(
         &self,
-        points: Points,
+        points: Coordinates,
         data: &Data,
         route: Route,
         job: &Job,
@@ -64,7 +64,7 @@ impl Family for Fixed {
 
     fn sliding(
         &self,
-        points: &Points,
+        points: &Coordinates,
         scores: &[f64],
         sums: &[u64],
         job: &Job,

@@ -15,25 +15,25 @@ use std::sync::Arc;
 pub(crate) use spline::Lattice;
 
 use super::{Data, Index, Route};
-use crate::geometry::{Metric, Points, Shape};
+use crate::geometry::{Coordinates, Metric, Shape};
 use crate::runtime::error::require;
 use crate::stream::Sliding;
 use crate::{Job, Result};
 
-/// Some rows as the caller gave them.
+/// Some points as the caller gave them. A localizer embeds them as [`Coordinates`].
 #[derive(Clone, Copy)]
-pub struct Features<'a> {
+pub struct Points<'a> {
     pub len: usize,
     pub dims: usize,
-    /// `dims` for each row.
-    pub values: &'a [f64],
+    /// `dims` values for each point.
+    pub features: &'a [f64],
     /// Covariate-shift weights.
     pub weights: Option<&'a [f64]>,
 }
 
-impl Features<'_> {
+impl Points<'_> {
     pub(crate) fn check(&self) -> Result<()> {
-        require(self.values.len() == self.len * self.dims, "needs features for each point")?;
+        require(self.features.len() == self.len * self.dims, "needs features for each point")?;
         require(self.weights.is_none_or(|w| w.len() == self.len), "needs a weight for each point")
     }
 }
@@ -48,21 +48,26 @@ pub(crate) trait Family: Send + Sync {
         None
     }
 
-    /// The points that it measures.
-    fn embed(&self, features: Features, job: &Job) -> Result<Points>;
+    /// The coordinates between which it measures distances.
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates>;
 
     /// H on a whole set of points, by its definition. `supplied` is a caller's own matrix.
-    fn matrix<'a>(&self, points: Points, supplied: &'a [f64]) -> Result<Matrix<'a>>;
+    fn matrix<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Matrix<'a>>;
 
     /// The cheapest route to the same weights.
-    fn index(&self, points: Points, data: &Data, route: Route, job: &Job)
-    -> Result<Arc<dyn Index>>;
+    fn index(
+        &self,
+        points: Coordinates,
+        data: &Data,
+        route: Route,
+        job: &Job,
+    ) -> Result<Arc<dyn Index>>;
 
     /// Row sums that follow a sliding window of these points, if that beats forming them again.
     /// `sums` is their table.
     fn sliding(
         &self,
-        _: &Points,
+        _: &Coordinates,
         _scores: &[f64],
         _sums: &[u64],
         _: &Job,
@@ -100,13 +105,13 @@ impl Localizer {
         self.0.among(len).unwrap_or_else(|| self.clone())
     }
 
-    pub(crate) fn embed(&self, features: Features, job: &Job) -> Result<Points> {
-        features.check()?;
-        self.0.embed(features, job)
+    pub(crate) fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
+        points.check()?;
+        self.0.embed(points, job)
     }
 }
 
-/// Points for a localizer that reads no features.
-fn nowhere(len: usize, job: &Job) -> Result<Points> {
-    Points::new(&vec![0.0; len], 1, Metric::Euclidean, job)
+/// Coordinates for a localizer that reads no features.
+fn nowhere(len: usize, job: &Job) -> Result<Coordinates> {
+    Coordinates::new(&vec![0.0; len], 1, Metric::Euclidean, job)
 }

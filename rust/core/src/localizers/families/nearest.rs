@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::uniform::Uniform;
-use super::{Family, Features, Localizer, Matrix};
-use crate::geometry::{Blocks, Metric, Points, Space};
+use super::{Family, Localizer, Matrix, Points};
+use crate::geometry::{Blocks, Coordinates, Metric, Space};
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::spatial::{self, Entries};
 use crate::localizers::{Data, Index, Route};
@@ -24,7 +24,7 @@ impl Nearest {
         Ok(Self { k: k as usize, metric })
     }
 
-    fn space(&self, points: &Points) -> Space {
+    fn space(&self, points: &Coordinates) -> Space {
         Space::new(self.metric, points.dims())
     }
 }
@@ -34,11 +34,11 @@ impl Family for Nearest {
         (self.k >= len).then(|| Localizer::of(Uniform))
     }
 
-    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
-        Points::new(features.values, features.dims, self.metric, job)
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
+        Coordinates::new(points.features, points.dims, self.metric, job)
     }
 
-    fn matrix<'a>(&self, points: Points, _: &'a [f64]) -> Result<Matrix<'a>> {
+    fn matrix<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
         let (k, space, blocks) =
             (self.k, self.space(&points), Blocks::of(&points, 0..points.len()));
         Ok(Box::new(move |centre, out| {
@@ -53,7 +53,7 @@ impl Family for Nearest {
 
     fn index(
         &self,
-        points: Points,
+        points: Coordinates,
         data: &Data,
         route: Route,
         job: &Job,
@@ -69,7 +69,7 @@ impl Family for Nearest {
 
     fn sliding(
         &self,
-        points: &Points,
+        points: &Coordinates,
         scores: &[f64],
         _: &[u64],
         job: &Job,

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Family, Features, Matrix};
-use crate::geometry::{Metric, Points};
+use super::{Family, Matrix, Points};
+use crate::geometry::{Coordinates, Metric};
 use crate::localizers::factored::{Cells, Factored, Factors, Tap};
 use crate::localizers::{Data, Index, Route};
 use crate::runtime::error::require;
@@ -19,11 +19,11 @@ const STRIPE: usize = 8;
 pub(super) struct Overlap;
 
 impl Family for Overlap {
-    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
-        Points::new(features.values, features.dims, Metric::Euclidean, job)
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
+        Coordinates::new(points.features, points.dims, Metric::Euclidean, job)
     }
 
-    fn matrix<'a>(&self, points: Points, _: &'a [f64]) -> Result<Matrix<'a>> {
+    fn matrix<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
         Ok(Box::new(move |centre, out| {
             for (point, weight) in out[..points.len()].iter_mut().enumerate() {
                 let pairs = points.row(centre).iter().zip(points.row(point));
@@ -34,7 +34,7 @@ impl Family for Overlap {
 
     fn index(
         &self,
-        points: Points,
+        points: Coordinates,
         data: &Data,
         route: Route,
         job: &Job,
@@ -48,7 +48,7 @@ impl Family for Overlap {
 struct Values(Vec<(u32, HashMap<u64, u32>)>);
 
 impl Values {
-    fn new(points: &Points, order: &[u32], job: &Job) -> Result<(Self, Factors)> {
+    fn new(points: &Coordinates, order: &[u32], job: &Job) -> Result<(Self, Factors)> {
         let (len, width) = (points.len(), points.dims());
         require(u32::try_from(len * width).is_ok(), "Overlap takes fewer than 2^32 values")?;
         let stripes = job.map_ranges(0..width, STRIPE, |(): &mut (), columns| {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::nearest::Nearest;
-use super::{Family, Features, Localizer, Matrix};
-use crate::geometry::{Metric, Points};
+use super::{Family, Localizer, Matrix, Points};
+use crate::geometry::{Coordinates, Metric};
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::{Data, Index, Route};
 use crate::numeric::shift::Unit;
@@ -24,12 +24,12 @@ impl Family for ShiftNearest {
         (self.0.k > len).then(|| Self::new(len as f64).ok().map(Localizer::of))?
     }
 
-    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
-        require(features.weights.is_some(), "this localizer needs weights")?;
-        Points::new(features.weights.unwrap_or_default(), 1, Metric::Euclidean, job)
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
+        require(points.weights.is_some(), "this localizer needs weights")?;
+        Coordinates::new(points.weights.unwrap_or_default(), 1, Metric::Euclidean, job)
     }
 
-    fn matrix<'a>(&self, points: Points, supplied: &'a [f64]) -> Result<Matrix<'a>> {
+    fn matrix<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Matrix<'a>> {
         let (len, nearest) = (points.len(), self.0.matrix(points.clone(), supplied)?);
         Ok(Box::new(move |centre, out| {
             nearest(centre, out);
@@ -43,7 +43,13 @@ impl Family for ShiftNearest {
         }))
     }
 
-    fn index(&self, points: Points, data: &Data, _: Route, job: &Job) -> Result<Arc<dyn Index>> {
+    fn index(
+        &self,
+        points: Coordinates,
+        data: &Data,
+        _: Route,
+        job: &Job,
+    ) -> Result<Arc<dyn Index>> {
         Ok(Arc::new(Line::new(&points, Extent::Nearest(self.0.k), true, &data.scores, job)?))
     }
 }

@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Family, Features, Matrix};
-use crate::geometry::{EARTH_RADIUS, Metric, Points};
+use super::{Family, Matrix, Points};
+use crate::geometry::{Coordinates, EARTH_RADIUS, Metric};
 use crate::localizers::factored::{Cells, Factored, Factors, Tap};
 use crate::localizers::{Data, Index, Route};
 use crate::runtime::error::require;
@@ -31,18 +31,18 @@ pub(super) struct Spline {
 
 impl Family for Spline {
     /// Its points are in steps of the lattice.
-    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
         let unit = match self.metric {
             Metric::Haversine => EARTH_RADIUS,
             metric => {
                 require(metric == Metric::Euclidean, "Spline lacks this metric").map(|()| 1.0)?
             }
         };
-        let points = Points::new(features.values, features.dims, self.metric, job)?;
+        let points = Coordinates::new(points.features, points.dims, self.metric, job)?;
         Lattice::in_steps(points, unit, self.bandwidth)
     }
 
-    fn matrix<'a>(&self, points: Points, _: &'a [f64]) -> Result<Matrix<'a>> {
+    fn matrix<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
         let order: Vec<_> = (0..points.len() as u32).collect();
         let factors = Lattice::new(&points, &order, &Job::serial())?.1;
         Ok(Box::new(move |centre, out| factors.fill(centre, out)))
@@ -50,7 +50,7 @@ impl Family for Spline {
 
     fn index(
         &self,
-        points: Points,
+        points: Coordinates,
         data: &Data,
         route: Route,
         job: &Job,
@@ -112,7 +112,7 @@ fn write_taps(point: &[f64], products: &mut [f64; MOST_TAPS], taps: &mut [u16]) 
 
 impl Lattice {
     /// `unit` is the length that a coordinate of 1 stands for.
-    pub fn in_steps(points: Points, unit: f64, bandwidth: f64) -> Result<Points> {
+    pub fn in_steps(points: Coordinates, unit: f64, bandwidth: f64) -> Result<Coordinates> {
         require(points.dims() <= MOST_DIMS, "Spline takes at most 4 features")?;
         let points = points.map(|x| x * unit / (bandwidth * SQRT_2));
         let is_near = points.values().iter().all(|steps| steps.abs() <= FARTHEST);
@@ -121,7 +121,7 @@ impl Lattice {
     }
 
     /// The lattice under `points`, and their taps in this `order`.
-    pub fn new(points: &Points, order: &[u32], job: &Job) -> Result<(Self, Factors)> {
+    pub fn new(points: &Coordinates, order: &[u32], job: &Job) -> Result<(Self, Factors)> {
         let (dims, width) = (points.dims(), 3_usize.pow(points.dims() as u32));
         require(u32::try_from(order.len() * width).is_ok(), "Spline takes fewer than 2^32 taps")?;
         let (mut cells, mut homes) = (HashMap::default(), HashMap::default());

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Family, Features, Matrix, nowhere};
-use crate::geometry::Points;
+use super::{Family, Matrix, Points, nowhere};
+use crate::geometry::Coordinates;
 use crate::localizers::dense::supplied::{Tiles, rounded};
 use crate::localizers::{Data, Index, Route};
 use crate::runtime::error::require;
@@ -12,11 +12,11 @@ use crate::{Job, Result};
 pub(super) struct Supplied;
 
 impl Family for Supplied {
-    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
-        nowhere(features.len, job)
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
+        nowhere(points.len, job)
     }
 
-    fn matrix<'a>(&self, points: Points, supplied: &'a [f64]) -> Result<Matrix<'a>> {
+    fn matrix<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Matrix<'a>> {
         let len = points.len();
         require(supplied.len() == len * len, "the matrix has the wrong shape")?;
         Ok(Box::new(move |centre, out| {
@@ -25,7 +25,7 @@ impl Family for Supplied {
         }))
     }
 
-    fn index(&self, _: Points, _: &Data, _: Route, _: &Job) -> Result<Arc<dyn Index>> {
+    fn index(&self, _: Coordinates, _: &Data, _: Route, _: &Job) -> Result<Arc<dyn Index>> {
         Ok(Arc::new(Tiles))
     }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Family, Features, Matrix, nowhere};
-use crate::geometry::Points;
+use super::{Family, Matrix, Points, nowhere};
+use crate::geometry::Coordinates;
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::{Data, Index, Route};
 use crate::{Job, Result};
@@ -11,15 +11,21 @@ use crate::{Job, Result};
 pub(super) struct Uniform;
 
 impl Family for Uniform {
-    fn embed(&self, features: Features, job: &Job) -> Result<Points> {
-        nowhere(features.len, job)
+    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
+        nowhere(points.len, job)
     }
 
-    fn matrix<'a>(&self, _: Points, _: &'a [f64]) -> Result<Matrix<'a>> {
+    fn matrix<'a>(&self, _: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
         Ok(Box::new(|_, out| out.fill(1)))
     }
 
-    fn index(&self, points: Points, data: &Data, _: Route, job: &Job) -> Result<Arc<dyn Index>> {
+    fn index(
+        &self,
+        points: Coordinates,
+        data: &Data,
+        _: Route,
+        job: &Job,
+    ) -> Result<Arc<dyn Index>> {
         Ok(Arc::new(Line::new(&points, Extent::Radius(0.0), false, &data.scores, job)?))
     }
 }

@@ -11,8 +11,8 @@ use std::sync::Arc;
 
 use super::duplicates::Duplicates;
 use super::shell::ShellSums;
-use super::{Data, Engine, Index, PartialSums, Queries};
-use crate::geometry::Points;
+use super::{Data, Index, LocalRanks, PartialSums, Queries};
+use crate::geometry::Coordinates;
 use crate::numeric::rank::{Mass, Rank, Sums};
 use crate::numeric::scores::Scores;
 use crate::numeric::search::{bisect, from_ordinal, gallop, ordinal};
@@ -20,7 +20,7 @@ use crate::rules::{RankTable, TestRow, Touched};
 use crate::runtime::simd;
 use crate::{Job, Result};
 use wavelet::Wavelet;
-pub(crate) use window::{Extent, Window};
+pub(crate) use window::{Extent, Neighbourhood};
 
 /// The longest window that is quicker to count directly than through the wavelet matrix.
 const SHORT_WINDOW: usize = 4096;
@@ -36,7 +36,7 @@ pub(super) struct Line {
 
 impl Line {
     pub fn new(
-        points: &Points,
+        points: &Coordinates,
         extent: Extent,
         weighted: bool,
         scores: &Scores,
@@ -71,9 +71,9 @@ impl Index for Line {
         Ok(PartialSums::default())
     }
 
-    fn finish(self: Arc<Self>, data: &Data, _: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
+    fn finish(self: Arc<Self>, data: &Data, _: &[u64], job: &Job) -> Result<Box<dyn LocalRanks>> {
         if !self.weighted {
-            return Ok(Box::new(LineEngine::new(self, data, None, Box::new(|_| 1_u64), job)?));
+            return Ok(Box::new(LineRanks::new(self, data, None, Box::new(|_| 1_u64), job)?));
         }
         let weights = self
             .duplicates
@@ -82,7 +82,7 @@ impl Index for Line {
             .map(|&point| data.shift_weights.of(point as usize))
             .collect();
         let unit = data.shift_weights.unit();
-        Ok(Box::new(LineEngine::new(
+        Ok(Box::new(LineRanks::new(
             self,
             data,
             Some(weights),
@@ -100,7 +100,7 @@ struct Location {
     radius: f64,
 }
 
-struct LineEngine<M> {
+struct LineRanks<M> {
     index: Arc<Line>,
     wavelet: Wavelet<M>,
     weigh: Weigh<M>,
@@ -111,7 +111,7 @@ struct LineEngine<M> {
     table: RankTable<M>,
 }
 
-impl<M: Mass + Copy + 'static> LineEngine<M> {
+impl<M: Mass + Copy + 'static> LineRanks<M> {
     fn new(
         index: Arc<Line>,
         data: &Data,
@@ -211,12 +211,12 @@ fn shell_sums<M: Mass + Copy>(
     )
 }
 
-impl<M: Mass + Copy + 'static> Engine for LineEngine<M> {
+impl<M: Mass + Copy + 'static> LocalRanks for LineRanks<M> {
     fn cost(&self) -> usize {
         3000
     }
 
-    fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+    fn order(&self, points: &Coordinates, job: &Job) -> Result<Option<Vec<u32>>> {
         let mut sorted = job.tabulate(points.len(), |i| (ordinal(points.row(i)[0]), i as u32))?;
         job.sort(&mut sorted, &|a, b| a.0.cmp(&b.0))?;
         Ok(Some(sorted.into_iter().map(|pair| pair.1).collect()))
@@ -225,7 +225,7 @@ impl<M: Mass + Copy + 'static> Engine for LineEngine<M> {
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
         let Line { extent, line, duplicates, .. } = &*self.index;
         queries.for_each(out, |(): &mut (), test, out| {
-            let centre = queries.points.row(test)[0];
+            let centre = queries.coordinates.row(test)[0];
             let at = bisect(0..line.len(), |point| line[point] >= centre);
             let window = extent.window(line, centre, at, 0).whole;
             let weight = (self.weigh)(centre);

@@ -13,7 +13,7 @@ pub(crate) enum Extent {
 }
 
 /// A row's points, as ranges of the sorted feature.
-pub(crate) struct Window {
+pub(crate) struct Neighbourhood {
     pub radius: f64,
     pub whole: Range<usize>,
     /// What stays when a test point lands strictly within the radius.
@@ -23,15 +23,19 @@ pub(crate) struct Window {
 impl Extent {
     /// The window around `centre`, where `at` is the first index whose value is not below it.
     /// `own` is 1 if the centre is itself one of `line`, and 0 for a test point.
-    pub fn window(self, line: &[f64], centre: f64, at: usize, own: usize) -> Window {
+    pub fn window(self, line: &[f64], centre: f64, at: usize, own: usize) -> Neighbourhood {
         let (radius, count, start) = match self {
             Self::Radius(radius) => {
                 let whole = bisect(0..at, |i| centre - line[i] <= radius)
                     ..bisect(at..line.len(), |i| line[i] - centre > radius);
-                return Window { radius, kept: whole.clone(), whole };
+                return Neighbourhood { radius, kept: whole.clone(), whole };
             }
             Self::Nearest(k) if k + own > line.len() => {
-                return Window { radius: f64::INFINITY, whole: 0..line.len(), kept: 0..line.len() };
+                return Neighbourhood {
+                    radius: f64::INFINITY,
+                    whole: 0..line.len(),
+                    kept: 0..line.len(),
+                };
             }
             Self::Nearest(k) => {
                 let count = k + own;
@@ -52,6 +56,6 @@ impl Extent {
         };
         let (whole, inner) = (within(radius), within(radius.next_down()));
         let kept = if radius > 0.0 && inner.len() + 1 == count { inner } else { whole.clone() };
-        Window { radius, whole, kept }
+        Neighbourhood { radius, whole, kept }
     }
 }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::geometry::{Blocks, LANES, Points, Tree};
+use crate::geometry::{Blocks, Coordinates, LANES, Tree};
 use crate::localizers::duplicates::Duplicates;
 use crate::localizers::{PartialSums, Route};
 use crate::numeric::scores::Scores;
@@ -21,7 +21,7 @@ const MOST_TREE_DIMS: usize = 24;
 const NOT_LONE: u32 = u32::MAX;
 
 pub(in crate::localizers) struct Entries {
-    pub points: Points,
+    pub points: Coordinates,
     pub blocks: Blocks,
     /// `None` where a scan is quicker.
     pub tree: Option<Tree>,
@@ -36,7 +36,7 @@ pub(in crate::localizers) struct Entries {
 }
 
 impl Entries {
-    pub fn new(points: &Points, scores: &Scores, route: Route, job: &Job) -> Result<Self> {
+    pub fn new(points: &Coordinates, scores: &Scores, route: Route, job: &Job) -> Result<Self> {
         let row = |point: u32| points.row(point as usize);
         let score_index = |point: u32| scores.score_indices[point as usize];
         let mut sorted = job.tabulate(points.len(), |i| (ordinal(points.row(i)[0]), i as u32))?;
@@ -131,7 +131,7 @@ impl Entries {
     }
 
     /// An order of test points in which each tile is compact, if that helps the search.
-    pub fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+    pub fn order(&self, points: &Coordinates, job: &Job) -> Result<Option<Vec<u32>>> {
         if self.tree.is_none() {
             return Ok(None);
         }

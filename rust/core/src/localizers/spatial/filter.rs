@@ -10,7 +10,7 @@ use std::ops::Range;
 use crate::geometry::products::{
     CENTRES, Multiplier, POINTS, Pair, Panel, Strip, WithMultiplier, multiply,
 };
-use crate::geometry::{Points, Space};
+use crate::geometry::{Coordinates, Space};
 use crate::{Job, Result};
 
 /// The greatest norm of a rounded point. Its square is below 2^29.
@@ -65,7 +65,7 @@ fn square_bound(distance: f64) -> i32 {
 
 impl Filter {
     /// `None` where the points have no extent that it could round.
-    pub fn new(points: &Points, space: Space, job: &Job) -> Result<Option<Self>> {
+    pub fn new(points: &Coordinates, space: Space, job: &Job) -> Result<Option<Self>> {
         let (len, dims) = (points.len(), points.dims());
         let median = |dim: usize| {
             let mut some: Vec<_> =
@@ -149,7 +149,7 @@ impl Filter {
     /// Collects the candidates for the `count` nearest entries of each centre.
     pub fn scan(
         &self,
-        (points, centres): (&Points, Range<usize>),
+        (points, centres): (&Coordinates, Range<usize>),
         count: usize,
         reaches: Option<&[[i32; POINTS]]>,
         candidates: &mut Vec<Candidates>,

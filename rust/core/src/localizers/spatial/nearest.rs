@@ -9,9 +9,9 @@ use super::entries::Entries;
 use super::filter::Filter;
 use super::neighbours::{Found, Reaches, Scratch, Search};
 use super::row::{RowBuilder, SparseRow};
-use crate::geometry::{LANES, Points, Space};
+use crate::geometry::{Coordinates, LANES, Space};
 use crate::localizers::shell::ShellSums;
-use crate::localizers::{Data, Engine, Index, PartialSums, Queries, Route};
+use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries, Route};
 use crate::numeric::rank::Sums;
 use crate::rules::RankTable;
 use crate::runtime::error::require;
@@ -125,7 +125,12 @@ impl Index for Nearest {
         })
     }
 
-    fn finish(self: Arc<Self>, data: &Data, stored: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
+    fn finish(
+        self: Arc<Self>,
+        data: &Data,
+        stored: &[u64],
+        job: &Job,
+    ) -> Result<Box<dyn LocalRanks>> {
         let Entries { duplicates, blocks, tree, .. } = &self.entries;
         let mut limits = vec![[-1.0; LANES]; blocks.count()];
         let mut sums = Vec::with_capacity(duplicates.rows());
@@ -147,7 +152,7 @@ impl Index for Nearest {
             .map(|filter| filter.reaches(limits.as_flattened()))
             .unwrap_or_default();
         let table = duplicates.table(data, |row| sums[row].ranks(1), job)?;
-        Ok(Box::new(NearestEngine {
+        Ok(Box::new(NearestRanks {
             reaches: Reaches { entries: limits, nodes, rounded },
             index: self,
             sums,
@@ -156,21 +161,21 @@ impl Index for Nearest {
     }
 }
 
-struct NearestEngine {
+struct NearestRanks {
     index: Arc<Nearest>,
     reaches: Reaches,
     sums: Vec<ShellSums<u64>>,
     table: RankTable<u64>,
 }
 
-impl Engine for NearestEngine {
+impl LocalRanks for NearestRanks {
     fn cost(&self) -> usize {
         let Nearest { entries, k, .. } = &*self.index;
         let scanned = if entries.tree.is_some() { 1000 } else { entries.len() };
         5000 + 50 * k + scanned * entries.points.dims() / 4
     }
 
-    fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+    fn order(&self, points: &Coordinates, job: &Job) -> Result<Option<Vec<u32>>> {
         self.index.entries.order(points, job)
     }
 
@@ -178,14 +183,14 @@ impl Engine for NearestEngine {
         let Nearest { entries, space, k, .. } = &*self.index;
         let search = self.index.search(*k, Some(&self.reaches));
         queries.for_tiles(out, LANES, |scratch: &mut Scratch, tile, out| {
-            search.run(&queries.points, tile.clone(), scratch, queries.job)?;
+            search.run(&queries.coordinates, tile.clone(), scratch, queries.job)?;
             for ((test, found), out) in
                 tile.zip(&mut scratch.found).zip(out.chunks_mut(queries.question.width()))
             {
                 let change = |row: usize| {
                     let entry = entries.duplicates.location_of(row);
                     let limit = self.reaches.entries.as_flattened()[entry];
-                    let key = space.key(entries.points.row(entry), queries.points.row(test));
+                    let key = space.key(entries.points.row(entry), queries.coordinates.row(test));
                     (key <= limit).then(|| self.sums[row].change(key <= space.shell(limit)[0], 1))
                 };
                 let row = self.index.row(found, f64::MAX, 1);

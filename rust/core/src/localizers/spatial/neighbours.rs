@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::entries::Entries;
 use super::filter::{Candidates, Filter, Verdict};
 use crate::geometry::products::POINTS;
-use crate::geometry::{Blocks, LANES, Points, Space, Visitor};
+use crate::geometry::{Blocks, Coordinates, LANES, Space, Visitor};
 use crate::numeric::select;
 use crate::runtime::simd::{self, marked, marks};
 use crate::{Job, Result};
@@ -82,7 +82,7 @@ impl Search<'_> {
     /// Searches around each of at most [`LANES`] centres. Returns the blocks of keys that it formed.
     pub fn run(
         self,
-        points: &Points,
+        points: &Coordinates,
         centres: Range<usize>,
         scratch: &mut Scratch,
         job: &Job,
@@ -150,7 +150,7 @@ impl Search<'_> {
 
 struct Tile<'a> {
     search: Search<'a>,
-    points: &'a Points,
+    points: &'a Coordinates,
     first: usize,
     found: &'a mut [Found],
     /// No neighbour of a centre has a greater key.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::entries::Entries;
 use super::row::{RowBuilder, SparseRow};
-use crate::geometry::{Blocks, Kernel, LANES, ONE, Points, total_weights};
-use crate::localizers::{Data, Engine, Index, PartialSums, Queries};
+use crate::geometry::{Blocks, Coordinates, Kernel, LANES, ONE, total_weights};
+use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries};
 use crate::numeric::rank::Sums;
 use crate::rules::{Change, RankTable};
 use crate::runtime::simd;
@@ -59,7 +59,7 @@ impl Near<'_> {
 /// Might this route pay? It cannot if sampled points have no duplicates and reach far, and that is
 /// much cheaper to see than the entries are to build.
 pub(in crate::localizers) fn is_worth_a_trial(
-    points: &Points,
+    points: &Coordinates,
     kernel: &Kernel,
     job: &Job,
 ) -> Result<bool> {
@@ -78,7 +78,7 @@ impl Sparse {
     }
 
     /// Sets the runs within reach of each of at most [`LANES`] centres.
-    fn find_runs(&self, points: &Points, centres: Range<usize>, runs: &mut Vec<Runs>) {
+    fn find_runs(&self, points: &Coordinates, centres: Range<usize>, runs: &mut Vec<Runs>) {
         runs.resize_with(centres.len(), Vec::new);
         runs.iter_mut().for_each(Vec::clear);
         match &self.entries.tree {
@@ -177,38 +177,43 @@ impl Index for Sparse {
         })
     }
 
-    fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job) -> Result<Box<dyn Engine>> {
+    fn finish(
+        self: Arc<Self>,
+        data: &Data,
+        sums: &[u64],
+        job: &Job,
+    ) -> Result<Box<dyn LocalRanks>> {
         let duplicates = &self.entries.duplicates;
         let stored = (0..duplicates.rows()).map(|row| duplicates.read(row, sums));
         let sums =
             stored.map(|[below, total]| Sums::stored(below, total)).collect::<Result<Vec<_>>>()?;
         let table = duplicates.table(data, |row| (sums[row].rank(), sums[row].span(ONE)), job)?;
-        Ok(Box::new(SparseEngine { cost: 3000 + 3 * self.row_cost(), index: self, sums, table }))
+        Ok(Box::new(SparseRanks { cost: 3000 + 3 * self.row_cost(), index: self, sums, table }))
     }
 }
 
-struct SparseEngine {
+struct SparseRanks {
     index: Arc<Sparse>,
     sums: Vec<Sums<u64>>,
     table: RankTable<u64>,
     cost: usize,
 }
 
-impl Engine for SparseEngine {
+impl LocalRanks for SparseRanks {
     fn cost(&self) -> usize {
         self.cost
     }
 
-    fn order(&self, points: &Points, job: &Job) -> Result<Option<Vec<u32>>> {
+    fn order(&self, points: &Coordinates, job: &Job) -> Result<Option<Vec<u32>>> {
         self.index.entries.order(points, job)
     }
 
     fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
         queries.for_tiles(out, LANES, |Scratch { runs, weights }: &mut Scratch, tile, out| {
-            self.index.find_runs(&queries.points, tile.clone(), runs);
+            self.index.find_runs(&queries.coordinates, tile.clone(), runs);
             for ((test, runs), out) in tile.zip(runs).zip(out.chunks_mut(queries.question.width()))
             {
-                let near = self.index.weigh(queries.points.row(test), runs, weights);
+                let near = self.index.weigh(queries.coordinates.row(test), runs, weights);
                 self.answer_one(queries, test, &near, out)?;
             }
             Ok(())
@@ -216,7 +221,7 @@ impl Engine for SparseEngine {
     }
 }
 
-impl SparseEngine {
+impl SparseRanks {
     fn answer_one(
         &self,
         queries: &Queries,
