@@ -13,7 +13,7 @@ use crate::{Job, Result};
 const SHELF: usize = 16 * LANES;
 
 #[derive(Clone)]
-pub(crate) struct SlidingKernel {
+pub(super) struct SlidingKernel {
     kernel: Kernel,
     shelves: Vec<Arc<Blocks>>,
     scores: Vec<f64>,

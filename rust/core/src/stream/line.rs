@@ -13,7 +13,7 @@ use crate::runtime::simd;
 use crate::{Job, Result};
 
 #[derive(Clone)]
-pub(crate) struct SlidingLine {
+pub(super) struct SlidingLine {
     extent: Extent,
     /// The feature and the score in each slot.
     slots: Vec<[f64; 2]>,

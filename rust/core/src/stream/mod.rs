@@ -8,15 +8,14 @@ mod kernel;
 mod line;
 mod reduced;
 
-pub(crate) use kernel::SlidingKernel;
-pub(crate) use line::SlidingLine;
-
 use crate::runtime::error::require;
 use crate::{Job, Localizer, Points, Result};
+use kernel::SlidingKernel;
+use line::SlidingLine;
 use reduced::Effect;
 
 /// The row sums of some points, each of which has a slot.
-pub(crate) trait Sliding: Send + Sync {
+trait Sliding: Send + Sync {
     fn copy(&self) -> Box<dyn Sliding>;
 
     /// Replaces the point in a slot, or adds one if `slot` is the number of points.
@@ -28,7 +27,7 @@ pub(crate) trait Sliding: Send + Sync {
     fn table(&self) -> Vec<u64>;
 }
 
-/// It never changes: [`Window::slid`] gives another.
+/// The latest points with their row sums. It is immutable: [`Window::slid`] returns a new one.
 pub struct Window {
     localizer: Localizer,
     sliding: Box<dyn Sliding>,
@@ -50,12 +49,23 @@ impl Window {
     ) -> Result<Option<Self>> {
         require(points.len == scores.len() && !scores.is_empty(), "needs a score for each point")?;
         let coordinates = localizer.embed(points, job)?;
-        let sliding = localizer.family().sliding(&coordinates, scores, sums, job)?;
+        let family = localizer.family();
+        // A calibration on a line stores sums only if a test has forced another route.
+        let extent = family.extent(&coordinates);
+        let sliding: Box<dyn Sliding> = match (extent, family.kernel(&coordinates)) {
+            (Some(extent), kernel) if kernel.is_none() || sums.is_empty() => {
+                Box::new(SlidingLine::new(extent, &coordinates, scores, job)?)
+            }
+            (_, Some(kernel)) => {
+                Box::new(SlidingKernel::new(kernel, &coordinates, scores, sums, job)?)
+            }
+            (_, None) => return Ok(None),
+        };
         let (dims, len) = (points.dims, points.len);
-        Ok(sliding.map(|sliding| Self { localizer, sliding, dims, len, oldest: 0 }))
+        Ok(Some(Self { localizer, sliding, dims, len, oldest: 0 }))
     }
 
-    /// The window after these points have come. Once it holds `capacity`, each ousts the oldest.
+    /// The window after these points have come. Once it holds `capacity`, each replaces the oldest.
     pub fn slid(&self, points: Points, scores: &[f64], capacity: usize, job: &Job) -> Result<Self> {
         require(points.len == scores.len() && points.dims == self.dims, "the arrays differ")?;
         require(

@@ -12,7 +12,7 @@ use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
 use crate::{Job, Question, Report, Result, Rule};
 
 /// What a test point does to a window.
-pub(crate) struct Effect<'a> {
+pub(super) struct Effect<'a> {
     pub scores: &'a [f64],
     /// For each row, the sums of the points that stay in it, and the weight that it gives the test point.
     pub sums: Cow<'a, [Sums<u64>]>,

@@ -8,7 +8,6 @@ use crate::localizers::dense::Dense;
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::spatial::{Entries, Sparse, is_worth_a_trial};
 use crate::localizers::{Data, Index, Route};
-use crate::stream::{Sliding, SlidingKernel, SlidingLine};
 use crate::{Job, Result};
 
 pub(super) struct Fixed {
@@ -19,14 +18,8 @@ pub(super) struct Fixed {
 }
 
 impl Fixed {
-    fn kernel(&self, points: &Coordinates) -> Kernel {
+    fn kernel_for(&self, points: &Coordinates) -> Kernel {
         Kernel::new(self.shape, self.width, self.metric, points.dims())
-    }
-
-    /// How far a row reaches, if it is a stretch of a line.
-    fn extent(&self, points: &Coordinates) -> Option<Extent> {
-        let on_line = Space::new(self.metric, points.dims()).is_line(points.dims());
-        (on_line && self.shape == Shape::Box).then_some(Extent::Radius(self.width))
     }
 }
 
@@ -36,7 +29,7 @@ impl Family for Fixed {
     }
 
     fn matrix<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
-        let (kernel, blocks) = (self.kernel(&points), Blocks::of(&points, 0..points.len()));
+        let (kernel, blocks) = (self.kernel_for(&points), Blocks::of(&points, 0..points.len()));
         Ok(Box::new(move |centre, out| _ = kernel.fill(points.row(centre), &blocks, 0, out)))
     }
 
@@ -47,7 +40,7 @@ impl Family for Fixed {
         route: Route,
         job: &Job,
     ) -> Result<Arc<dyn Index>> {
-        let kernel = self.kernel(&points);
+        let kernel = self.kernel_for(&points);
         if let Some(extent) = self.extent(&points).filter(|_| route == Route::Auto) {
             return Ok(Arc::new(Line::new(&points, extent, false, &data.scores, job)?));
         }
@@ -62,16 +55,12 @@ impl Family for Fixed {
         Ok(Arc::new(Dense::new(&points, &data.scores, kernel, job)?))
     }
 
-    fn sliding(
-        &self,
-        points: &Coordinates,
-        scores: &[f64],
-        sums: &[u64],
-        job: &Job,
-    ) -> Result<Option<Box<dyn Sliding>>> {
-        Ok(Some(match self.extent(points).filter(|_| sums.is_empty()) {
-            Some(extent) => Box::new(SlidingLine::new(extent, points, scores, job)?),
-            None => Box::new(SlidingKernel::new(self.kernel(points), points, scores, sums, job)?),
-        }))
+    fn extent(&self, points: &Coordinates) -> Option<Extent> {
+        let on_line = Space::new(self.metric, points.dims()).is_line(points.dims());
+        (on_line && self.shape == Shape::Box).then_some(Extent::Radius(self.width))
+    }
+
+    fn kernel(&self, points: &Coordinates) -> Option<Kernel> {
+        Some(self.kernel_for(points))
     }
 }

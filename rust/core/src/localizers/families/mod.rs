@@ -14,10 +14,10 @@ use std::sync::Arc;
 
 pub(crate) use spline::Lattice;
 
+use super::line::Extent;
 use super::{Data, Index, Route};
-use crate::geometry::{Coordinates, Metric, Shape};
+use crate::geometry::{Coordinates, Kernel, Metric, Shape};
 use crate::runtime::error::require;
-use crate::stream::Sliding;
 use crate::{Job, Result};
 
 /// Some points as the caller gave them. A localizer embeds them as [`Coordinates`].
@@ -63,16 +63,14 @@ pub(crate) trait Family: Send + Sync {
         job: &Job,
     ) -> Result<Arc<dyn Index>>;
 
-    /// Row sums that follow a sliding window of these points, if that beats forming them again.
-    /// `sums` is their table.
-    fn sliding(
-        &self,
-        _: &Coordinates,
-        _scores: &[f64],
-        _sums: &[u64],
-        _: &Job,
-    ) -> Result<Option<Box<dyn Sliding>>> {
-        Ok(None)
+    /// How far a row reaches, if every row is a stretch of one sorted feature with equal weights.
+    fn extent(&self, _: &Coordinates) -> Option<Extent> {
+        None
+    }
+
+    /// The kernel, if each weight depends on the distance between its two points alone.
+    fn kernel(&self, _: &Coordinates) -> Option<Kernel> {
+        None
     }
 }
 

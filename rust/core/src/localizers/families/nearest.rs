@@ -9,7 +9,6 @@ use crate::localizers::line::{Extent, Line};
 use crate::localizers::spatial::{self, Entries};
 use crate::localizers::{Data, Index, Route};
 use crate::runtime::error::require;
-use crate::stream::{Sliding, SlidingLine};
 use crate::{Job, Result};
 
 #[derive(Clone, Copy)]
@@ -58,25 +57,14 @@ impl Family for Nearest {
         route: Route,
         job: &Job,
     ) -> Result<Arc<dyn Index>> {
-        let space = self.space(&points);
-        if route == Route::Auto && space.is_line(points.dims()) {
-            let extent = Extent::Nearest(self.k);
+        if let Some(extent) = self.extent(&points).filter(|_| route == Route::Auto) {
             return Ok(Arc::new(Line::new(&points, extent, false, &data.scores, job)?));
         }
         let entries = Entries::new(&points, &data.scores, route, job)?;
-        Ok(Arc::new(spatial::Nearest::new(entries, space, self.k, route, job)?))
+        Ok(Arc::new(spatial::Nearest::new(entries, self.space(&points), self.k, route, job)?))
     }
 
-    fn sliding(
-        &self,
-        points: &Coordinates,
-        scores: &[f64],
-        _: &[u64],
-        job: &Job,
-    ) -> Result<Option<Box<dyn Sliding>>> {
-        if !self.space(points).is_line(points.dims()) {
-            return Ok(None);
-        }
-        Ok(Some(Box::new(SlidingLine::new(Extent::Nearest(self.k), points, scores, job)?)))
+    fn extent(&self, points: &Coordinates) -> Option<Extent> {
+        self.space(points).is_line(points.dims()).then_some(Extent::Nearest(self.k))
     }
 }
