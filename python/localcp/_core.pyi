@@ -40,10 +40,20 @@ class Engine:
     def answer(
         self, points: Points, supplied: tuple[Floats, Floats] | None, question: Question, run: Run
     ) -> Floats: ...
+    def distributions(
+        self, points: Points, supplied: tuple[Floats, Floats] | None, run: Run
+    ) -> list[Floats]: ...
 
 @final
-class Distributions:
-    def __new__(cls, len: int) -> Distributions: ...
+class RandomCentreEngine:
+    def __new__(
+        cls, spec: Spec, sizes: list[float] | None, points: Points, scores: Floats, run: Run
+    ) -> RandomCentreEngine: ...
+    @property
+    def cost(self) -> int: ...
+    def thresholds(
+        self, points: Points, offsets: Floats, coverages: Floats, run: Run
+    ) -> Floats: ...
 
 @final
 class Window:
@@ -55,7 +65,7 @@ def window(
     spec: Spec, points: Points, scores: Floats, sums: NDArray[np.uint64], run: Run
 ) -> Window | None: ...
 def crps(
-    folds: list[tuple[Distributions, Floats]], targets: Floats, range: tuple[float, float], run: Run
+    folds: list[tuple[list[Floats], Floats]], targets: Floats, range: tuple[float, float], run: Run
 ) -> Floats: ...
 def answer_from_matrix(
     matrix: Floats, scores: Floats, weights: Floats | None, question: Question, run: Run

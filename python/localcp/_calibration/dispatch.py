@@ -9,7 +9,7 @@ from .._inputs.arrays import Floats
 from .._inputs.limits import require_memory, require_rows
 from .._runtime.executor import Recipe, slots_of, spread
 from .._runtime.run import Run
-from .engine import Engine, Part, Prepared, Sample
+from .engine import Engine, Part, Prepared, RandomCentreEngine, Sample
 from .question import Question
 from .reader import Points
 
@@ -32,7 +32,7 @@ def require_room(sample: Sample) -> None:
 
 
 def build(sample: Sample, run: Run) -> Engine:
-    """Calibrates."""
+    """Calibrates, and returns the engine that answers questions about test points."""
     require_room(sample)
     with run.part(0, 0.02):
         prepared = Prepared(sample, run)
@@ -56,30 +56,37 @@ def build(sample: Sample, run: Run) -> Engine:
 
 
 def answer(engine: Engine, new: Points, question: Question, run: Run) -> Floats:
-    """The (rows, answers) array."""
+    """Returns an array with a row of answers for each test point."""
+    if question.has_random_centre:
+        return _answer(engine.random_centre(run), new, question, run)
     engine.require_unchanged(run)
-    return _answer(engine.serving(question, run), new, question, run)
+    return _answer(engine, new, question, run)
 
 
-def _answer(engine: Engine, new: Points, question: Question, run: Run) -> Floats:
+def _answer(
+    engine: Engine | RandomCentreEngine, new: Points, question: Question, run: Run
+) -> Floats:
     rows, size = new.rows, 24 * question.width + 24 * new.features.shape[1]
     require_memory(rows * size, f"{question.width:,} answers on {rows:,} rows")
-    # Whole distributions stay in this process's core.
-    if run.executor is None or rows == 0 or question.into is not None:
+    if run.executor is None or rows == 0:
         return engine.answer(new, question, run)
     parts = _tasks(rows * engine.core.cost // _NANOSECONDS_PER_TASK, rows, run.executor)
     batches = [slice(rows * part // parts, rows * (part + 1) // parts) for part in range(parts)]
     calls = [(new.take(batch), question.about(batch)) for batch in batches]
     answers: dict[int, Floats] = {}
-    recipe = Recipe(engine.token, Engine, (engine.sample, engine.sums))
-    spread(recipe, "answer", calls, answers.__setitem__, run)
+    spread(engine.recipe, "answer", calls, answers.__setitem__, run)
     return np.concatenate([answers[part] for part in range(parts)])
 
 
 def answer_once(sample: Sample, new: Points, question: Question, run: Run) -> Floats:
-    """Calibrates for one question."""
+    """Calibrates, answers one question, and keeps nothing."""
     middle = sample.points.rows / (sample.points.rows + 2 * new.rows)
+    engine: Engine | RandomCentreEngine
     with run.part(0, middle):
-        engine = build(sample._replace(ranked=question.ranked), run)
+        if question.has_random_centre:
+            require_room(sample)
+            engine = RandomCentreEngine(sample, run)
+        else:
+            engine = build(sample, run)
     with run.part(middle, 1):
         return _answer(engine, new, question, run)

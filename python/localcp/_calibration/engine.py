@@ -1,4 +1,4 @@
-"""Calibration data in the core, in this process. Its methods are the tasks that can be spread."""
+"""Calibration data in the core, in this process. An executor's tasks are the methods here."""
 
 import functools
 import os
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._inputs.arrays import Floats
 from .._localizers.families import Custom, Localizer, spec_of
+from .._runtime.executor import Recipe
 from .._runtime.run import Run
 from .question import Question
 from .reader import Points
@@ -28,21 +29,18 @@ class Sample(NamedTuple):
     scores: Floats
     # The localizer's k, radius or bandwidth in each stratum, if that differs.
     sizes: Floats | None = None
-    # Without local ranks it serves the rule "rlcp" alone, and needs no pass over pairs.
-    ranked: bool = True
 
 
 class Prepared:
     """Forms the table of row sums (B and T), in parts that add up."""
 
     def __init__(self, sample: Sample, run: Run) -> None:
-        localizer, points, scores, sizes, ranked = sample
-        family, size, metric = spec_of(localizer)
-        spec = family if ranked else f"rlcp:{family}", size, metric
+        localizer, points, scores, sizes = sample
         each = None if sizes is None else sizes.tolist()
-        self.core = _core.Prepared(spec, each, points, scores, run.route, run)
-        is_custom = isinstance(localizer, Custom)
-        self.supplier = Supplier(localizer, points, scores) if is_custom else None  # type: ignore[arg-type]
+        self.core = _core.Prepared(spec_of(localizer), each, points, scores, run.route, run)
+        self.supplier: Supplier | None = None
+        if isinstance(localizer, Custom):
+            self.supplier = Supplier(localizer, points, scores)
 
     def part(self, part: int, parts: int, run: Run) -> Part:
         if self.supplier is not None:
@@ -51,41 +49,57 @@ class Prepared:
         return rows, sums.reshape(-1, self.core.width)
 
 
+class RandomCentreEngine:
+    """Gives thresholds by the rule "rlcp", which needs no local ranks and no pass over pairs."""
+
+    def __init__(self, sample: Sample, run: Run) -> None:
+        localizer, points, scores, sizes = sample
+        each = None if sizes is None else sizes.tolist()
+        self.core = _core.RandomCentreEngine(spec_of(localizer), each, points, scores, run)
+        self.recipe = Recipe(os.urandom(16).hex(), RandomCentreEngine, (sample,))
+
+    def answer(self, new: Points, question: Question, run: Run) -> Floats:
+        """Returns an array with a row for each test point and a column for each coverage."""
+        assert question.draws is not None
+        thresholds = self.core.thresholds(new, question.draws, question.values, run)
+        return thresholds.reshape(new.rows, question.width)
+
+
 class Engine:
-    """Answers questions about test points."""
+    """Answers questions about test points from the local ranks of a sample."""
 
     def __init__(
         self, sample: Sample, sums: Sums, run: Run, prepared: Prepared | None = None
     ) -> None:
-        self.sample, self.sums = sample, sums
-        # Workers know an engine by this, and so get its data once.
-        self.token = os.urandom(16).hex()
+        self.sample = sample
+        self.sums = sums
+        # An executor's workers build their own copy from this, once each.
+        self.recipe = Recipe(os.urandom(16).hex(), Engine, (sample, sums))
         prepared = prepared or Prepared(sample, run)
-        self.core, self._supplier = prepared.core.finish(sums, run), prepared.supplier
-        self._unranked: Engine | None = None
+        self.core = prepared.core.finish(sums, run)
+        self._supplier = prepared.supplier
+        self._random_centre: RandomCentreEngine | None = None
 
-    def serving(self, question: Question, run: Run) -> "Engine":
-        """The engine for this question on the same data."""
-        if question.ranked == self.sample.ranked:
-            return self
-        if self._unranked is None:
-            self._unranked = Engine(self.sample._replace(ranked=False), self.sums[:, :0], run.quiet)
-        return self._unranked
+    def random_centre(self, run: Run) -> RandomCentreEngine:
+        """The engine of the rule "rlcp" on the same sample, which is built on first use."""
+        if self._random_centre is None:
+            self._random_centre = RandomCentreEngine(self.sample, run.quiet)
+        return self._random_centre
 
     @functools.cached_property
-    def _witnesses(self) -> Positions:
+    def _telling_rows(self) -> Positions:
         """Rows whose sums are likely to show a change in the weights."""
         below, total = self.sums.T
         middle = np.argpartition(total, len(total) // 2)[len(total) // 2]
         return np.unique([total.argmin(), middle, total.argmax(), below.argmax()])
 
     def require_unchanged(self, run: Run) -> None:
-        """A user's function may read a variable that has changed since the calibration."""
+        """Raises if a `Custom` function gives other weights than it did at calibration."""
         if self._supplier is not None:
-            self._supplier.require_unchanged(self.sums, self._witnesses, run)
+            self._supplier.require_unchanged(self.sums, self._telling_rows, run)
 
     def answer(self, new: Points, question: Question, run: Run) -> Floats:
-        """The (rows, answers) array."""
+        """Returns an array with a row of answers for each test point."""
         if self._supplier is None:
             return self.core.answer(new, None, question, run).reshape(new.rows, question.width)
         answers, done = np.empty((new.rows, question.width)), 0
@@ -94,3 +108,17 @@ class Engine:
             answers[rows], done = some.reshape(len(rows), question.width), done + len(rows)
             run.report(done / new.rows)
         return answers
+
+    def distributions(self, new: Points, run: Run) -> list[Floats]:
+        """Returns the whole distribution function of each test point's score.
+
+        Each is a flat array of pairs: a score at which it rises, and its value from there on.
+        """
+        if self._supplier is None:
+            return self.core.distributions(new, None, run)
+        self.require_unchanged(run)
+        found: dict[int, Floats] = {}
+        for rows, blocks in self._supplier.blocks(new):
+            some = self.core.distributions(new.take(rows), blocks, run.quiet)
+            found.update(zip(rows.tolist(), some, strict=True))
+        return [found[row] for row in range(new.rows)]

@@ -4,7 +4,6 @@ from typing import Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 
-from .. import _core
 from .._inputs.arrays import Floats, Vector
 from .._inputs.options import Seed, choice, flag, generator, levels
 from .._localizers.families import Localizer
@@ -16,14 +15,13 @@ Rule: TypeAlias = Literal["g1", "g2", "randomized", "local", "rlcp"]
 
 
 class Question(NamedTuple):
-    report: Literal["threshold", "adjusted_level", "cutoff", "p_value", "cdf", "distribution"]
-    # The coverages, or a row for each test point: candidate scores, or its slot in `into`.
+    report: Literal["threshold", "adjusted_level", "cutoff", "p_value", "cdf"]
+    # The coverages, or a row of candidate scores for each test point.
     values: Floats
     rule: str = "g1"
     grid: Floats | None = None
-    # For each test point, one uniform number, or for "rlcp" the way to its random centre.
+    # For each test point, one uniform number, or for "rlcp" the offset of its random centre.
     draws: Floats | None = None
-    into: _core.Distributions | None = None
 
     @property
     def width(self) -> int:
@@ -31,11 +29,12 @@ class Question(NamedTuple):
         return int(self.values.shape[-1])
 
     @property
-    def ranked(self) -> bool:
-        """Whether it takes local ranks to answer."""
-        return self.rule != "rlcp"
+    def has_random_centre(self) -> bool:
+        """Whether a `RandomCentreEngine` answers it, with no local ranks."""
+        return self.rule == "rlcp"
 
     def about(self, rows: Rows) -> Self:
+        """The same question about some of the test points."""
         return self._replace(
             values=self.values[rows] if self.values.ndim == 2 else self.values,
             draws=None if self.draws is None else self.draws[rows],

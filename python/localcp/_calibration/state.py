@@ -26,7 +26,7 @@ def require_format(version: object) -> None:
 
 
 def state_of(reader: Reader, engine: Engine) -> dict[str, Any]:
-    layout, (localizer, points, scores, sizes, _) = reader.layout, engine.sample
+    layout, (localizer, points, scores, sizes) = reader.layout, engine.sample
     state = {
         "format": 1,
         "family": spec_of(localizer)[0],

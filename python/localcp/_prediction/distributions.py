@@ -248,13 +248,11 @@ def crps_of(dist: Distributions, y: Floats) -> Floats:
     with Run("CRPS") as run:
         for start in range(0, len(y), size):
             rows, folds = slice(start, start + size), []
-            slots = np.arange(len(y[rows]), dtype=np.float64)[:, None]
             for forecast in some_of(dist, rows)._forecasts:
-                jumps = _core.Distributions(len(slots))
-                forecast.ask(Question("distribution", slots, into=jumps), run.quiet)
-                folds.append((jumps, forecast.scales))
+                engine = parts_of(forecast.calibration)[1]
+                folds.append((engine.distributions(forecast.points, run.quiet), forecast.scales))
             scores[rows] = _core.crps(folds, y[rows], dist._range, run.quiet)
-            run.report((start + len(slots)) / len(y))
+            run.report(min(start + size, len(y)) / len(y))
     return scores
 
 

@@ -1,6 +1,6 @@
-//! The core's prepared data and calibration as Python objects.
+//! The core's prepared data and engines as Python objects.
 
-use localcp_core::{Batch, Route};
+use localcp_core::{Answers, Batch, Route};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -37,7 +37,7 @@ impl Prepared {
             "tree" => Route::Tree,
             other => return Err(unknown("route", other)),
         };
-        let sizes = sizes.unwrap_or_else(|| vec![spec.1]);
+        let sizes = sizes.unwrap_or_else(|| vec![spec.size]);
         let localizers =
             sizes.into_iter().map(|size| spec.sized(size)).collect::<PyResult<Vec<_>>>()?;
         let (points, strata, scores) = (points.view()?, points.strata()?, flat(&scores)?);
@@ -87,15 +87,81 @@ impl Engine {
         question: Question,
         run: Run<'py>,
     ) -> PyResult<Out<'py>> {
+        let answers = self.ask(&points, supplied, question.view()?, &run)?;
+        Ok(answers.numbers.into_pyarray(run.py()))
+    }
+
+    /// For each test point, the scores at which its distribution function rises, each followed by
+    /// the value from there on.
+    fn distributions<'py>(
+        &self,
+        points: Points,
+        supplied: Option<(In, In)>,
+        run: Run<'py>,
+    ) -> PyResult<Vec<Out<'py>>> {
+        let answers = self.ask(&points, supplied, localcp_core::Question::Distribution, &run)?;
+        let each = answers.distributions.into_iter();
+        Ok(each.map(|jumps| jumps.into_flattened().into_pyarray(run.py())).collect())
+    }
+}
+
+impl Engine {
+    fn ask(
+        &self,
+        points: &Points,
+        supplied: Option<(In, In)>,
+        question: localcp_core::Question,
+        run: &Run,
+    ) -> PyResult<Answers> {
         let supplied = match &supplied {
             Some((given, received)) => [flat(given)?, flat(received)?],
             None => [&[][..]; 2],
         };
         let (batch, strata) = (Batch { points: points.view()?, supplied }, points.strata()?);
-        let question = question.view()?;
-        let cost = batch.points.len as f64 * (self.0.cost() + 1000 * question.width()) as f64;
-        Ok(run
-            .work(cost, |job| self.0.answer(batch, strata, question, job))?
-            .into_pyarray(run.py()))
+        let each = self.0.cost() + 1000 * question.width().max(1);
+        let cost = batch.points.len as f64 * each as f64;
+        run.work(cost, |job| self.0.answer(batch, strata, question, job))
+    }
+}
+
+#[pyclass(frozen, module = "localcp._core")]
+pub struct RandomCentreEngine {
+    engine: localcp_core::RandomCentreEngine,
+    #[pyo3(get)]
+    cost: usize,
+}
+
+#[pymethods]
+impl RandomCentreEngine {
+    /// `sizes` replace the kernel's radius or bandwidth in each stratum.
+    #[new]
+    fn new(
+        spec: Spec,
+        sizes: Option<Vec<f64>>,
+        points: Points,
+        scores: In,
+        run: Run,
+    ) -> PyResult<Self> {
+        let (shape, widths) = (spec.shape()?, sizes.unwrap_or_else(|| vec![spec.size]));
+        let (points, strata, scores) = (points.view()?, points.strata()?, flat(&scores)?);
+        let engine = run.work(sorting_cost(points.len) + points.features.len() as f64, |job| {
+            localcp_core::RandomCentreEngine::new(points, scores, strata, shape, &widths, job)
+        })?;
+        Ok(Self { cost: engine.cost(), engine })
+    }
+
+    fn thresholds<'py>(
+        &self,
+        points: Points,
+        offsets: In,
+        coverages: In,
+        run: Run<'py>,
+    ) -> PyResult<Out<'py>> {
+        let (points, strata) = (points.view()?, points.strata()?);
+        let (offsets, coverages) = (flat(&offsets)?, flat(&coverages)?);
+        let cost = points.len as f64 * (self.cost + 1000 * coverages.len()) as f64;
+        let thresholds =
+            run.work(cost, |job| self.engine.thresholds(points, strata, offsets, coverages, job))?;
+        Ok(thresholds.into_pyarray(run.py()))
     }
 }

@@ -1,4 +1,4 @@
-//! Whole distributions, which stay in the core, and their score.
+//! The score of whole distributions.
 
 use localcp_core::Forecasts;
 use numpy::IntoPyArray;
@@ -7,27 +7,19 @@ use pyo3::prelude::*;
 use crate::arrays::{In, Out, flat};
 use crate::run::Run;
 
-#[pyclass(frozen, module = "localcp._core")]
-pub struct Distributions(pub localcp_core::Distributions);
-
-#[pymethods]
-impl Distributions {
-    #[new]
-    fn new(len: usize) -> Self {
-        Self(localcp_core::Distributions::new(len))
-    }
-}
-
-/// Each fold is its distributions, and a row for each target: the centre and the two spreads.
+/// Each fold has the jumps of each target's distribution, and an array with a row for each target:
+/// the centre and the two spreads.
 #[pyfunction]
 pub fn crps<'py>(
-    folds: Vec<(Bound<'py, Distributions>, In<'py>)>,
+    folds: Vec<(Vec<In<'py>>, In<'py>)>,
     targets: In,
     range: [f64; 2],
     run: Run<'py>,
 ) -> PyResult<Out<'py>> {
     let folds = folds.iter().map(|(distributions, scales)| {
-        Ok(Forecasts { distributions: &distributions.get().0, scales: flat(scales)?.as_chunks().0 })
+        let jumps = distributions.iter().map(|jumps| Ok(flat(jumps)?.as_chunks().0));
+        let distributions = jumps.collect::<PyResult<_>>()?;
+        Ok(Forecasts { distributions, scales: flat(scales)?.as_chunks().0 })
     });
     let (folds, targets) = (folds.collect::<PyResult<Vec<_>>>()?, flat(&targets)?);
     let scores = run

@@ -1,7 +1,7 @@
 //! The kernels on their own.
 
 use localcp_core::Job;
-use localcp_core::geometry::{self, Coordinates, Kernel, ONE, Shape};
+use localcp_core::geometry::{self, Coordinates, Kernel, ONE};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
@@ -15,7 +15,7 @@ fn embedded(
     centres: &In,
     points: &In,
 ) -> PyResult<(Kernel, Coordinates, Coordinates)> {
-    let (form, width, metric) = (Shape::named(&spec.0).map_err(to_python)?, spec.1, spec.metric()?);
+    let (form, width, metric) = (spec.shape()?, spec.size, spec.metric()?);
     let embed = |rows| {
         Coordinates::new(flat(rows)?, shape(points).1, metric, &Job::serial()).map_err(to_python)
     };

@@ -22,9 +22,9 @@ mod tuning;
 #[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
-    use crate::calibration::{Engine, Prepared};
+    use crate::calibration::{Engine, Prepared, RandomCentreEngine};
     #[pymodule_export]
-    use crate::distributions::{Distributions, crps};
+    use crate::distributions::crps;
     #[pymodule_export]
     use crate::full::{keeps, ridge_sets};
     #[pymodule_export]

@@ -6,16 +6,25 @@ use pyo3::prelude::*;
 
 use crate::errors::{to_python, unknown};
 
-/// Before a kernel's name, this asks for the randomly localized rule in its place.
-const RANDOM_CENTRE: &str = "rlcp:";
-
 /// The family, its k, radius or bandwidth, and the metric.
-#[derive(FromPyObject)]
-pub struct Spec(pub String, pub f64, String);
+pub struct Spec {
+    family: String,
+    pub size: f64,
+    metric: String,
+}
+
+impl<'py> FromPyObject<'_, 'py> for Spec {
+    type Error = PyErr;
+
+    fn extract(tuple: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let (family, size, metric) = tuple.extract()?;
+        Ok(Self { family, size, metric })
+    }
+}
 
 impl Spec {
     pub fn metric(&self) -> PyResult<Metric> {
-        match self.2.as_str() {
+        match self.metric.as_str() {
             "euclidean" => Ok(Metric::Euclidean),
             "manhattan" => Ok(Metric::Manhattan),
             "cosine" => Ok(Metric::Cosine),
@@ -25,16 +34,15 @@ impl Spec {
     }
 
     pub fn localizer(&self) -> PyResult<Localizer> {
-        self.sized(self.1)
+        self.sized(self.size)
     }
 
     pub fn sized(&self, size: f64) -> PyResult<Localizer> {
-        match self.0.strip_prefix(RANDOM_CENTRE) {
-            Some(kernel) => {
-                Shape::named(kernel).map(|shape| Localizer::with_random_centre(shape, size))
-            }
-            None => Localizer::named(&self.0, size, self.metric()?),
-        }
-        .map_err(to_python)
+        Localizer::named(&self.family, size, self.metric()?).map_err(to_python)
+    }
+
+    /// The shape of a kernel.
+    pub fn shape(&self) -> PyResult<Shape> {
+        Shape::named(&self.family).map_err(to_python)
     }
 }

@@ -18,13 +18,13 @@ mod runtime;
 pub mod stream;
 pub mod tuning;
 
-pub use calibration::{Engine, Prepared};
+pub use calibration::{Engine, Prepared, RandomCentreEngine};
 pub use functions::bounds;
 pub use functions::crps::{Forecasts, crps};
 pub use functions::quantile::weighted_quantiles;
 pub use localizers::matrix::answer_from_matrix;
 pub use localizers::supplied::supplied_sums;
 pub use localizers::{Batch, Localizer, PartialSums, Points, Route};
-pub use rules::{Distributions, Question, Report, Rule};
+pub use rules::{Answers, Jumps, Question, Report, Rule};
 pub use runtime::error::{Error, Result};
 pub use runtime::job::Job;

@@ -1,81 +1,97 @@
 //! The randomly localized rule of Hore and Barber: a weighted quantile around a random centre.
 //!
-//! It needs no local ranks. So it is an engine of its own, and stands where a localizer would, to
-//! be served by strata and executors like any other.
+//! It needs no local ranks, and so no pass over the pairs of calibration points.
 
 use std::f64::consts::LOG2_E;
-use std::sync::Arc;
 
+use super::strata::{Members, Strata};
 use crate::geometry::{Blocks, Coordinates, LANES, Metric, Shape, half_powers};
-use crate::localizers::{
-    Data, Family, Index, LocalRanks, Matrix, PartialSums, Points, Queries, Route,
-};
-use crate::numeric::shift::needed;
+use crate::numeric::scores::Scores;
+use crate::numeric::shift::{ShiftWeights, Unit, needed};
+use crate::runtime::error::require;
 use crate::runtime::simd;
-use crate::{Error, Job, Localizer, Question, Result};
+use crate::{Answers, Job, Points, Result};
 
+/// The most test points that a thread takes at a time.
+const TILE: usize = 64;
+
+/// Gives thresholds by the randomly localized rule, for a Euclidean kernel.
+pub struct RandomCentreEngine {
+    /// `None` for a stratum whose covariate-shift weights are all zero.
+    each: Vec<Option<Stratum>>,
+    dims: usize,
+}
+
+impl RandomCentreEngine {
+    /// `widths` holds the radius or bandwidth: one for all strata, or one for each.
+    pub fn new(
+        points: Points,
+        scores: &[f64],
+        codes: Option<&[u32]>,
+        shape: Shape,
+        widths: &[f64],
+        job: &Job,
+    ) -> Result<Self> {
+        let strata = Strata::of_calibration(points, scores, codes, job)?;
+        require([1, strata.count()].contains(&widths.len()), "needs a width for each stratum")?;
+        let each = strata.map(job, |index, members, job| {
+            let inverse = widths[index % widths.len()].recip().min(f64::MAX);
+            let scores = members.pick(scores, 1, 1);
+            members.with_points(points, |points| {
+                let stratum = || Stratum::new(points, &scores, Decay { shape, inverse }, job);
+                points.have_weight().then(stratum).transpose()
+            })
+        })?;
+        Ok(Self { each, dims: points.dims })
+    }
+
+    /// A rough price of one test point, in nanoseconds.
+    pub fn cost(&self) -> usize {
+        let largest = self.each.iter().flatten().map(|stratum| stratum.scores.len()).max();
+        200 + largest.unwrap_or(0) * (8 + self.dims) / 4
+    }
+
+    /// Each test point's threshold at each coverage, row by row.
+    ///
+    /// `offsets` has a row for each test point, which leads from it to its random centre, in widths
+    /// of the kernel.
+    pub fn thresholds(
+        &self,
+        points: Points,
+        codes: Option<&[u32]>,
+        offsets: &[f64],
+        coverages: &[f64],
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        points.check()?;
+        if points.len == 0 || coverages.is_empty() {
+            return Ok(Vec::new());
+        }
+        require(points.dims == self.dims, "the features differ in number")?;
+        require(offsets.len() == points.features.len(), "needs an offset for each test point")?;
+        let thresholds = |members: Members, job: &Job| {
+            let Some(Some(stratum)) = self.each.get(members.code) else {
+                return Ok(vec![f64::INFINITY; members.len * coverages.len()]);
+            };
+            let offsets = members.pick(offsets, self.dims, self.dims);
+            members.with_points(points, |new| stratum.thresholds(new, &offsets, coverages, job))
+        };
+        let strata = Strata::new(codes, points.len, job)?;
+        let each =
+            strata.map(job, |_, members, job| thresholds(members, job).map(Answers::from))?;
+        Ok(Answers::gather(each, strata.rows()).numbers)
+    }
+}
+
+/// How the kernel falls with the distance.
 #[derive(Clone, Copy)]
-struct RandomCentre {
+struct Decay {
     shape: Shape,
     /// One over the radius or bandwidth.
     inverse: f64,
 }
 
-impl Localizer {
-    /// Answers [`Question::RandomCentre`], and no other, for a Euclidean kernel.
-    pub fn with_random_centre(shape: Shape, width: f64) -> Self {
-        Self::of(RandomCentre { shape, inverse: width.recip().min(f64::MAX) })
-    }
-}
-
-fn unranked() -> Error {
-    Error::Invalid("a random centre gives thresholds alone".to_owned())
-}
-
-impl Family for RandomCentre {
-    fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
-        Coordinates::new(points.features, points.dims, Metric::Euclidean, job)
-    }
-
-    fn matrix<'a>(&self, _: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
-        Err(unranked())
-    }
-
-    fn index(
-        &self,
-        points: Coordinates,
-        data: &Data,
-        _: Route,
-        job: &Job,
-    ) -> Result<Arc<dyn Index>> {
-        let (scores, weight) = (&data.scores, |&point: &u32| data.shift_weights.of(point as usize));
-        let order: Vec<_> =
-            scores.order.iter().copied().filter(|point| weight(point) > 0).collect();
-        let mut weights = vec![[0.0; LANES]; order.len().div_ceil(LANES)];
-        weights.as_flattened_mut().iter_mut().zip(&order).for_each(|(w, p)| *w = weight(p) as f64);
-        let score = |&point: &u32| scores.values[scores.score_indices[point as usize] as usize];
-        let (blocks, scores) =
-            (Blocks::new(&points.select(&order, job)?, job)?, order.iter().map(score));
-        Ok(Arc::new(Sorted {
-            rule: *self,
-            blocks,
-            weights,
-            scores: scores.collect(),
-            dims: points.dims(),
-        }))
-    }
-}
-
-/// The points that have weight, in score order.
-struct Sorted {
-    rule: RandomCentre,
-    blocks: Blocks,
-    weights: Vec<[f64; LANES]>,
-    scores: Vec<f64>,
-    dims: usize,
-}
-
-impl RandomCentre {
+impl Decay {
     /// The z for which the kernel is 2^-z, from a squared distance in widths.
     #[inline(always)]
     fn exponent(&self, key: f64) -> f64 {
@@ -88,7 +104,67 @@ impl RandomCentre {
     }
 }
 
-impl Sorted {
+/// The points of one stratum that have weight, in score order.
+struct Stratum {
+    decay: Decay,
+    blocks: Blocks,
+    weights: Vec<[f64; LANES]>,
+    unit: Unit,
+    scores: Vec<f64>,
+}
+
+/// Each point's mass around a centre, and the running mass through each block.
+type Scratch = (Vec<[f64; LANES]>, Vec<f64>);
+
+impl Stratum {
+    fn new(points: Points, scores: &[f64], decay: Decay, job: &Job) -> Result<Self> {
+        let coordinates = Coordinates::new(points.features, points.dims, Metric::Euclidean, job)?;
+        let shift_weights = ShiftWeights::new(points.weights, scores.len())?;
+        let mut order = Scores::new(scores, job)?.order;
+        order.retain(|&point| shift_weights.of(point as usize) > 0);
+        let mut weights = vec![[0.0; LANES]; order.len().div_ceil(LANES)];
+        for (weight, &point) in weights.as_flattened_mut().iter_mut().zip(&order) {
+            *weight = shift_weights.of(point as usize) as f64;
+        }
+        Ok(Self {
+            decay,
+            blocks: Blocks::new(&coordinates.select(&order, job)?, job)?,
+            weights,
+            unit: shift_weights.unit(),
+            // Adding zero turns -0.0 into 0.0.
+            scores: order.iter().map(|&point| scores[point as usize] + 0.0).collect(),
+        })
+    }
+
+    fn thresholds(
+        &self,
+        new: Points,
+        offsets: &[f64],
+        coverages: &[f64],
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        let coordinates = Coordinates::new(new.features, new.dims, Metric::Euclidean, job)?;
+        let width = coverages.len();
+        let tile = TILE.min(new.len.div_ceil(job.threads()));
+        let mut out = vec![0.0; new.len * width];
+        job.expect(new.len);
+        job.for_chunks(&mut out, tile * width, |scratch: &mut Scratch, start, out| {
+            for (test, out) in (start / width..).zip(out.chunks_mut(width)) {
+                job.check()?;
+                let offset = &offsets[test * new.dims..][..new.dims];
+                let own = self.weigh(coordinates.row(test), offset, scratch);
+                let weight = new.weights.map_or(1.0, |weights| self.unit.float(weights[test]));
+                let whole = scratch.1[scratch.1.len() - 1] + own * weight;
+                for (out, &coverage) in out.iter_mut().zip(coverages) {
+                    *out = self.quantile(needed(coverage, whole), scratch);
+                }
+            }
+            job.advance(out.len() / width);
+            Ok(())
+        })?;
+        Ok(out)
+    }
+
     /// Writes each point's mass around `point + offset · width`, and the running mass through each
     /// block. Returns the kernel's value for `point` itself. All are relative to the largest value,
     /// as in many dimensions the values themselves are tiny.
@@ -96,7 +172,7 @@ impl Sorted {
         masses.resize(self.weights.len(), [0.0; LANES]);
         through.resize(self.weights.len(), 0.0);
         let key = offset.iter().map(|x| x * x).sum();
-        let own = if self.rule.shape == Shape::Box { 0.0 } else { self.rule.exponent(key) };
+        let own = if self.decay.shape == Shape::Box { 0.0 } else { self.decay.exponent(key) };
         simd::best(
             #[inline(always)]
             || {
@@ -107,12 +183,12 @@ impl Sorted {
                         self.blocks.block(index).iter().zip(point).zip(offset)
                     {
                         for (key, other) in keys.iter_mut().zip(&lanes.0) {
-                            let gap = (other - x) * self.rule.inverse - shift;
+                            let gap = (other - x) * self.decay.inverse - shift;
                             *key += gap * gap;
                         }
                     }
                     for lane in 0..LANES {
-                        let exponent = self.rule.exponent(keys[lane]);
+                        let exponent = self.decay.exponent(keys[lane]);
                         least[lane] = if exponent < least[lane] { exponent } else { least[lane] };
                         exponents[lane] = exponent;
                     }
@@ -147,43 +223,5 @@ impl Sorted {
             }
         }
         self.scores[block * LANES + last]
-    }
-}
-
-type Scratch = (Vec<[f64; LANES]>, Vec<f64>);
-
-impl Index for Sorted {
-    fn width(&self) -> usize {
-        0
-    }
-
-    fn sums(&self, _: usize, _: usize, _: &Job) -> Result<PartialSums> {
-        Ok(PartialSums::default())
-    }
-
-    fn finish(self: Arc<Self>, _: &Data, _: &[u64], _: &Job) -> Result<Box<dyn LocalRanks>> {
-        Ok(Box::new(self))
-    }
-}
-
-impl LocalRanks for Arc<Sorted> {
-    fn cost(&self) -> usize {
-        200 + self.scores.len() * (8 + self.dims) / 4
-    }
-
-    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
-        let Question::RandomCentre { coverages, offsets, dims } = queries.question else {
-            return Err(unranked());
-        };
-        queries.for_each(out, |scratch: &mut Scratch, test, out| {
-            queries.job.check()?;
-            let offset = &offsets[queries.place(test) * dims..][..dims];
-            let own = self.weigh(queries.coordinates.row(test), offset, scratch);
-            let whole = scratch.1[scratch.1.len() - 1] + own * queries.shift_weight(test);
-            for (out, &coverage) in out.iter_mut().zip(coverages) {
-                *out = self.quantile(needed(coverage, whole), scratch);
-            }
-            Ok(())
-        })
     }
 }

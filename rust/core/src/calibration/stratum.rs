@@ -9,7 +9,7 @@ use crate::geometry::LANES;
 use crate::localizers::{Batch, Data, Index, LocalRanks, Localizer, Points, Queries, Route};
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::{ShiftWeights, Unit};
-use crate::{Job, Question, Result};
+use crate::{Answers, Job, Question, Result};
 
 /// The data of one stratum, arranged for its localizer.
 pub(crate) struct PreparedStratum {
@@ -54,35 +54,24 @@ pub(crate) struct Stratum {
 }
 
 impl Stratum {
-    /// [`Question::width`] answers for each test point, row by row. `places` says where each is
-    /// among those of the question, unless they are just those.
+    /// The answers for each test point. `places` says where each is among those of the question,
+    /// if the question is about other points too.
     pub fn answer(
         &self,
         batch: Batch,
         places: Option<&[u32]>,
         question: Question,
         job: &Job,
-    ) -> Result<Vec<f64>> {
-        let (len, coordinates) = (batch.points.len, self.localizer.embed(batch.points, job)?);
-        let mut out = vec![0.0; len * question.width()];
-        if out.is_empty() {
-            return Ok(out);
-        }
+    ) -> Result<Answers> {
+        let len = batch.points.len;
+        let mut coordinates = self.localizer.embed(batch.points, job)?;
         job.expect(len);
         let order = if len > LANES { self.ranks.order(&coordinates, job)? } else { None };
-        let coordinates =
-            if let Some(order) = &order { coordinates.select(order, job)? } else { coordinates };
-        let (order, unit) = (order.as_deref(), self.unit);
-        self.ranks.answer(
-            &Queries { batch, coordinates, order, places, question, unit, job },
-            &mut out,
-        )?;
+        let order = order.as_deref();
         if let Some(order) = order {
-            let width = question.width();
-            for (answers, &index) in out.clone().chunks(width).zip(order) {
-                out[index as usize * width..][..width].copy_from_slice(answers);
-            }
+            coordinates = coordinates.select(order, job)?;
         }
-        Ok(out)
+        let queries = Queries { batch, coordinates, order, places, question, unit: self.unit, job };
+        Ok(Answers::gather(self.ranks.answer(&queries)?, order))
     }
 }

@@ -1,12 +1,12 @@
 //! The continuous ranked probability score, as an exact integral over a step function.
 
-use crate::rules::Distributions;
 use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// The distributions of one calibration's scores, and how they map to targets.
 pub struct Forecasts<'a> {
-    pub distributions: &'a Distributions,
+    /// For each test point, the jumps of its distribution function.
+    pub distributions: Vec<&'a [[f64; 2]]>,
     /// For each test point: its centre, and what a score of 1 stands for below and above it.
     pub scales: &'a [[f64; 3]],
 }
@@ -15,11 +15,8 @@ pub struct Forecasts<'a> {
 ///
 /// Quantiles are clipped to `range`. Mass that is left at +∞ goes to the greatest finite quantile.
 pub fn crps(folds: &[Forecasts], targets: &[f64], range: [f64; 2], job: &Job) -> Result<Vec<f64>> {
-    let fits = |fold: &Forecasts| {
-        let jumps = &fold.distributions.0;
-        [jumps.len(), fold.scales.len()] == [targets.len(); 2]
-            && jumps.iter().all(|j| j.get().is_some())
-    };
+    let fits =
+        |fold: &Forecasts| [fold.distributions.len(), fold.scales.len()] == [targets.len(); 2];
     require(!folds.is_empty() && folds.iter().all(fits), "the forecasts do not fit the targets")?;
     let mut out = vec![0.0; targets.len()];
     job.for_chunks(&mut out, 8, |(): &mut (), first, out| {
@@ -36,7 +33,7 @@ fn voted(folds: &[Forecasts], row: usize, [low, high]: [f64; 2]) -> Vec<[f64; 2]
     let mut events = Vec::new();
     for (fold, forecasts) in folds.iter().enumerate() {
         let [centre, below, above] = forecasts.scales[row];
-        for &[score, value] in forecasts.distributions.0[row].get().into_iter().flatten() {
+        for &[score, value] in forecasts.distributions[row] {
             let target = centre + score * if score < 0.0 { below } else { above };
             events.push((target.max(low).min(high).max(f64::MIN), fold, value));
         }

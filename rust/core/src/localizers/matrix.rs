@@ -12,7 +12,7 @@ use crate::numeric::scores::Scores;
 use crate::numeric::shift::ShiftWeights;
 use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
 use crate::runtime::error::require;
-use crate::{Job, Question, Result};
+use crate::{Answers, Job, Question, Result};
 
 /// Exact arithmetic on one row, in the unit of its finest bit.
 struct Exact {
@@ -114,7 +114,7 @@ pub fn answer_from_matrix(
         touched: None,
         shift_weight: shift_weights.of(len) as f64,
     };
-    let mut out = vec![0.0; question.width()];
+    let mut out = Answers::default();
     question.answer(&table, &test, 0, &mut out, job)?;
-    Ok(out)
+    Ok(out.numbers)
 }

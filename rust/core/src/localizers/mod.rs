@@ -16,7 +16,7 @@ mod spatial;
 use std::sync::Arc;
 
 pub(crate) use dense::supplied;
-pub(crate) use families::{Family, Lattice, Matrix};
+pub(crate) use families::{Lattice, Matrix};
 pub use families::{Localizer, Points};
 pub use queries::Batch;
 pub(crate) use queries::Queries;
@@ -24,7 +24,7 @@ pub(crate) use queries::Queries;
 use crate::geometry::Coordinates;
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::ShiftWeights;
-use crate::{Job, Result};
+use crate::{Answers, Job, Result};
 
 /// How neighbours are found. All routes give identical results; tests and benchmarks force one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,5 +88,6 @@ pub(crate) trait LocalRanks: Send + Sync {
         Ok(None)
     }
 
-    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()>;
+    /// Describes each test point to [`Queries::answer`], and returns the answers in tiles.
+    fn answer(&self, queries: &Queries) -> Result<Vec<Answers>>;
 }

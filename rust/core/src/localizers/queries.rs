@@ -7,7 +7,7 @@ use crate::geometry::Coordinates;
 use crate::numeric::rank::Mass;
 use crate::numeric::shift::Unit;
 use crate::rules::{Changes, RankTable, TestPoint, TestRow, Touched};
-use crate::{Job, Question, Result};
+use crate::{Answers, Job, Question, Result};
 
 /// Test points.
 #[derive(Clone, Copy)]
@@ -32,31 +32,30 @@ pub(crate) struct Queries<'a> {
 }
 
 impl Queries<'_> {
-    /// Runs `work(scratch, test points, their answers)` on tiles of at most `size` test points.
+    /// Runs `work(scratch, test points, out)` on tiles of at most `size` test points. It appends
+    /// their answers to `out`, in order. Returns the answers of each tile.
     pub fn for_tiles<S: Default>(
         &self,
-        out: &mut [f64],
         size: usize,
-        work: impl Fn(&mut S, Range<usize>, &mut [f64]) -> Result<()> + Sync,
-    ) -> Result<()> {
-        let width = self.question.width();
-        let size = size.min(self.coordinates.len().div_ceil(self.job.threads())).max(1);
-        self.job.for_chunks(out, size * width, |scratch, offset, out| {
-            work(scratch, offset / width..(offset + out.len()) / width, out)?;
-            self.job.advance(out.len() / width);
-            Ok(())
+        work: impl Fn(&mut S, Range<usize>, &mut Answers) -> Result<()> + Sync,
+    ) -> Result<Vec<Answers>> {
+        let len = self.coordinates.len();
+        let size = size.min(len.div_ceil(self.job.threads())).max(1);
+        self.job.map_ranges(0..len, size, |scratch, tile| {
+            let mut out = Answers::from(Vec::with_capacity(tile.len() * self.question.width()));
+            work(scratch, tile.clone(), &mut out)?;
+            self.job.advance(tile.len());
+            Ok(out)
         })
     }
 
-    /// Runs `work(scratch, test point, its answers)` on each test point.
+    /// As [`Queries::for_tiles`], for `work` that takes one test point at a time.
     pub fn for_each<S: Default>(
         &self,
-        out: &mut [f64],
-        work: impl Fn(&mut S, usize, &mut [f64]) -> Result<()> + Sync,
-    ) -> Result<()> {
-        self.for_tiles(out, 64, |scratch, tile, out| {
-            let mut answers = tile.zip(out.chunks_mut(self.question.width()));
-            answers.try_for_each(|(index, out)| work(scratch, index, out))
+        work: impl Fn(&mut S, usize, &mut Answers) -> Result<()> + Sync,
+    ) -> Result<Vec<Answers>> {
+        self.for_tiles(64, |scratch, mut tile, out| {
+            tile.try_for_each(|test| work(scratch, test, out))
         })
     }
 
@@ -65,11 +64,11 @@ impl Queries<'_> {
     }
 
     /// Where a test point is among those of the question.
-    pub fn place(&self, test: usize) -> usize {
+    fn place(&self, test: usize) -> usize {
         self.places.map_or(self.in_batch(test), |places| places[self.in_batch(test)] as usize)
     }
 
-    pub fn shift_weight(&self, test: usize) -> f64 {
+    fn shift_weight(&self, test: usize) -> f64 {
         let weights = self.batch.points.weights;
         weights.map_or(1.0, |weights| self.unit.float(weights[self.in_batch(test)]))
     }
@@ -82,7 +81,7 @@ impl Queries<'_> {
         row: &dyn TestRow<M>,
         change: &dyn Changes<M>,
         touched: Option<Touched>,
-        out: &mut [f64],
+        out: &mut Answers,
     ) -> Result<()> {
         let test = TestPoint { row, change, touched, shift_weight: self.shift_weight(index) };
         self.question.answer(table, &test, self.place(index), out, self.job)

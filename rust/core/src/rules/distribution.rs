@@ -1,24 +1,13 @@
 //! The whole distribution of a test score: at each split, the share of the weight that ranks below
 //! the test point. The G1 threshold at a level is where that share first reaches it.
 
-use std::sync::OnceLock;
-
 use super::cut::Joined;
 use super::{RankTable, TestPoint};
 use crate::numeric::rank::{Mass, Rank};
 use crate::numeric::search::gallop;
 
 /// The ascending scores at which a distribution rises, each with its value from there on.
-pub(crate) type Jumps = Vec<[f64; 2]>;
-
-/// Room for the jumps of some test points.
-pub struct Distributions(pub(crate) Vec<OnceLock<Jumps>>);
-
-impl Distributions {
-    pub fn new(len: usize) -> Self {
-        Self((0..len).map(|_| OnceLock::new()).collect())
-    }
-}
+pub type Jumps = Vec<[f64; 2]>;
 
 /// The distribution's value at `score`.
 pub(super) fn value<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>, score: f64) -> f64 {

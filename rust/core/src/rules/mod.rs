@@ -7,20 +7,20 @@ mod band;
 mod cut;
 mod cutoff;
 mod distribution;
+mod question;
 mod table;
 mod threshold;
 
 use std::ops::Range;
 
 pub(crate) use cut::Changes;
-pub use distribution::Distributions;
+pub use distribution::Jumps;
+pub use question::{Answers, Question};
 pub(crate) use table::{RankTable, Row};
 pub use threshold::{Report, Rule};
 
 use crate::numeric::rank::{Mass, Rank, Sums};
 use crate::numeric::search::bisect;
-use crate::runtime::error::require;
-use crate::{Job, Result};
 
 /// The test point's own row: a distribution over the calibration scores, and +∞ for itself.
 pub(crate) trait TestRow<M: Mass> {
@@ -77,139 +77,6 @@ pub(crate) struct TestPoint<'a, M> {
     pub touched: Option<Touched<'a>>,
     /// Its covariate-shift weight, in the unit of the table's.
     pub shift_weight: f64,
-}
-
-/// What is asked about each test point. `draws` hold one uniform number for each.
-#[derive(Clone, Copy)]
-pub enum Question<'a> {
-    Threshold {
-        coverages: &'a [f64],
-        rule: Rule<'a>,
-        report: Report,
-    },
-    /// `scores` has `columns` candidates for each test point. With `draws`, ties are smoothed.
-    PValue {
-        scores: &'a [f64],
-        columns: usize,
-        draws: Option<&'a [f64]>,
-    },
-    /// The distribution function at each of `columns` scores for each test point.
-    Cdf {
-        scores: &'a [f64],
-        columns: usize,
-    },
-    /// The whole distribution of each test point goes `into` the slot that it names.
-    Distribution {
-        slots: &'a [f64],
-        into: &'a Distributions,
-    },
-    /// Thresholds around a random centre, which lies `dims` `offsets` from each test point, in
-    /// widths of the kernel.
-    RandomCentre {
-        coverages: &'a [f64],
-        offsets: &'a [f64],
-        dims: usize,
-    },
-}
-
-impl Question<'_> {
-    /// The number of answers for each test point.
-    pub fn width(&self) -> usize {
-        match self {
-            Self::Threshold { coverages, .. } | Self::RandomCentre { coverages, .. } => {
-                coverages.len()
-            }
-            Self::PValue { columns, .. } | Self::Cdf { columns, .. } => *columns,
-            Self::Distribution { .. } => 1,
-        }
-    }
-
-    pub(crate) fn check(&self, points: usize) -> Result<()> {
-        let valid = match *self {
-            Self::Threshold { rule: Rule::Randomized(draws), .. } => draws.len() == points,
-            Self::Threshold { rule: Rule::Grid(grid), .. } => {
-                grid.is_sorted() && grid.iter().all(|level| (0.0..=1.0).contains(level))
-            }
-            Self::Threshold { .. } => true,
-            Self::PValue { scores, columns, draws } => {
-                scores.len() == points * columns && draws.is_none_or(|d| d.len() == points)
-            }
-            Self::Cdf { scores, columns } => scores.len() == points * columns,
-            Self::Distribution { slots, into } => {
-                slots.len() == points && slots.iter().all(|&slot| (slot as usize) < into.0.len())
-            }
-            Self::RandomCentre { offsets, dims, .. } => offsets.len() == points * dims,
-        };
-        require(valid, "the question does not fit the test points")
-    }
-
-    /// Writes the answers for test point `index`.
-    pub(crate) fn answer<M: Mass>(
-        &self,
-        table: &RankTable<M>,
-        test: &TestPoint<M>,
-        index: usize,
-        out: &mut [f64],
-        job: &Job,
-    ) -> Result<()> {
-        for (column, out) in out.iter_mut().enumerate() {
-            job.check()?;
-            *out = match *self {
-                Self::Threshold { coverages, rule, report } => {
-                    threshold::find(table, test, coverages[column], rule, index, report)
-                }
-                Self::PValue { scores, columns, draws } => {
-                    let draw = draws.map_or(0.0, |draws| draws[index]);
-                    p_value(table, test, scores[index * columns + column], draw)
-                }
-                Self::Cdf { scores, columns } => {
-                    distribution::value(table, test, scores[index * columns + column])
-                }
-                Self::Distribution { slots, into } => {
-                    let slot = &into.0[slots[index] as usize];
-                    slot.get_or_init(|| distribution::jumps(table, test)).len() as f64
-                }
-                Self::RandomCentre { .. } => {
-                    require(table.total() == 0, "a random centre needs an engine of its own")?;
-                    f64::INFINITY
-                }
-            };
-        }
-        Ok(())
-    }
-
-    /// The answers for test points that have no calibration point beside them.
-    pub(crate) fn answer_alone(
-        &self,
-        tests: impl ExactSizeIterator<Item = usize>,
-        job: &Job,
-    ) -> Result<Vec<f64>> {
-        let table = RankTable::empty(job)?;
-        let change = |_: usize| None;
-        let test = TestPoint { row: &Alone, change: &change, touched: None, shift_weight: 1.0 };
-        let mut out = vec![0.0; tests.len() * self.width()];
-        for (index, out) in tests.zip(out.chunks_mut(self.width())) {
-            self.answer(&table, &test, index, out, job)?;
-        }
-        Ok(out)
-    }
-}
-
-/// A test row with weight on its centre alone.
-struct Alone;
-
-impl TestRow<u64> for Alone {
-    fn steps(&self) -> usize {
-        0
-    }
-
-    fn step(&self, index: usize) -> (usize, Rank<u64>) {
-        (index, Rank::zero())
-    }
-
-    fn share_below(&self, _: usize) -> Rank<u64> {
-        Rank::zero()
-    }
 }
 
 /// The weight ranked above the test point, plus 1 − `draw` of the weight tied with it.

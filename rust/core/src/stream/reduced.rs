@@ -9,7 +9,7 @@ use super::bracket::{Bracket, Spans};
 use crate::numeric::rank::{Mass, Rank, Sums};
 use crate::numeric::shift::needed;
 use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
-use crate::{Job, Question, Report, Result, Rule};
+use crate::{Answers, Job, Question, Report, Result, Rule};
 
 /// What a test point does to a window.
 pub(super) struct Effect<'a> {
@@ -89,8 +89,8 @@ impl Effect<'_> {
         };
         let row = Steps { through, total };
         let test = TestPoint { row: &row, change: &change, touched: None, shift_weight: 1.0 };
-        let (coverages, mut out) = (&[coverage], [0.0]);
+        let (coverages, mut out) = (&[coverage], Answers::default());
         let question = Question::Threshold { coverages, rule: Rule::G1, report: Report::Threshold };
-        question.answer(&table, &test, 0, &mut out, job).map(|()| out[0])
+        question.answer(&table, &test, 0, &mut out, job).map(|()| out.numbers[0])
     }
 }

@@ -15,7 +15,7 @@ use crate::geometry::{Blocks, Coordinates, Kernel, LANES, ONE, TEAM};
 use crate::numeric::scores::Scores;
 use crate::runtime::simd;
 use crate::runtime::simd::Aligned;
-use crate::{Job, Result};
+use crate::{Answers, Job, Result};
 use row::DenseTable;
 use weights::{Centred, Shortlist};
 
@@ -161,12 +161,11 @@ impl LocalRanks for DenseRanks {
         2000 + self.index.order.len() * (4 + self.index.points.dims()) / 8
     }
 
-    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
+    fn answer(&self, queries: &Queries) -> Result<Vec<Answers>> {
         let Dense { kernel, blocks, points, .. } = &*self.index;
         let (padded, panel) = (blocks.count() * LANES, self.table.chunk);
         let totals = padded.div_ceil(panel) + 1;
         queries.for_tiles(
-            out,
             TILE,
             |scratch: &mut (Aligned, Vec<u64>, Option<Shortlist>), tests, out| {
                 let (weights, before, shortlist) = scratch;
@@ -191,9 +190,8 @@ impl LocalRanks for DenseRanks {
                         }
                     }
                 }
-                let mut answers =
-                    tests.zip(before.chunks(totals)).zip(out.chunks_mut(queries.question.width()));
-                answers.try_for_each(|((test, before), out)| {
+                let mut answers = tests.zip(before.chunks(totals));
+                answers.try_for_each(|(test, before)| {
                     let (centre, shortlist) =
                         (queries.coordinates.row(test), RefCell::new(&mut *shortlist));
                     let weights = Centred {

@@ -10,7 +10,7 @@ use crate::localizers::{Data, Queries};
 use crate::numeric::rank::{Rank, Sums};
 use crate::numeric::search::gallop;
 use crate::rules::{Change, Changes, RankTable, Row, TestRow};
-use crate::{Job, Result};
+use crate::{Answers, Job, Result};
 
 /// The weights between one test point and the calibration points.
 pub(super) trait Weights {
@@ -53,7 +53,7 @@ impl DenseTable {
         test: usize,
         before: &[u64],
         weights: &dyn Weights,
-        out: &mut [f64],
+        out: &mut Answers,
     ) -> Result<()> {
         let row = DenseRow {
             table: self,

@@ -6,7 +6,7 @@ use super::row::{DenseTable, Weights};
 use crate::geometry::ONE;
 use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries};
 use crate::runtime::error::require;
-use crate::{Error, Job, Result};
+use crate::{Answers, Error, Job, Result};
 
 const CHUNK: usize = 128;
 
@@ -69,14 +69,14 @@ impl LocalRanks for SuppliedRanks {
         2000 + 3 * self.order.len()
     }
 
-    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
+    fn answer(&self, queries: &Queries) -> Result<Vec<Answers>> {
         let len = self.order.len();
         let [given, received] = queries.batch.supplied;
         require(
             [given.len(), received.len()] == [len * queries.coordinates.len(); 2],
             "a tile has the wrong shape",
         )?;
-        queries.for_each(out, |before: &mut Vec<u64>, test, out| {
+        queries.for_each(|before: &mut Vec<u64>, test, out| {
             let [given, received] = [given, received].map(|tile| &tile[test * len..][..len]);
             *before = vec![0];
             for (chunk, points) in self.order.chunks(CHUNK).enumerate() {

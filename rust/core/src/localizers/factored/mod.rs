@@ -17,7 +17,7 @@ use super::{Data, Index, LocalRanks, PartialSums, Queries, Route};
 use crate::geometry::Coordinates;
 use crate::numeric::rank::Sums;
 use crate::rules::{Change, RankTable, Row, Touched};
-use crate::{Job, Result};
+use crate::{Answers, Job, Result};
 use row::{NarrowRow, WideRow};
 
 /// The cells that the calibration points occupy.
@@ -114,7 +114,7 @@ impl FactoredRanks {
         queries: &Queries,
         (test, own): (usize, u64),
         scratch: &mut Scratch,
-        out: &mut [f64],
+        out: &mut Answers,
     ) -> Result<()> {
         let (Scratch { taps, by_cell, last, .. }, factors) = (scratch, &self.index.factors);
         if by_cell.is_empty() {
@@ -135,7 +135,7 @@ impl FactoredRanks {
         queries: &Queries,
         (test, own): (usize, u64),
         scratch: &mut Scratch,
-        out: &mut [f64],
+        out: &mut Answers,
     ) -> Result<()> {
         let Scratch { taps, by_point, points, through, touched, .. } = scratch;
         if by_point.is_empty() {
@@ -183,8 +183,8 @@ impl LocalRanks for FactoredRanks {
         Ok(Some(places.into_iter().map(|place| place.1).collect()))
     }
 
-    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
-        queries.for_each(out, |scratch: &mut Scratch, test, out| {
+    fn answer(&self, queries: &Queries) -> Result<Vec<Answers>> {
+        queries.for_each(|scratch: &mut Scratch, test, out| {
             scratch.taps.clear();
             let own = self.index.cells.taps(queries.coordinates.row(test), &mut scratch.taps);
             if self.is_narrow(&scratch.taps) {

@@ -36,6 +36,11 @@ impl Points<'_> {
         require(self.features.len() == self.len * self.dims, "needs features for each point")?;
         require(self.weights.is_none_or(|w| w.len() == self.len), "needs a weight for each point")
     }
+
+    /// Is any covariate-shift weight above zero, or are there none?
+    pub(crate) fn have_weight(&self) -> bool {
+        self.weights.is_none_or(|weights| weights.iter().any(|&weight| weight != 0.0))
+    }
 }
 
 /// Writes the weights that one of some points gives to each of them, in any unit. The slice is
@@ -91,7 +96,7 @@ impl Localizer {
         })
     }
 
-    pub(crate) fn of(family: impl Family + 'static) -> Self {
+    fn of(family: impl Family + 'static) -> Self {
         Self(Arc::new(family))
     }
 

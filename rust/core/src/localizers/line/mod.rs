@@ -18,7 +18,7 @@ use crate::numeric::scores::Scores;
 use crate::numeric::search::{bisect, from_ordinal, gallop, ordinal};
 use crate::rules::{RankTable, TestRow, Touched};
 use crate::runtime::simd;
-use crate::{Job, Result};
+use crate::{Answers, Job, Result};
 use wavelet::Wavelet;
 pub(crate) use window::{Extent, Neighbourhood};
 
@@ -222,9 +222,9 @@ impl<M: Mass + Copy + 'static> LocalRanks for LineRanks<M> {
         Ok(Some(sorted.into_iter().map(|pair| pair.1).collect()))
     }
 
-    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
+    fn answer(&self, queries: &Queries) -> Result<Vec<Answers>> {
         let Line { extent, line, duplicates, .. } = &*self.index;
-        queries.for_each(out, |(): &mut (), test, out| {
+        queries.for_each(|(): &mut (), test, out| {
             let centre = queries.coordinates.row(test)[0];
             let at = bisect(0..line.len(), |point| line[point] >= centre);
             let window = extent.window(line, centre, at, 0).whole;

@@ -15,7 +15,7 @@ use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries, Route};
 use crate::numeric::rank::Sums;
 use crate::rules::RankTable;
 use crate::runtime::error::require;
-use crate::{Job, Result};
+use crate::{Answers, Job, Result};
 
 const WIDTH: usize = 5;
 const FEWEST_FILTERED_ENTRIES: usize = 512;
@@ -179,14 +179,12 @@ impl LocalRanks for NearestRanks {
         self.index.entries.order(points, job)
     }
 
-    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
+    fn answer(&self, queries: &Queries) -> Result<Vec<Answers>> {
         let Nearest { entries, space, k, .. } = &*self.index;
         let search = self.index.search(*k, Some(&self.reaches));
-        queries.for_tiles(out, LANES, |scratch: &mut Scratch, tile, out| {
+        queries.for_tiles(LANES, |scratch: &mut Scratch, tile, out| {
             search.run(&queries.coordinates, tile.clone(), scratch, queries.job)?;
-            for ((test, found), out) in
-                tile.zip(&mut scratch.found).zip(out.chunks_mut(queries.question.width()))
-            {
+            for (test, found) in tile.zip(&mut scratch.found) {
                 let change = |row: usize| {
                     let entry = entries.duplicates.location_of(row);
                     let limit = self.reaches.entries.as_flattened()[entry];

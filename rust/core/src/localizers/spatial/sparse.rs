@@ -11,7 +11,7 @@ use crate::numeric::rank::Sums;
 use crate::rules::{Change, RankTable};
 use crate::runtime::simd;
 use crate::runtime::simd::Aligned;
-use crate::{Job, Result};
+use crate::{Answers, Job, Result};
 
 /// The price of a lone entry and of a crowd on this route, in pairs of the all-pairs route.
 const LONE_COST: usize = 4;
@@ -208,11 +208,10 @@ impl LocalRanks for SparseRanks {
         self.index.entries.order(points, job)
     }
 
-    fn answer(&self, queries: &Queries, out: &mut [f64]) -> Result<()> {
-        queries.for_tiles(out, LANES, |Scratch { runs, weights }: &mut Scratch, tile, out| {
+    fn answer(&self, queries: &Queries) -> Result<Vec<Answers>> {
+        queries.for_tiles(LANES, |Scratch { runs, weights }: &mut Scratch, tile, out| {
             self.index.find_runs(&queries.coordinates, tile.clone(), runs);
-            for ((test, runs), out) in tile.zip(runs).zip(out.chunks_mut(queries.question.width()))
-            {
+            for (test, runs) in tile.zip(runs) {
                 let near = self.index.weigh(queries.coordinates.row(test), runs, weights);
                 self.answer_one(queries, test, &near, out)?;
             }
@@ -227,7 +226,7 @@ impl SparseRanks {
         queries: &Queries,
         test: usize,
         near: &Near,
-        out: &mut [f64],
+        out: &mut Answers,
     ) -> Result<()> {
         let entries = &self.index.entries;
         let runs: Vec<_> = near.runs().collect();

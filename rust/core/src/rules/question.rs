@@ -1,0 +1,169 @@
+//! What is asked about test points, and the answers that come back.
+
+use super::{Jumps, RankTable, Report, Rule, TestPoint, TestRow, distribution, p_value, threshold};
+use crate::numeric::rank::{Mass, Rank};
+use crate::runtime::error::require;
+use crate::{Job, Result};
+
+/// What is asked about each test point. `draws` hold one uniform number for each.
+#[derive(Clone, Copy)]
+pub enum Question<'a> {
+    Threshold {
+        coverages: &'a [f64],
+        rule: Rule<'a>,
+        report: Report,
+    },
+    /// `scores` has `columns` candidates for each test point. With `draws`, ties are smoothed.
+    PValue {
+        scores: &'a [f64],
+        columns: usize,
+        draws: Option<&'a [f64]>,
+    },
+    /// The distribution function at each of `columns` scores for each test point.
+    Cdf {
+        scores: &'a [f64],
+        columns: usize,
+    },
+    /// The whole distribution function of each test point.
+    Distribution,
+}
+
+/// The answers for some test points, one point after another.
+#[derive(Default)]
+pub struct Answers {
+    /// [`Question::width`] numbers for each test point.
+    pub numbers: Vec<f64>,
+    /// One for each test point, if the question is [`Question::Distribution`].
+    pub distributions: Vec<Jumps>,
+}
+
+impl From<Vec<f64>> for Answers {
+    fn from(numbers: Vec<f64>) -> Self {
+        Self { numbers, distributions: Vec::new() }
+    }
+}
+
+impl Answers {
+    /// Joins `parts`. With `places`, the answers of their i-th test point go to `places[i]`.
+    pub(crate) fn gather(parts: Vec<Self>, places: Option<&[u32]>) -> Self {
+        let (numbers, distributions) =
+            parts.into_iter().map(|part| (part.numbers, part.distributions)).unzip();
+        Self { numbers: gather(numbers, places), distributions: gather(distributions, places) }
+    }
+
+    /// Appends the answer for each of `values`.
+    #[inline]
+    fn extend(&mut self, values: &[f64], job: &Job, answer: impl Fn(f64) -> f64) -> Result<()> {
+        for &value in values {
+            job.check()?;
+            self.numbers.push(answer(value));
+        }
+        Ok(())
+    }
+}
+
+fn gather<T: Clone + Default>(mut parts: Vec<Vec<T>>, places: Option<&[u32]>) -> Vec<T> {
+    let len: usize = parts.iter().map(Vec::len).sum();
+    let Some(places) = places.filter(|_| len > 0) else {
+        if parts.len() == 1 {
+            return parts.swap_remove(0);
+        }
+        let mut whole = Vec::with_capacity(len);
+        parts.into_iter().for_each(|part| whole.extend(part));
+        return whole;
+    };
+    let width = len / places.len();
+    let mut whole = vec![T::default(); len];
+    for (answers, &place) in parts.iter_mut().flat_map(|part| part.chunks_mut(width)).zip(places) {
+        whole[place as usize * width..][..width].swap_with_slice(answers);
+    }
+    whole
+}
+
+impl Question<'_> {
+    /// How many numbers answer it for each test point.
+    pub fn width(&self) -> usize {
+        match self {
+            Self::Threshold { coverages, .. } => coverages.len(),
+            Self::PValue { columns, .. } | Self::Cdf { columns, .. } => *columns,
+            Self::Distribution => 0,
+        }
+    }
+
+    pub(crate) fn check(&self, points: usize) -> Result<()> {
+        let valid = match *self {
+            Self::Threshold { rule: Rule::Randomized(draws), .. } => draws.len() == points,
+            Self::Threshold { rule: Rule::Grid(grid), .. } => {
+                grid.is_sorted() && grid.iter().all(|level| (0.0..=1.0).contains(level))
+            }
+            Self::Threshold { .. } | Self::Distribution => true,
+            Self::PValue { scores, columns, draws } => {
+                scores.len() == points * columns && draws.is_none_or(|d| d.len() == points)
+            }
+            Self::Cdf { scores, columns } => scores.len() == points * columns,
+        };
+        require(valid, "the question does not fit the test points")
+    }
+
+    /// Appends the answers for test point `index` to `out`.
+    pub(crate) fn answer<M: Mass>(
+        &self,
+        table: &RankTable<M>,
+        test: &TestPoint<M>,
+        index: usize,
+        out: &mut Answers,
+        job: &Job,
+    ) -> Result<()> {
+        match *self {
+            Self::Threshold { coverages, rule, report } => out.extend(coverages, job, |coverage| {
+                threshold::find(table, test, coverage, rule, index, report)
+            }),
+            Self::PValue { scores, columns, draws } => {
+                let draw = draws.map_or(0.0, |draws| draws[index]);
+                let scores = &scores[index * columns..][..columns];
+                out.extend(scores, job, |score| p_value(table, test, score, draw))
+            }
+            Self::Cdf { scores, columns } => {
+                let scores = &scores[index * columns..][..columns];
+                out.extend(scores, job, |score| distribution::value(table, test, score))
+            }
+            Self::Distribution => {
+                out.distributions.push(distribution::jumps(table, test));
+                job.check()
+            }
+        }
+    }
+
+    /// The answers for test points that have no calibration point beside them.
+    pub(crate) fn answer_alone(
+        &self,
+        tests: impl Iterator<Item = usize>,
+        job: &Job,
+    ) -> Result<Answers> {
+        let table = RankTable::empty(job)?;
+        let change = |_: usize| None;
+        let test = TestPoint { row: &Alone, change: &change, touched: None, shift_weight: 1.0 };
+        let mut out = Answers::default();
+        for index in tests {
+            self.answer(&table, &test, index, &mut out, job)?;
+        }
+        Ok(out)
+    }
+}
+
+/// A test row with weight on its centre alone.
+struct Alone;
+
+impl TestRow<u64> for Alone {
+    fn steps(&self) -> usize {
+        0
+    }
+
+    fn step(&self, index: usize) -> (usize, Rank<u64>) {
+        (index, Rank::zero())
+    }
+
+    fn share_below(&self, _: usize) -> Rank<u64> {
+        Rank::zero()
+    }
+}
