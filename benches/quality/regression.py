@@ -18,7 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import localcp as lcp
-from localcp._estimators.auto import tails
+from localcp._auto import tails
 
 from . import datasets, report
 from .datasets import COVERAGE, Array, Result, Split, fifths

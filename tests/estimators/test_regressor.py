@@ -17,9 +17,9 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import localcp as lcp
+from localcp._auto import forest
+from localcp._auto.holdout import Holdout
 from localcp._estimators import splits
-from localcp._estimators.auto import forest
-from localcp._estimators.auto.tuning_rows import Holdout
 from localcp._inputs import encoding
 from toy_models import FirstColumn, Jittery, few_trees, lattice_rows, noisy_rows
 

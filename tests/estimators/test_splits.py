@@ -14,9 +14,9 @@ from sklearn.preprocessing import FunctionTransformer
 
 import localcp as lcp
 from cases import quiet
+from localcp._auto import forest
+from localcp._auto.holdout import Holdout
 from localcp._estimators import splits
-from localcp._estimators.auto import forest
-from localcp._estimators.auto.tuning_rows import Holdout
 from localcp._prediction.votes import lower_vote, upper_vote
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 
@@ -85,7 +85,7 @@ def test_the_forests_readings_respect_groups_and_time(shuffle):
         return np.corrcoef(forest.average(votes, unseen)[0, 120:], target[120:])[0, 1]
 
     assert fit_of(Holdout(None, slice(None), 1)) > 0.95
-    assert fit_of(Holdout.of(lineup)) < 0.5
+    assert fit_of(splits.holdout_of(lineup)) < 0.5
 
 
 @pytest.mark.parametrize("localizer", ["auto", lcp.KNN(40)])

@@ -5,7 +5,7 @@ from unittest import mock
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
-from localcp._estimators.auto import forest
+from localcp._auto import forest
 
 # Decorates a test, or opens a block, in which fits are quick and small.
 few_trees = mock.patch.object(forest, "TREES", 10)

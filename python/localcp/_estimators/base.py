@@ -8,6 +8,8 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._auto.holdout import Holdout
+from .._auto.report import Report
 from .._calibration import Reader
 from .._inputs import encoding, rows
 from .._inputs.arrays import Floats, Rows, Vector
@@ -17,13 +19,12 @@ from .._inputs.options import choice, flag, generator, levels
 from .._inputs.tables import Table
 from .._localizers.families import Localizer, Uniform, check_localizer
 from .._localizers.features import features_of
+from .._rounding import tolerance
 from .._runtime.run import thread_limit
-from . import default_models, splits, strata, tolerance
-from .auto.report import Report
-from .auto.tuning_rows import Holdout
+from . import default_models, splits, strata
 from .averaged import Averaged
 from .fold import Batch, Fit, Fold
-from .protocol import Protocol
+from .sklearn_compat import Protocol
 from .splits import Lineup
 from .training import Trained, Trainer
 
@@ -271,7 +272,9 @@ class LocalizedEstimator(Protocol, ABC):
         ]
         tuning, outputs = others.rows[places[kept.rows]], np.concatenate(each)[kept.rows]
         X, y = rows.take(job.X, tuning), job.y[tuning]
-        return self._learn(fit, Tuning(X, y, outputs, Holdout.of(kept), self._level(), n, job.seed))
+        return self._learn(
+            fit, Tuning(X, y, outputs, splits.holdout_of(kept), self._level(), n, job.seed)
+        )
 
     def _tolerance(self, fit: Fit, X: Any, positions: Positions) -> tolerance.Tolerance:
         some = rows.take(X, positions[: tolerance.PROBED_ROWS])

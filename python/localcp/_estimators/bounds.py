@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .._auto import noise, sizing, tails
+from .._auto.sizing import Choice, Space
 from .._calibration import Points, Question, answer, calibration_of
 from .._inputs.arrays import Floats
 from .._inputs.options import Levels
@@ -13,11 +15,10 @@ from .._inputs.tables import Layout
 from .._prediction.distributions import Forecast
 from .._prediction.intervals import Intervals, between, outer_ends
 from .._prediction.votes import lower_vote, upper_vote
+from .._rounding import tolerance
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
-from . import targets, tolerance
-from .auto import noise, sizing, tails
-from .auto.sizing import Choice, Space
+from . import targets
 from .fold import Fit, Fold
 
 # The kinds of score. Both tails share the joint one, which is finite with half as many rows.

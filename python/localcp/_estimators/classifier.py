@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 from sklearn.exceptions import NotFittedError
 
+from .._auto import labels, report, sizing
+from .._auto.ranks import coarse, power_near
 from .._inputs import rows
 from .._inputs.arrays import Floats, Rows
 from .._inputs.labels import Labels, labels_of, positions
@@ -17,10 +19,9 @@ from .._localizers.families import Localizer
 from .._prediction.label_scores import APS, LabelScore, checked_score, draws_for, true_scores
 from .._prediction.probabilities import of_model
 from .._prediction.sets import Sets, sets_of
+from .._rounding import tolerance
 from .._runtime.run import Run, thread_limit
-from . import default_models, targets, tolerance, verdicts
-from .auto import labels, report, sizing
-from .auto.ranks import coarse, power_near
+from . import default_models, targets, verdicts
 from .base import LocalizedEstimator, Tuning
 from .fold import Batch, Fit, Fold
 from .strata import StrataFunction

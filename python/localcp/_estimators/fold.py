@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._auto import sizing
+from .._auto.sizing import Choice, Space
 from .._calibration import Calibration, Engine, Points, Reader, Sample, build, parts_of
 from .._calibration.strata import Strata
 from .._inputs import rows
@@ -15,11 +17,9 @@ from .._inputs.keys import Codes, Key
 from .._inputs.tables import Layout
 from .._localizers.families import Localizer, Uniform
 from .._prediction.label_scores import LabelScore
+from .._rounding.tolerance import Tolerance
 from .._runtime.run import Run
 from . import strata
-from .auto import sizing
-from .auto.sizing import Choice, Space
-from .tolerance import Tolerance
 from .training import Trained
 
 

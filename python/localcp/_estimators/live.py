@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._auto import sizing
 from .._calibration import Points, Sample
 from .._inputs import rows
 from .._inputs.arrays import Floats, Rows, Vector, refuse
@@ -18,7 +19,6 @@ from .._streams.online import OnlineCalibration, SampleBuilder
 from .._streams.settings import StreamSettings
 from .._streams.stream import BaseStream, StreamState
 from . import bounds
-from .auto import sizing
 from .bounds import JOINT, LOWER, UPPER, Described
 from .fold import Fit, places
 

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from sklearn.base import RegressorMixin
 
+from .._auto import report, tails
 from .._calibration import Points, calibrate
 from .._inputs import rows
 from .._inputs.arrays import Floats, Rows, vector
@@ -15,10 +16,10 @@ from .._inputs.options import Coverage, Seed, levels, refuses_alpha
 from .._localizers.families import Localizer
 from .._prediction.distributions import Distributions, distributions_of
 from .._prediction.intervals import Intervals
+from .._rounding import tolerance
 from .._runtime.run import Run, thread_limit
 from .._streams.settings import DEFAULT_STEP, StreamSettings
-from . import bounds, default_models, targets, tolerance
-from .auto import report, tails
+from . import bounds, default_models, targets
 from .base import LocalizedEstimator, Tuning
 from .bounds import Described
 from .fold import Batch, Fit, Fold, places

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from numbers import Integral
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._auto.holdout import Holdout, Split
 from .._inputs.frames import Positions
 from .._inputs.messages import short_repr
 from .._inputs.options import fewest_points, real
-
-# The rows to fit on, and those to predict.
-Fold: TypeAlias = tuple[Positions, Positions]
 
 FOLDS = 5
 # With fewer rows than this, what is learned from them is mostly noise.
@@ -126,7 +124,7 @@ def blocks(lineup: Lineup, count: int) -> list[Positions]:
     return [np.arange(starts[some[0]], starts[some[-1] + 1]) for some in units if len(some)]
 
 
-def folds(lineup: Lineup) -> Iterator[Fold]:
+def folds(lineup: Lineup) -> Iterator[Split]:
     """Places to fit on and to predict, fold by fold, until there are enough to tune on.
 
     In time order the latest come first, and each is predicted from all before it.
@@ -174,3 +172,14 @@ def partition(cv: Any, lineup: Lineup, X: Any, y: Any, groups: Any) -> list[Posi
             f"cv is {cv!r}, but must keep each of the groups whole, as GroupKFold does"
         )
     return parts
+
+
+def holdout_of(lineup: Lineup) -> Holdout:
+    """Returns the validation splits that "auto" must keep to on these tuning rows."""
+    if lineup.is_plain:
+        return Holdout(None, slice(None), 1.0)
+    splits = list(folds(lineup))
+    first = np.arange(min(held[0] for _, held in splits))
+    if len(first):
+        splits.append((first, first))
+    return Holdout(splits, slice(len(first), None), len(lineup.rows) / lineup.unit_count)

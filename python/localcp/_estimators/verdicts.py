@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._auto import labels, sizing
 from .._calibration import Points, calibrate
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
@@ -13,7 +14,6 @@ from .._prediction.per_class import by_class
 from .._prediction.sets import Verdict, judge
 from .._prediction.votes import majority
 from .._runtime.run import Run
-from .auto import labels, sizing
 from .fold import Batch, Fit, Fold, places
 
 # Under a plan, probabilities are rounded to multiples of this.

@@ -4,8 +4,8 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ..._inputs import encoding
-from ..._inputs.arrays import Floats
+from .._inputs import encoding
+from .._inputs.arrays import Floats
 from .ranks import MISSING, knots_of, ranks
 
 # Forests take time in proportion to their columns.

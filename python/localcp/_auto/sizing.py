@@ -9,10 +9,10 @@ from typing import NamedTuple, Self, TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._calibration import Points, Sample
-from ..._inputs.arrays import Floats
-from ..._inputs.frames import Positions
-from ..._localizers.families import KNN, Spline, Uniform
+from .._calibration import Points, Sample
+from .._inputs.arrays import Floats
+from .._inputs.frames import Positions
+from .._localizers.families import KNN, Spline, Uniform
 
 # Named ranks for each row, which can be localized on.
 Space: TypeAlias = dict[str, Floats]

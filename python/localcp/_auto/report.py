@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..._inputs.tables import Label
-from ..._localizers.families import Spline, Uniform
+from .._inputs.tables import Label
+from .._localizers.families import Spline, Uniform
 from . import labels, tails
 from .noise import model_share
 from .sizing import PLANE, Choice, Counts, localizer_of

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.ensemble import ExtraTreesRegressor
 
-from ... import _core
-from ..._inputs.arrays import Floats
-from ..._runtime.config import current
-from ..._runtime.run import Run
-from ..._runtime.threads import default_threads
-from .tuning_rows import Holdout
+from .. import _core
+from .._inputs.arrays import Floats
+from .._runtime.config import current
+from .._runtime.run import Run
+from .._runtime.threads import default_threads
+from .holdout import Holdout
 
 TREES = 80
 # Each tree draws this share of the rows with replacement, which leaves 45% out of its bag.

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._calibration import Points, Question, answer_once
-from ..._inputs.arrays import Floats
-from ..._runtime.run import Run
-from ..splits import Fold
+from .._calibration import Points, Question, answer_once
+from .._inputs.arrays import Floats
+from .._runtime.run import Run
 from . import sizing
+from .holdout import Holdout, Split
 from .sizing import Choice, Counts, Space, can_localize, fewest_neighbours, nowhere
-from .tuning_rows import Holdout
 
 FOLDS = 3
 LARGEST_SEARCH = 6000
@@ -84,7 +83,7 @@ def interval_loss(scores: Floats, threshold: Floats, level: float) -> Floats:
     return threshold + np.maximum(scores - threshold, 0) / max(1 - level, 1e-16)
 
 
-def _folds(rows: int, holdout: Holdout) -> list[Fold]:
+def _folds(rows: int, holdout: Holdout) -> list[Split]:
     if holdout.folds is None:
         some = np.arange(min(rows, LARGEST_SEARCH))
         return [(some[some % FOLDS != fold], some[fold::FOLDS]) for fold in range(FOLDS)]
@@ -99,7 +98,7 @@ def _losses(
     choice: Choice,
     level: float,
     n: int,
-    folds: list[Fold],
+    folds: list[Split],
     rows_per_group: float,
 ) -> Floats | None:
     """Each held-out row's loss at the threshold that the other rows give it, if all are finite."""

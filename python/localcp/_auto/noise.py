@@ -11,11 +11,11 @@ from typing import NamedTuple, NotRequired, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._inputs.arrays import Floats
+from .._inputs.arrays import Floats
 from . import forest, smooth
 from .forest import Forest
+from .holdout import Holdout
 from .ranks import coarse
-from .tuning_rows import Holdout
 
 SIGNS = (-1.0, 1.0)  # the lower tail, the upper tail
 # Errors are counted in units of their mean, and cut off here so that squares stay finite.

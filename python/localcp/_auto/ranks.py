@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._inputs.arrays import Floats
+from .._inputs.arrays import Floats
 
 KNOTS = 512
 # A missing value sits apart from every rank, at the low end.

@@ -12,11 +12,11 @@ from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
-from ..._inputs.arrays import Floats
+from .._inputs.arrays import Floats
 from . import columns, forest, search
+from .holdout import Holdout
 from .ranks import coarse, knots_of, ranks
 from .sizing import Choice, Space, nowhere
-from .tuning_rows import Holdout
 
 # Neighbourhoods tried, as shares of the calibration rows. Narrower ones enlarge the sets far more
 # than they even out coverage.

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from ..._inputs.arrays import Floats
-from ..._inputs.frames import Positions
+from .._inputs.arrays import Floats
+from .._inputs.frames import Positions
 from . import columns, forest, noise, search
+from .holdout import Holdout
 from .ranks import coarse, knots_of, power_near, ranks
 from .sizing import PLANE, Choice, Space, fewest_neighbours
-from .tuning_rows import Holdout
 
 # Weights of a spread's parts: constant, from the forest of errors, from the trees' scatter.
 # Some weight stays on the constant, so that no spread is zero.

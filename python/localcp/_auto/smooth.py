@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import nnls
 from sklearn.ensemble import ExtraTreesRegressor
 
-from ... import _core
-from ..._inputs.arrays import Floats
-from ..._inputs.frames import Positions
-from ..._runtime import threads
-from ..._runtime.run import Run
+from .. import _core
+from .._inputs.arrays import Floats
+from .._inputs.frames import Positions
+from .._runtime import threads
+from .._runtime.run import Run
+from .holdout import Holdout
 from .search import margin_of
-from .tuning_rows import Holdout
 
 LANDMARKS = 400
 # Rows that one regression is fitted to.

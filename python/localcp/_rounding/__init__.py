@@ -1,0 +1,1 @@
+"""The defences against the last bits of a model's outputs."""
