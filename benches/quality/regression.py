@@ -39,7 +39,7 @@ def measure(name: str, seed: int) -> Result:
         BASELINE: _split_conformal(split, model),
         "MAPIE, quantile regression": _mapie(split),
         **_crepes(split, model, split.train.y - held_out),
-        **_ablations(split, model, ours._fit["plan"]),
+        **_ablations(split, model, ours._fitted.folds[0].calibrator.plan),
         OURS: ours.predict_interval(split.test.X),
     }
     groups = fifths(_difficulty(split, model, held_out))

@@ -21,7 +21,7 @@ from localcp._auto import forest
 from localcp._auto.holdout import Holdout
 from localcp._estimators import splits
 from localcp._inputs import encoding
-from toy_models import FirstColumn, Jittery, few_trees, lattice_rows, noisy_rows
+from toy_models import FirstColumn, Jittery, few_trees, lattice_rows, noisy_rows, plan_of
 
 X_NEW, Y_NEW = noisy_rows(3000, seed=1)
 
@@ -81,7 +81,7 @@ def test_audit_of_final_bounds_with_discrete_targets(localizer, n, coverage):
 @few_trees
 def test_audit_on_each_learned_axis(axis):
     regressor = fitted(*noisy_rows(400), coverage=0.6)
-    regressor._fit["plan"]["choices"] = [{"axis": axis, "k": 20}] * 2
+    plan_of(regressor)["choices"] = [{"axis": axis, "k": 20}] * 2
     X, y = noisy_rows(50, seed=2)
     below = above = 0
     for i in range(50):
@@ -147,7 +147,7 @@ def test_auto_loses_little_where_the_noise_is_constant():
 def test_the_choice_is_readable_and_names_its_column():
     X, y = noisy_rows(2000)
     regressor = fitted(pd.DataFrame(X, columns=["a", "b", "c"]), y)
-    regressor._fit["plan"]["choices"][0] = {"axis": "feature", "k": 100}
+    plan_of(regressor)["choices"][0] = {"axis": "feature", "k": 100}
     assert repr(regressor.localizer_).startswith("auto(lower tail: KNN(k=100) on column 'b', ")
 
 
@@ -301,7 +301,7 @@ def test_documents_and_sparse_matrices_are_localized_by_their_prediction():
 def test_the_telling_column_of_a_wide_table_is_kept():
     X, y = noisy_rows(600)
     wide = np.column_stack([X[:, 0], np.random.default_rng(1).normal(size=(600, 150)), X[:, 1]])
-    plan = fitted(wide, y)._fit["plan"]
+    plan = plan_of(fitted(wide, y))
     assert len(plan["view"]) == 64
     assert plan["view"][plan["feature"]]["position"] == 151
 
@@ -329,7 +329,7 @@ def test_the_stored_trees_predict_as_scikit_learn_does():
 
 @pytest.mark.parametrize(("n", "folds"), [(100, 5), (60_000, 2), (200_000, 1)])
 def test_folds_hold_out_each_row_once_and_stop_at_enough(n, folds):
-    made = list(splits.folds(splits.Lineup(np.arange(n), np.arange(n))))
+    made = list(splits.folds(splits.RowOrder(np.arange(n), np.arange(n))))
     assert len(made) == folds
     assert len(np.unique(np.concatenate([held for _, held in made]))) == min(n, 20_000)
     assert not any(np.isin(held, seen).any() for seen, held in made)

@@ -72,10 +72,10 @@ def test_in_time_order_every_prediction_comes_from_earlier_rows(groups):
 def test_the_forests_readings_respect_groups_and_time(shuffle):
     """The target is noise that the rows of a group share, so only a leak could predict it."""
     rng, groups = np.random.default_rng(0), np.arange(600) // 12
-    lineup = splits.Lineup.of(600, groups if shuffle else None, shuffle, rng)
+    order = splits.RowOrder.of(600, groups if shuffle else None, shuffle, rng)
     features, target = (
-        rng.random((50, 3))[groups][lineup.rows],
-        rng.normal(size=50)[groups][lineup.rows],
+        rng.random((50, 3))[groups][order.rows],
+        rng.normal(size=50)[groups][order.rows],
     )
 
     def fit_of(holdout):
@@ -85,7 +85,7 @@ def test_the_forests_readings_respect_groups_and_time(shuffle):
         return np.corrcoef(forest.average(votes, unseen)[0, 120:], target[120:])[0, 1]
 
     assert fit_of(Holdout(None, slice(None), 1)) > 0.95
-    assert fit_of(splits.holdout_of(lineup)) < 0.5
+    assert fit_of(splits.holdout_of(order)) < 0.5
 
 
 @pytest.mark.parametrize("localizer", ["auto", lcp.KNN(40)])

@@ -8,6 +8,7 @@ import copy
 import lzma
 import pickle
 import pickletools
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,8 @@ import pandas as pd
 import pytest
 
 import localcp as lcp
-from localcp._estimators import pickles
-from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
+from localcp._estimators import persistence
+from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows, plan_of
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "estimators-format-1.pickle.xz"
 NAMES = ["regressor", "explicit", "classifier", "unfitted", "ratio", "ratio by classifier"]
@@ -34,7 +35,7 @@ def build():
     explicit = lcp.LocalizedRegressor(FirstColumn(), localizer=lcp.KNN(80, columns=[1]), **options)
     # The model misses a term, so that the centre moves, and each tail gets an axis of its own.
     auto = lcp.LocalizedRegressor(FirstColumn(), **options).fit(framed(X), y + X[:, 1])
-    auto._fit["plan"]["choices"] = [{"axis": "feature", "k": 40}, {"axis": "prediction", "k": 90}]
+    plan_of(auto)["choices"] = [{"axis": "feature", "k": 40}, {"axis": "prediction", "k": 90}]
     objects = [
         auto,
         explicit.fit(framed(X), y),
@@ -87,7 +88,6 @@ def test_pickles_name_no_private_class(objects):
         "localcp KNN",
         "localcp LocalizedClassifier",
         "localcp LocalizedRegressor",
-        "localcp Uniform",
         "localcp density_ratio",
     }
 
@@ -95,7 +95,8 @@ def test_pickles_name_no_private_class(objects):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_newer_format_is_refused(objects, name, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(pickles, "FORMAT", 3)
+        patch.setattr(persistence, "FORMAT", 4)
+        patch.setattr(sys.modules["localcp._estimators.density_ratio"], "_FORMAT", 4)
         data = pickle.dumps(objects[name])
-    with pytest.raises(ValueError, match=r"has format 3, .* upgrade localcp"):
+    with pytest.raises(ValueError, match=r"has format 4, .* upgrade localcp"):
         pickle.loads(data)

@@ -68,3 +68,8 @@ def lattice_rows(n, seed=0):
     rng = np.random.default_rng(seed)
     X = rng.integers(0, 4, (n, 2)) / 10
     return X, (10 * X[:, 0] + rng.integers(-2, 3, n) * (1 + 30 * X[:, 1])).round() / 10
+
+
+def plan_of(estimator):
+    """What "auto" learned. Tests change its choices before the first prediction."""
+    return estimator._fitted.folds[0].calibrator.plan

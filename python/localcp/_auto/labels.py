@@ -13,16 +13,15 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from .._inputs.arrays import Floats
+from .._rounding import on_coarse_grid
 from . import columns, forest, search
 from .holdout import Holdout
-from .ranks import coarse, knots_of, ranks
+from .ranks import knots_of, ranks
 from .sizing import Choice, Space, nowhere
 
 # Neighbourhoods tried, as shares of the calibration rows. Narrower ones enlarge the sets far more
 # than they even out coverage.
 SHARES = (1 / 4, 1 / 12)
-# The grid on which it sees probabilities.
-STEP = 2.0**-10
 # The 0.9 quantile of a normal distribution.
 DEVIATIONS = 1.28
 
@@ -85,7 +84,7 @@ def learn(
 
 def place(plan: Design, X: Any, proba: Floats) -> Space:
     features = columns.read(plan["view"], X, len(proba))
-    proba = coarse(proba, plan["step"]) if "step" in plan else proba
+    proba = on_coarse_grid(proba, plan["step"]) if "step" in plan else proba
     inputs = _inputs(features, proba)
     difficulty = [
         _difficulty(forest.average(forest.read(plan["forest"], inputs[batch]), None))

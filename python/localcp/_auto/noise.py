@@ -5,17 +5,16 @@ as the tuning rows warrant, and the scatter of its trees shows where the target 
 second forest, which also sees that scatter, predicts the size of the remaining error.
 """
 
-import math
 from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Floats
+from .._rounding import fine_step, on_coarse_grid, on_fine_grid
 from . import forest, smooth
 from .forest import Forest
 from .holdout import Holdout
-from .ranks import coarse
 
 SIGNS = (-1.0, 1.0)  # the lower tail, the upper tail
 # Errors are counted in units of their mean, and cut off here so that squares stay finite.
@@ -105,8 +104,8 @@ def learn(
 
 def read(noise: Noise, features: Features, prediction: Floats) -> Reading:
     """Apply the noise model to new rows. Each row's answer depends on that row alone."""
-    prediction, mending = _snapped(prediction, fine_step(noise)), noise.get("smooth")
-    seen = coarse(prediction, noise["step"]) if "step" in noise else prediction
+    prediction, mending = on_fine_grid(prediction, fine_step(noise["unit"])), noise.get("smooth")
+    seen = on_coarse_grid(prediction, noise["step"]) if "step" in noise else prediction
     guess = given = in_units(seen, noise["origin"], noise["unit"])
     if mending is not None:
         guess = smooth.mended(mending, features.standardized, given)
@@ -122,11 +121,6 @@ def model_share(noise: Noise) -> float:
     """The weight of the model's own prediction in the centre."""
     mending = noise.get("smooth")
     return (1 - noise["trust"]) * (1 - (0 if mending is None else mending["share"]))
-
-
-def fine_step(noise: Noise) -> float:
-    """About a millionth of the mean error. The centre follows the prediction in these steps."""
-    return 2.0 ** (math.frexp(noise["unit"])[1] - 20)
 
 
 class _Opinion:
@@ -154,12 +148,6 @@ class _Opinion:
 
     def _root_mean_square(self, values: Floats) -> Floats:
         return np.sqrt(forest.average(values**2, self._out_of_bag))
-
-
-def _snapped(prediction: Floats, step: float) -> Floats:
-    with np.errstate(over="ignore"):
-        snapped = np.round(prediction / step) * step
-    return np.where(np.isfinite(snapped), snapped, prediction)
 
 
 def _raw_sizes(moments: Floats, reach: Floats) -> Floats:

@@ -4,7 +4,7 @@ Only the numbers of calibration rows and groups play a part, which keeps the gua
 """
 
 import math
-from typing import NamedTuple, Self, TypeAlias, TypedDict
+from typing import NamedTuple, Self, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from .._calibration import Points, Sample
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._localizers.families import KNN, Spline, Uniform
+
+_Value = TypeVar("_Value", bound=np.generic)
 
 # Named ranks for each row, which can be localized on.
 Space: TypeAlias = dict[str, Floats]
@@ -51,46 +53,28 @@ def can_localize(level: float, n: int) -> bool:
 
 
 class Counts(NamedTuple):
-    """The calibration rows of each stratum, and the groups that they come from."""
+    """The number of calibration rows in each stratum, and of the groups that they come from."""
 
     rows: Positions
     groups: Positions
-    pooled: bool = False
 
     @classmethod
     def of(cls, known: Points, groups: Positions | None = None) -> Self:
-        if known.strata is None:
-            rows = np.array([known.rows])
-            return (
-                cls(rows, rows)
-                if groups is None
-                else cls(rows, np.array([len(np.unique(groups))]), True)
-            )
-        rows = np.bincount(known.strata)
+        strata = np.zeros(known.rows, np.intp) if known.strata is None else known.strata
+        rows = np.bincount(strata)
         if groups is None:
             return cls(rows, rows)
-        return cls(
-            rows,
-            np.bincount(np.unique(np.column_stack([known.strata, groups]), axis=0)[:, 0]),
-            True,
-        )
+        return cls(rows, np.bincount(np.unique(np.column_stack([strata, groups]), axis=0)[:, 0]))
 
     def localizable(self, level: float) -> NDArray[np.bool_]:
         return self.groups >= 2 * fewest_neighbours(level)
 
-    def for_rows(self, values: NDArray[np.generic], points: Points) -> NDArray[np.generic]:
-        """Each row's value, given its stratum's. An unseen stratum gets 0."""
-        codes = np.zeros(points.rows, np.intp) if points.strata is None else points.strata
-        return np.append(values, values.dtype.type(0))[np.minimum(codes, len(values))]
 
-    def weighed(self, known: Points) -> Points:
-        return known._replace(weights=np.ones(known.rows)) if self.pooled else known
-
-    def as_groups(self, new: Points) -> Points:
-        """Beside pooled rows, a test row stands for a whole new group, and weighs as much."""
-        if not self.pooled:
-            return new
-        return new._replace(weights=self.for_rows(self.rows / self.groups, new).astype(np.float64))
+def by_stratum(values: NDArray[_Value], points: Points) -> NDArray[_Value]:
+    """Returns the value of each row's stratum. A stratum that calibration never saw gets 0."""
+    if points.strata is None:
+        return np.full(points.rows, values[0])
+    return np.append(values, values.dtype.type(0))[np.minimum(points.strata, len(values))]
 
 
 def placed(points: Points, space: Space, choice: Choice) -> Points:

@@ -11,9 +11,10 @@ import numpy as np
 
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
+from .._rounding import on_coarse_grid, prediction_step
 from . import columns, forest, noise, search
 from .holdout import Holdout
-from .ranks import coarse, knots_of, power_near, ranks
+from .ranks import knots_of, ranks
 from .sizing import PLANE, Choice, Space, fewest_neighbours
 
 # Weights of a spread's parts: constant, from the forest of errors, from the trees' scatter.
@@ -29,9 +30,6 @@ SHARES = (1 / 5, 1 / 12, 1 / 36)
 TIMED_SHARE = 1 / 8
 # Equal bands of the prediction, within which the difficulty is ranked.
 BANDS = 5
-# The grid on which trees see the prediction is this much finer than the mean error, and at least
-# this much coarser than the model's own rounding.
-STEPS_PER_ERROR = 64
 
 
 class Design(TypedDict):
@@ -71,8 +69,8 @@ def learn(
     unit = noise.mean_error(y, prediction)
     if not (max(slack, 1e-280) < unit < 1e280):
         return None
-    step = power_near(max(unit / STEPS_PER_ERROR, STEPS_PER_ERROR * slack))
-    prediction = coarse(prediction, step)
+    step = prediction_step(unit, slack)
+    prediction = on_coarse_grid(prediction, step)
     ranked = columns.learn(X, [y, np.abs(y / 2 - prediction / 2)])
     features = _features(ranked, columns.numbers_of(ranked, X, len(y)), True)
     learned = noise.learn(features, prediction, y, step, holdout, seed)

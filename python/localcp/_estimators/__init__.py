@@ -1,8 +1,8 @@
 """Estimators in the style of scikit-learn, which train, tune and calibrate in one call.
 
-`base` runs the steps of a fit, and `regressor` and `classifier` supply the scores. Three jobs are
-kept apart from them: `splits` says which rows do what, `auto` learns a plan from the tuning rows,
-and `_prediction.votes` joins the answers of several folds.
+`regressor` and `classifier` hold the parameters and the docstrings. `fitting` runs the steps of a
+fit and returns one of the immutable objects in `fitted`, which `persistence` stores. What differs
+between numbers and labels is in the folders `regression` and `classification`.
 """
 
 from .classifier import LocalizedClassifier

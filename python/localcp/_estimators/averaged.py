@@ -12,12 +12,14 @@ from .._inputs.arrays import Floats, Rows, Vector
 class Averaged(BaseEstimator):  # type: ignore[misc]
     """The mean of the folds' predictions or probabilities, with the classes under their names."""
 
-    def __init__(self, owner: Any) -> None:
+    def __init__(self, owner: Any, models: list[Any]) -> None:
+        """`owner` is a copy of the fitted estimator, whose public methods give the answers."""
         self.owner = owner
+        self.models = models
 
     @property
     def estimators_(self) -> list[Any]:
-        return [fold.fit["model"] for fold in self.owner._state[1]]
+        return list(self.models)
 
     @property
     def classes_(self) -> Any:

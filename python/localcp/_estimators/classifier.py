@@ -1,34 +1,23 @@
 """Prediction sets around any classifier, with nothing to tune."""
 
-import functools
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
-from sklearn.exceptions import NotFittedError
 
-from .._auto import labels, report, sizing
-from .._auto.ranks import coarse, power_near
-from .._inputs import rows
 from .._inputs.arrays import Floats, Rows
-from .._inputs.labels import Labels, labels_of, positions
 from .._inputs.models import Classifier, Splitter
 from .._inputs.options import Coverage, Seed, flag, generator, levels, refuses_alpha
 from .._localizers.families import Localizer
-from .._prediction.label_scores import APS, LabelScore, checked_score, draws_for, true_scores
-from .._prediction.probabilities import of_model
-from .._prediction.sets import Sets, sets_of
-from .._rounding import tolerance
-from .._runtime.run import Run, thread_limit
-from . import default_models, targets, verdicts
-from .base import LocalizedEstimator, Tuning
-from .fold import Batch, Fit, Fold
+from .._prediction.decisions import Sets
+from .._prediction.label_scores import LabelScore, checked_score
+from .base import LocalizedEstimator
+from .classification.predict import predict_labels, predict_sets
+from .classification.task import Classification, SetCalibrator
 from .strata import StrataFunction
-from .training import Trained
 
 
-class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[misc]
+class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, SetCalibrator]):  # type: ignore[misc]
     """Wrap a classifier so that its sets hold the true label with chance at least `coverage`.
 
     A label is kept when the localized p-value of its score exceeds 1 − coverage.
@@ -99,8 +88,6 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
     [['left'], ['left', 'right']]
     """
 
-    _NEEDS = ("predict_proba", "predict")
-
     def __init__(
         self,
         estimator: Classifier | None = None,
@@ -133,7 +120,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
     @property
     def classes_(self) -> NDArray[Any]:
         """The label of each column: those given to `fit`, or a prefit model's own."""
-        return self._fit["classes"]
+        return self._result.task.classes
 
     def predict(self, X: Rows) -> NDArray[Any]:
         """Give the model's own labels.
@@ -162,12 +149,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         >>> classifier.predict([[-2], [2]])
         array([False,  True])
         """
-        fit, X = self._fit, self._conform(X)
-        if "folds" in fit or "numbered" in fit or rows.count(X) == 0:
-            return np.asarray(self.classes_[self._mean_outputs(X).argmax(axis=1)])
-        with thread_limit():
-            given = np.asarray(fit["model"].predict(rows.copy(X)))
-        return targets.predicted(given, _classes_of(fit, fit), rows.count(X))
+        return predict_labels(self._result, self._conform(X))
 
     def predict_proba(self, X: Rows) -> Floats:
         """Give the model's own probabilities.
@@ -197,7 +179,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         array([[1., 0.],
                [0., 1.]])
         """
-        return self._mean_outputs(X)
+        return self._result.mean_outputs(self._conform(X))
 
     @refuses_alpha
     def predict_set(
@@ -239,98 +221,12 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator):  # type: ignore[
         >>> classifier.predict_set([[-2], [2]]).shape
         (2, 2)
         """
-        (fit, folds), batch = self._state, self._batch(X)
         coverages = levels(self.coverage if coverage is None else coverage)
         allow_empty = flag(self.allow_empty, "allow_empty")
-        draws, each, total = (
-            draws_for(fit["score"], rows.count(batch.X), generator(random_state)),
-            [],
-            [],
-        )
-        with Run("Sets") as run:
-            for index, fold in enumerate(folds):
-                new = fold.read(batch)
-                with thread_limit():
-                    proba = verdicts.settled(fold.fit, self._outputs(fit, fold.fit, batch.X)[0])
-                with run.part(index / len(folds), (index + 1) / len(folds)):
-                    each.append(
-                        verdicts.of_fold(fold, batch.X, new, proba, draws, coverages.values, run)
-                    )
-                total.append(proba)
-        verdict, where = (
-            verdicts.joined(fit, each, coverages.values),
-            functools.partial(fold.reader.where, new),
-        )
-        named = fit["classes"].tolist() if fit.get("per_class") else None
-        return sets_of(verdict, np.sum(total, axis=0), coverages, allow_empty, where, named)
+        rng = generator(random_state)
+        return predict_sets(self._result, self._batch(X), coverages, allow_empty, rng)
 
-    def _options(self) -> Fit:
+    def _task(self) -> Classification:
         flag(self.allow_empty, "allow_empty")
         score = checked_score(self.conformity_score, "conformity_score")
-        return Fit(score=score, per_class=flag(self.per_class, "per_class"))
-
-    def _default_model(self, X: Any, seed: int) -> Any:
-        return default_models.classifier(X, seed)
-
-    def _targets(self, fit: Fit, y: object, n: int) -> Labels:
-        return targets.classes(y, n)
-
-    def _is_worth_tuning(self, level: float, n: int) -> bool:
-        return sizing.can_localize(level, n)
-
-    def _conventions(self, model: Any, y: Labels) -> Fit:
-        if not self.prefit:
-            return Fit(classes=np.unique(y))
-        if getattr(model, "classes_", None) is None:
-            raise NotFittedError("estimator has no classes_, but prefit=True needs a fitted model")
-        classes = labels_of(model.classes_, "estimator.classes_").copy()
-        positions(y, classes.tolist(), "y")
-        return Fit(classes=classes)
-
-    def _outputs(self, fit: Fit, trained: Trained, X: Any) -> tuple[Floats, bool]:
-        m, model = rows.count(X), trained["model"]
-        proba, given = np.zeros((m, len(fit["classes"]))), np.ones((m, 1))
-        if m:
-            known = _classes_of(fit, trained)
-            given = given if model is None else model.predict_proba(rows.copy(X))
-            columns = positions(known, fit["classes"].tolist(), "estimator.classes_")
-            # A model that saw one class may still give two columns.
-            proba[:, columns] = (
-                1 if len(known) == 1 else of_model(given, known.tolist(), m, "estimator")
-            )
-        return proba, tolerance.is_low_precision(given)
-
-    def _learn(self, fit: Fit, tuning: Tuning) -> labels.Design:
-        X, y, proba, holdout, level, n, seed = tuning
-        step = max(labels.STEP, min(power_near(64 * fit["tolerance"]["share"]), 2.0**-5))
-        proba, score = coarse(proba, step), fit["score"]
-        draws = draws_for(score, len(y), np.random.default_rng(seed))
-        scores = true_scores(proba, positions(y, fit["classes"].tolist(), "y"), score, draws)
-        return labels.learn(
-            X,
-            np.minimum(scores, 1e9),
-            proba,
-            step,
-            level,
-            n,
-            holdout,
-            seed,
-            by_confidence=isinstance(score, APS),
-        )
-
-    def _fixed(self, fit: Fit, batch: Batch, y: Labels, outputs: Floats) -> Fit:
-        return verdicts.calibrated(fit, batch, positions(y, fit["classes"].tolist(), "y"), outputs)
-
-    def _planned(self, fit: Fit, X: Any, y: Labels, outputs: Floats) -> Fit:
-        return self._fixed(fit, Batch(X, None), y, outputs)
-
-    def _report(self, fold: Fold) -> str:
-        counts = fold.counts(verdicts.calibration_points(fold)[0])
-        return report.of_labels(fold.fit["plan"], self._level(), counts, fold.fit["columns"][1])
-
-
-def _classes_of(fit: Fit, trained: Trained) -> NDArray[Any]:
-    """The class of each of a model's outputs."""
-    if "numbered" in trained:
-        return trained["numbered"]
-    return np.asarray(getattr(trained["model"], "classes_", fit["classes"]))
+        return Classification(score, flag(self.per_class, "per_class"))

@@ -12,12 +12,12 @@ from .._inputs.arrays import Floats, Rows
 from .._inputs.frames import is_frame, library_of
 from .._inputs.models import Classifier, unfitted_copy
 from .._inputs.options import Seed, generator
-from .._inputs.portable import Portable
+from .._inputs.portable import Portable, require_known
 from .._inputs.tables import Layout, Table
 from .._prediction.probabilities import of_model
 from .._runtime.run import thread_limit
-from . import pickles
 
+_FORMAT = 2
 # The odds stay within this factor of even, so that no weight is zero or infinite.
 _LARGEST_ODDS = 1e12
 # Standardized features are cut off here, so that their sum cannot overflow.
@@ -117,15 +117,20 @@ class _DensityRatio(Portable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Made by the public function and then filled in, so that a pickle names nothing private.
-        return density_ratio, ([0.0], [0.0]), pickles.versioned(self._state)
+        return density_ratio, ([0.0], [0.0]), {"format": _FORMAT, "state": self._state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._state = pickles.opened(state, "density ratio")
+        self._state = _opened(state)
+
+
+def _opened(stamped: dict[str, Any]) -> dict[str, Any]:
+    require_known(stamped.get("format"), _FORMAT, "the pickled density ratio")
+    return dict(stamped["state"])
 
 
 def _restore(state: dict[str, Any]) -> _DensityRatio:
     """What pickles of format 1 call."""
-    return _DensityRatio(pickles.opened(state, "density ratio"))
+    return _DensityRatio(_opened(state))
 
 
 def _numbers(X: Any, name: str, layout: Layout) -> Floats:

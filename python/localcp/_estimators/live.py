@@ -1,39 +1,22 @@
-"""A regressor's stream: its scores under watch, each with a track of its own."""
+"""A regressor's stream, which calibrates and steers each kind of score online."""
 
 import functools
 import operator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._auto import sizing
-from .._calibration import Points, Sample
-from .._inputs import rows
+from .._calibration import Points
 from .._inputs.arrays import Floats, Rows, Vector, refuse
 from .._inputs.options import Levels
-from .._inputs.tables import Layout
-from .._localizers.families import KNN, Uniform
 from .._prediction.intervals import Intervals, issued_thresholds, with_issued_thresholds
-from .._runtime.run import Run, thread_limit
-from .._streams.online import OnlineCalibration, SampleBuilder
+from .._runtime.run import Run
+from .._streams.online import OnlineCalibration
 from .._streams.settings import StreamSettings
 from .._streams.stream import BaseStream, StreamState
-from . import bounds
-from .bounds import JOINT, LOWER, UPPER, Described
-from .fold import Fit, places
-
-if TYPE_CHECKING:
-    from .regressor import LocalizedRegressor
-
-
-def _design(fit: Fit, kind: int, level: float) -> SampleBuilder:
-    def sample_of(points: Points, scores: Floats) -> Sample:
-        if fit["plan"] is None:
-            return Sample(fit["localizer"], points, scores)
-        choice = bounds.choice_of(fit, kind)
-        return sizing.sample_of(choice, level, points, scores, sizing.Counts.of(points))
-
-    return sample_of
+from .regression.predict import intervals_of
+from .regression.scores import JOINT, CentreAndSpread, level_of
+from .regression.task import FittedRegressor
 
 
 class LiveRegressor(BaseStream):
@@ -60,63 +43,40 @@ class LiveRegressor(BaseStream):
     """
 
     def __init__(
-        self, regressor: "LocalizedRegressor", coverage: float, settings: StreamSettings
+        self, fitted: FittedRegressor, coverage: float, settings: StreamSettings, origin: object
     ) -> None:
-        (fit, (fold,)), tracks = regressor._state, []
-        self._regressor, self._coverage = regressor, coverage
-        # Small windows and small strata need the joint score.
-        least = min(settings.capacity, fold.known.rows) if fold.known.strata is None else 0
-        is_apart = functools.partial(sizing.can_localize, bounds.level_of(LOWER, coverage))
-        self._kinds = [LOWER, UPPER] * (fit["plan"] is not None and is_apart(settings.capacity))
-        self._kinds += [JOINT] * (not self._kinds or not is_apart(least))
+        """`origin` is a copy of the regressor, which stands for `fitted` in a pickle."""
+        self._fitted = fitted
+        self._fold = fitted.only_fold("stream")
+        self._coverage = coverage
+        self._origin = origin
+        self._kinds = self._fold.calibrator.stream_kinds(coverage, settings.capacity)
+        calibrations = []
         for kind in self._kinds:
-            reader, known, level = fold.reader, fold.known, bounds.level_of(kind, coverage)
-            if fit["plan"] is None:
-                scores = fold.fixed.sample.scores
-            else:
-                known, scores = (
-                    sizing.placed(known, fit["space"], bounds.choice_of(fit, kind)),
-                    fit["scores"][kind],
-                )
-                width = known.features.shape[1]
-                reader = reader._replace(
-                    localizer=KNN(1) if width else Uniform(), layout=Layout(width or 1, None)
-                )
-            refuse(np.isinf(scores), scores, "the calibration", "a stream needs finite scores")
-            tracks.append(
-                OnlineCalibration.start(
-                    reader, known, scores, _design(fit, kind, level), level, settings
-                )
-            )
-        self._start(StreamState(tuple(tracks)))
+            level = level_of(kind, coverage)
+            start = self._fold.calibrator.stream_start(kind, level)
+            need = "a stream needs finite scores"
+            refuse(np.isinf(start.scores), start.scores, "the calibration", need)
+            calibrations.append(OnlineCalibration.start(*start, level, settings))
+        self._start(StreamState(tuple(calibrations)))
 
-    def _read(self, status: StreamState, X: Rows) -> tuple[list[Points], Described]:
-        """The rows as each track sees them."""
-        regressor, fit, reader = (
-            self._regressor,
-            self._regressor._fit,
-            status.calibrations[0].reader,
-        )
-        batch = regressor._batch(X)
-        X = batch.X
-        with thread_limit():
-            described = Described.of(fit, X, regressor._outputs(fit, fit, X)[0])
-        if fit["plan"] is None:
-            return [reader.read(places(reader.localizer, X), strata=batch.labels)], described
-        bare = reader._replace(localizer=Uniform(), layout=Layout(1, None))
-        new = bare.read(np.zeros(rows.count(X)), strata=batch.labels)
-        return [
-            sizing.placed(new, described.space, bounds.choice_of(fit, k)) for k in self._kinds
-        ], described
+    def _read(self, state: StreamState, X: Rows) -> tuple[list[Points], CentreAndSpread]:
+        """Returns the rows as points for each kind of score, and their centres and spreads."""
+        calibrator = self._fold.calibrator
+        batch = self._fitted.batch(X, type(self._origin).__name__)
+        located = calibrator.centre_and_spread(batch.X, self._fitted.outputs(self._fold, batch.X))
+        new = calibrator.read(batch, state.calibrations[0].reader)
+        return [calibrator.place(kind, new, located) for kind in self._kinds], located
 
-    def _issue(self, status: StreamState, points: list[Points], run: Run) -> Floats:
-        """Shape (m, 3): the threshold of each kind, and NaN where another answers for the row."""
-        counts = sizing.Counts.of(status.calibrations[0].window.sample.points)
-        is_apart = bounds.are_apart(self._regressor._fit, counts, points[0], self._coverage)
+    def _issue(self, state: StreamState, points: list[Points], run: Run) -> Floats:
+        """Returns the (m, 3) thresholds of the kinds, with NaN where another kind answers."""
+        window = state.calibrations[0].window.sample.points
+        is_apart = self._fold.calibrator.are_apart(points[0], self._coverage, window)
         thresholds = np.full((len(is_apart), 3), np.nan)
-        for kind, track, new in zip(self._kinds, status.calibrations, points, strict=True):
-            if (mine := is_apart != (kind == JOINT)).any():
-                thresholds[mine, kind] = track.thresholds(new, run)[mine]
+        for kind, calibration, new in zip(self._kinds, state.calibrations, points, strict=True):
+            answers = ~is_apart if kind == JOINT else is_apart
+            if answers.any():
+                thresholds[answers, kind] = calibration.thresholds(new, run)[answers]
         return thresholds
 
     def predict_interval(self, X: Rows) -> Intervals:
@@ -147,14 +107,13 @@ class LiveRegressor(BaseStream):
         >>> len(live.predict_interval(x[:5]))
         5
         """
-        status = self._state
-        points, described = self._read(status, X)
+        state = self._state
+        points, located = self._read(state, X)
         with Run("Intervals") as run:
-            thresholds = self._issue(status, points, run)
-        ends = np.array(described.ends(thresholds, np.isnan(thresholds[:, JOINT])))[..., None]
-        where = functools.partial(status.calibrations[0].reader.where, points[0])
+            thresholds = self._issue(state, points, run)
+        where = functools.partial(state.calibrations[0].reader.where, points[0])
         level = Levels(np.array([self._coverage]), has_axis=False)
-        found = bounds.intervals_of(self._regressor._fit, [ends], described.centre, level, where)
+        found = intervals_of(self._fitted, _ends(located, thresholds), located.centre, level, where)
         return with_issued_thresholds(found, thresholds)
 
     def update(self, X: Rows, y: Vector, *, issued: Intervals | None = None) -> None:
@@ -188,38 +147,41 @@ class LiveRegressor(BaseStream):
         (2, 0.0)
         """
         with self._update_lock, Run("Updating") as run:
-            status, fit = self._state, self._regressor._fit
-            points, described = self._read(status, X)
-            y = self._regressor._targets(fit, y, len(described.centre))
-            scores = described.scores(y)
+            state = self._state
+            points, located = self._read(state, X)
+            y = self._fitted.task.read_targets(y, len(located.centre))
+            scores = located.scores(y)
             refuse(np.isinf(np.abs(scores).max(axis=0)), y, "y", "its residual overflows there")
-            given = self._issue(status, points, run) if issued is None else _carried(issued, len(y))
+            given = self._issue(state, points, run) if issued is None else _carried(issued, len(y))
             if not len(y):
                 return
-            lower, upper = described.ends(given, np.isnan(given[:, JOINT]))
-            is_covered, tracks = (lower <= y) & (y <= upper), []
-            for kind, track, new in zip(self._kinds, status.calibrations, points, strict=True):
+            lower, upper = _ends(located, given)[..., 0]
+            is_covered = (lower <= y) & (y <= upper)
+            calibrations = []
+            for kind, old, new in zip(self._kinds, state.calibrations, points, strict=True):
                 # A target within the slack was covered, and so must count as no miss.
                 is_inside = (lower <= y, y <= upper, is_covered)[kind]
-                judged = np.where(
-                    is_inside, np.maximum(given[:, kind], scores[kind]), given[:, kind]
-                )
-                judged[np.isnan(judged)] = np.inf
-                tracks.append(
-                    track.updated(new, scores[kind], judged, _design(fit, kind, track.level), run)
-                )
-            self._state = StreamState(
-                tuple(tracks), status.rows + len(y), status.covered + int(is_covered.sum())
-            )
+                bounds = given[:, kind]
+                bounds = np.where(is_inside, np.maximum(bounds, scores[kind]), bounds)
+                # A row for which another kind answered does not steer this one.
+                bounds[np.isnan(bounds)] = np.inf
+                sampler = self._fold.calibrator.sampler(kind, old.level)
+                calibrations.append(old.updated(new, scores[kind], bounds, sampler, run))
+            covered = state.covered + int(is_covered.sum())
+            self._state = StreamState(tuple(calibrations), state.rows + len(y), covered)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Made by the public method and then filled in, so that a pickle names nothing private.
         state = self.__getstate__() | {"kinds": self._kinds}
-        return operator.methodcaller("stream", window=1), (self._regressor,), state
+        return operator.methodcaller("stream", window=1), (self._origin,), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         self._kinds = state["kinds"]
+
+
+def _ends(located: CentreAndSpread, thresholds: Floats) -> Floats:
+    return located.ends(thresholds, is_apart=np.isnan(thresholds[:, JOINT]))
 
 
 def _carried(issued: object, count: int) -> Floats:

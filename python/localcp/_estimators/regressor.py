@@ -1,34 +1,25 @@
 """Prediction intervals around any regressor, with nothing to tune."""
 
-import functools
-from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
 from sklearn.base import RegressorMixin
 
-from .._auto import report, tails
-from .._calibration import Points, calibrate
-from .._inputs import rows
-from .._inputs.arrays import Floats, Rows, vector
+from .._inputs.arrays import Floats, Rows
 from .._inputs.models import Regressor, Splitter
 from .._inputs.options import Coverage, Seed, levels, refuses_alpha
 from .._localizers.families import Localizer
-from .._prediction.distributions import Distributions, distributions_of
+from .._prediction.distributions import Distributions
 from .._prediction.intervals import Intervals
-from .._rounding import tolerance
-from .._runtime.run import Run, thread_limit
 from .._streams.settings import DEFAULT_STEP, StreamSettings
-from . import bounds, default_models, targets
-from .base import LocalizedEstimator, Tuning
-from .bounds import Described
-from .fold import Batch, Fit, Fold, places
+from . import targets
+from .base import LocalizedEstimator
 from .live import LiveRegressor
+from .regression.predict import predict_distributions, predict_intervals
+from .regression.task import IntervalCalibrator, Regression
 from .strata import StrataFunction
-from .training import Trained
 
 
-class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[misc]
+class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, IntervalCalibrator]):  # type: ignore[misc]
     """Wrap a regressor so that its intervals hold the target with chance at least `coverage`.
 
     Parameters
@@ -92,8 +83,6 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
     True
     """
 
-    _NEEDS = ("predict",)
-
     def __init__(
         self,
         estimator: Regressor | None = None,
@@ -146,7 +135,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         >>> regressor.predict(X[:3]).shape
         (3,)
         """
-        return self._mean_outputs(X)
+        return self._result.mean_outputs(self._conform(X))
 
     @refuses_alpha
     def predict_interval(self, X: Rows, *, coverage: Coverage | None = None) -> Intervals:
@@ -183,17 +172,8 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         >>> np.asarray(regressor.predict_interval(X[:3], coverage=[0.5, 0.9])).shape
         (3, 2, 2)
         """
-        fit, folds = self._state
-        coverages, ends, centres = levels(self.coverage if coverage is None else coverage), [], []
-        batch = self._batch(X)
-        with Run("Intervals") as run:
-            for fold, new, described in self._each_fold(folds, batch, run):
-                ends.append(bounds.ends_of(fold, new, described, coverages.values, run))
-                centres.append(described.centre)
-        where = functools.partial(fold.reader.where, new)
-        return bounds.intervals_of(
-            fit, ends, np.sort(centres, axis=0)[len(folds) // 2], coverages, where
-        )
+        coverages = levels(self.coverage if coverage is None else coverage)
+        return predict_intervals(self._result, self._batch(X), coverages)
 
     def predict_distribution(self, X: Rows) -> Distributions:
         """Give each row a predictive distribution.
@@ -225,12 +205,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         >>> regressor.predict_distribution(X[:3]).quantile([0.1, 0.5, 0.9]).shape
         (3, 3)
         """
-        (fit, folds), batch = self._state, self._batch(X)
-        with Run("Distributions") as run:
-            forecasts = [
-                bounds.forecast_of(*each, run) for each in self._each_fold(folds, batch, run)
-            ]
-        return distributions_of(forecasts, fit.get("y_range", targets.UNBOUNDED))
+        return predict_distributions(self._result, self._batch(X))
 
     def stream(
         self, *, window: int | None = None, step: float = DEFAULT_STEP, delay: int = 0
@@ -271,75 +246,15 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator):  # type: ignore[mi
         >>> live.n_updates
         10
         """
-        (fit, folds), coverages = self._state, levels(self.coverage).values
-        if "folds" in fit:
-            raise ValueError(
-                "stream cannot follow a fit with cv, whose folds share no window: fit without it"
-            )
-        if "groups" in fit:
-            raise ValueError(
-                'stream cannot follow "auto" with groups, as it would take the rows of one group '
-                "for many neighbours: call calibrate with one row of each group, and then stream"
-            )
+        fitted = self._result
+        rows = fitted.only_fold("stream").calibrator.row_count
+        coverages = levels(self.coverage).values
         if len(coverages) > 1:
             raise ValueError(
                 "coverage is a sequence, but a stream steers one level: set one, such as 0.9"
             )
-        folds[0].require_unchanged(Run("").quiet)
-        frozen = self.__copy__()
-        frozen.coverage = float(coverages[0])
-        return LiveRegressor(
-            frozen,
-            frozen.coverage,
-            StreamSettings.from_arguments(window, step, delay, folds[0].known.rows),
-        )
+        settings = StreamSettings.from_arguments(window, step, delay, rows)
+        return LiveRegressor(fitted, float(coverages[0]), settings, origin=self.__copy__())
 
-    def _each_fold(
-        self, folds: list[Fold], batch: Batch, run: Run
-    ) -> Iterator[tuple[Fold, Points, Described]]:
-        for index, fold in enumerate(folds):
-            new = fold.read(batch)
-            with thread_limit():
-                prediction = self._outputs(fold.fit, fold.fit, batch.X)[0]
-            with run.part(index / len(folds), (index + 1) / len(folds)):
-                yield fold, new, Described.of(fold.fit, batch.X, prediction)
-
-    def _options(self) -> Fit:
-        return Fit(y_range=targets.range_of(self.y_range))
-
-    def _default_model(self, X: Any, seed: int) -> Any:
-        return default_models.regressor(X, seed)
-
-    def _targets(self, fit: Fit, y: object, n: int) -> Floats:
-        return targets.numbers(y, n, fit.get("y_range", targets.UNBOUNDED))
-
-    def _outputs(self, fit: Fit, trained: Trained, X: Any) -> tuple[Floats, bool]:
-        given = trained["model"].predict(rows.copy(X)) if rows.count(X) else np.empty(0)
-        checked = vector(given, "the result of estimator.predict", rows.count(X))
-        return checked, tolerance.is_low_precision(given)
-
-    def _learn(self, fit: Fit, tuning: Tuning) -> tails.Design | None:
-        X, y, prediction, holdout, level, n, seed = tuning
-        slack = fit["tolerance"]["share"] * fit["tolerance"]["scale"]
-        return tails.learn(X, y, prediction, slack, level, n, holdout, seed)
-
-    def _fixed(self, fit: Fit, batch: Batch, y: Floats, outputs: Floats) -> Fit:
-        with np.errstate(over="ignore"):
-            residuals = y - outputs
-        X, localizer = places(fit["localizer"], batch.X), fit["localizer"]
-        calibration = calibrate(X, np.abs(residuals), localizer=localizer, strata=batch.labels)
-        is_exact = not tolerance.matters(fit["tolerance"], np.abs(residuals), outputs)
-        return Fit(
-            calibration=calibration,
-            is_exact=is_exact,
-            residuals=np.maximum(residuals, np.finfo(float).min),
-        )
-
-    def _planned(self, fit: Fit, X: Any, y: Floats, outputs: Floats) -> Fit:
-        described = Described.of(fit, X, outputs)
-        return Fit(space=described.space, scores=described.scores(y))
-
-    def _report(self, fold: Fold) -> str:
-        return report.of_tails(
-            fold.fit["plan"], self._level(), fold.counts(), fold.fit["columns"][1]
-        )
+    def _task(self) -> Regression:
+        return Regression(targets.range_of(self.y_range))

@@ -20,25 +20,26 @@ from sklearn.utils.metadata_routing import (
 from .._inputs.models import unfitted_copy
 from .._inputs.portable import Portable
 from .._localizers.families import Uniform
-from . import default_models, pickles
-from .fold import Fit, Fold
+from . import persistence
+from .fitted import Fitted
 
 
 def _is_true(value: object) -> bool:
     return value is True or value is np.True_
 
 
-class Protocol(Portable, BaseEstimator):  # type: ignore[misc]
+class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
     estimator: Any
     localizer: Any
     prefit: bool
+    _fitted: Fitted[Any, Any]
 
     @property
     def n_features_in_(self) -> int:
         """The number of columns that `fit` saw."""
-        width = self._fit["columns"][0]
+        width = self._require_fitted().columns[0]
         if width is None:
             raise AttributeError("n_features_in_ is not defined, as X had no columns")
         return width
@@ -46,25 +47,15 @@ class Protocol(Portable, BaseEstimator):  # type: ignore[misc]
     @property
     def feature_names_in_(self) -> NDArray[Any]:
         """Their names, if all were text."""
-        names = self._fit["columns"][1]
+        names = self._require_fitted().columns[1]
         if names is None or not all(isinstance(name, str) for name in names):
             raise AttributeError("feature_names_in_ is not defined, as X had no column names")
         return np.array(names, dtype=object)
 
-    def _keep(self, fit: Fit) -> Self:
-        """One assignment, so that a fit that fails or is interrupted changes nothing."""
-        self._fitted = fit, [Fold(own) for own in fit.get("folds", [fit])]
-        return self
-
-    @property
-    def _state(self) -> tuple[Fit, list[Fold]]:
+    def _require_fitted(self) -> Fitted[Any, Any]:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit first")
         return self._fitted
-
-    @property
-    def _fit(self) -> Fit:
-        return self._state[0]
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)
@@ -86,7 +77,7 @@ class Protocol(Portable, BaseEstimator):  # type: ignore[misc]
         """A clone shares a prefit model, which would be of no use unfitted."""
         bare = copy.copy(self)
         bare.estimator = None
-        twin: Self = super(Protocol, bare).__sklearn_clone__()
+        twin: Self = super(CompatibleEstimator, bare).__sklearn_clone__()
         twin.estimator = self.estimator if _is_true(self.prefit) else unfitted_copy(self.estimator)
         return twin
 
@@ -147,10 +138,7 @@ class Protocol(Portable, BaseEstimator):  # type: ignore[misc]
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        state = dict(vars(self))
-        if "_fitted" in state:
-            state["_fitted"] = _with_models(self._fit, default_models.packed)
-        return pickles.versioned(state)
+        return persistence.to_state(dict(vars(self)))
 
     def __setstate__(self, stamped: dict[str, Any]) -> None:
         # An older pickle lacks the newer parameters, whose defaults keep its behaviour.
@@ -158,12 +146,4 @@ class Protocol(Portable, BaseEstimator):  # type: ignore[misc]
             if home.__module__ == "localcp":
                 parameters = inspect.signature(home).parameters
                 self.__dict__.update({name: each.default for name, each in parameters.items()})
-        self.__dict__.update(pickles.opened(stamped, type(self).__name__))
-        if "_fitted" in vars(self):
-            self._keep(_with_models(vars(self)["_fitted"], default_models.unpacked))
-
-
-def _with_models(fit: Fit, change: Any) -> Fit:
-    if "folds" in fit:
-        return fit | Fit(folds=[_with_models(fold, change) for fold in fit["folds"]])
-    return fit | Fit(model=change(fit["model"]))
+        self.__dict__.update(persistence.from_state(stamped, type(self).__name__))

@@ -17,7 +17,7 @@ FEWEST_TUNING_ROWS = 60
 MOST_TUNING_ROWS = 20_000
 
 
-class Lineup(NamedTuple):
+class RowOrder(NamedTuple):
     """Some rows, in an order in which any cut between two units is a fair split."""
 
     rows: Positions
@@ -55,10 +55,10 @@ class Lineup(NamedTuple):
         """Whether its rows are exchangeable."""
         return not self.timed and self.unit_count == len(self.rows)
 
-    def part(self, places: slice | Positions) -> "Lineup":
-        return Lineup(self.rows[places], self.units[places], self.timed)
+    def part(self, places: slice | Positions) -> "RowOrder":
+        return RowOrder(self.rows[places], self.units[places], self.timed)
 
-    def thinned(self, most: int) -> "Lineup":
+    def thinned(self, most: int) -> "RowOrder":
         """At most so many rows: the latest, or else the same share of every unit."""
         if len(self.rows) <= most or self.timed:
             return self.part(slice(-most, None))
@@ -90,14 +90,14 @@ def calibration_count(size: object, n: int, level: float, *, trains: bool) -> in
 
 
 def split(
-    lineup: Lineup, size: object, level: float, *, trains: bool, tunes: bool
-) -> tuple[Lineup, Lineup]:
+    order: RowOrder, size: object, level: float, *, trains: bool, tunes: bool
+) -> tuple[RowOrder, RowOrder]:
     """The calibration rows, and the others."""
-    n, starts = len(lineup.rows), lineup.starts
+    n, starts = len(order.rows), order.starts
     count = calibration_count(size, n, level, trains=trains)
     if not trains and not (tunes and n - count >= FEWEST_TUNING_ROWS and len(starts) > 2):
-        return lineup, lineup.part(slice(0))
-    if lineup.timed:
+        return order, order.part(slice(0))
+    if order.timed:
         cuts = starts[1:-1][np.abs(starts[1:-1] - (n - count)) <= min(count, n - count) / 2]
         if not len(cuts):
             raise ValueError(
@@ -105,50 +105,50 @@ def split(
                 "cannot calibrate without parting one. Leave out groups, or use shuffle=True"
             )
         cut = cuts[np.abs(cuts - (n - count)).argmin()]
-        return lineup.part(slice(cut, None)), lineup.part(slice(cut))
+        return order.part(slice(cut, None)), order.part(slice(cut))
     if len(starts) < 3:
         raise ValueError("groups has 1 group, but needs one to train on and one to calibrate on")
     if isinstance(size, Integral):
         cut = starts[1:-1][np.abs(starts[1:-1] - count).argmin()]
     else:
         cut = starts[
-            calibration_count(size, len(starts) - 1, level, trains=trains or not lineup.is_plain)
+            calibration_count(size, len(starts) - 1, level, trains=trains or not order.is_plain)
         ]
-    return lineup.part(slice(cut)), lineup.part(slice(cut, None))
+    return order.part(slice(cut)), order.part(slice(cut, None))
 
 
-def blocks(lineup: Lineup, count: int) -> list[Positions]:
+def blocks(order: RowOrder, count: int) -> list[Positions]:
     """Places along the line, in at most `count` blocks with equally many units."""
-    starts = lineup.starts
+    starts = order.starts
     units = np.array_split(np.arange(len(starts) - 1), count)
     return [np.arange(starts[some[0]], starts[some[-1] + 1]) for some in units if len(some)]
 
 
-def folds(lineup: Lineup) -> Iterator[Split]:
+def folds(order: RowOrder) -> Iterator[Split]:
     """Places to fit on and to predict, fold by fold, until there are enough to tune on.
 
     In time order the latest come first, and each is predicted from all before it.
     """
-    places, wanted = np.arange(len(lineup.rows)), MOST_TUNING_ROWS
-    parts = blocks(lineup, FOLDS + lineup.timed)
-    for held in parts[:0:-1] if lineup.timed else parts if len(parts) > 1 else ():
+    places, wanted = np.arange(len(order.rows)), MOST_TUNING_ROWS
+    parts = blocks(order, FOLDS + order.timed)
+    for held in parts[:0:-1] if order.timed else parts if len(parts) > 1 else ():
         if wanted > 0:
-            seen = places[: held[0]] if lineup.timed else np.delete(places, held)
-            yield seen, Lineup(held, lineup.units[held], lineup.timed).thinned(wanted).rows
+            seen = places[: held[0]] if order.timed else np.delete(places, held)
+            yield seen, RowOrder(held, order.units[held], order.timed).thinned(wanted).rows
         wanted -= len(held)
 
 
-def partition(cv: Any, lineup: Lineup, X: Any, y: Any, groups: Any) -> list[Positions]:
+def partition(cv: Any, order: RowOrder, X: Any, y: Any, groups: Any) -> list[Positions]:
     """The places of each fold, for the argument `cv`."""
-    n = len(lineup.rows)
+    n = len(order.rows)
     if isinstance(cv, Integral) and not isinstance(cv, bool):
-        if not 3 <= int(cv) <= lineup.unit_count:
+        if not 3 <= int(cv) <= order.unit_count:
             kind = "rows" if groups is None else "groups"
             raise ValueError(
                 f"cv is {cv}, but must be at least 3, so that folds can vote, and at most the "
-                f"number of {kind}, {lineup.unit_count}"
+                f"number of {kind}, {order.unit_count}"
             )
-        return blocks(lineup, int(cv))
+        return blocks(order, int(cv))
     if not hasattr(cv, "split") or isinstance(cv, str | bytes | type):
         raise TypeError(
             f"cv is {short_repr(cv)}, but must be a number of folds or a scikit-learn splitter"
@@ -165,21 +165,25 @@ def partition(cv: Any, lineup: Lineup, X: Any, y: Any, groups: Any) -> list[Posi
             f"cv is {cv!r}, but must give at least 3 test folds that partition the rows, and train "
             "on the complement of each, as KFold and GroupKFold do"
         )
-    place_of = np.argsort(lineup.rows)
+    place_of = np.argsort(order.rows)
     parts = [np.sort(place_of[held]) for _, held in pairs]
-    if sum(lineup.part(places).unit_count for places in parts) > lineup.unit_count:
+    if sum(order.part(places).unit_count for places in parts) > order.unit_count:
         raise ValueError(
             f"cv is {cv!r}, but must keep each of the groups whole, as GroupKFold does"
         )
     return parts
 
 
-def holdout_of(lineup: Lineup) -> Holdout:
+def holdout_of(order: RowOrder) -> Holdout:
     """Returns the validation splits that "auto" must keep to on these tuning rows."""
-    if lineup.is_plain:
+    if order.is_plain:
         return Holdout(None, slice(None), 1.0)
-    splits = list(folds(lineup))
+    splits = list(folds(order))
     first = np.arange(min(held[0] for _, held in splits))
     if len(first):
         splits.append((first, first))
-    return Holdout(splits, slice(len(first), None), len(lineup.rows) / lineup.unit_count)
+    return Holdout(splits, slice(len(first), None), len(order.rows) / order.unit_count)
+
+
+def can_tune(order: RowOrder) -> bool:
+    return len(order.rows) >= FEWEST_TUNING_ROWS and order.unit_count > FOLDS

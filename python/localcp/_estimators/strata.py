@@ -1,6 +1,7 @@
 """The argument `strata`: a column of X, or a function of its rows."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -26,15 +27,38 @@ class Witnesses(NamedTuple):
     X: Any
     keys: list[Key]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Rows in the user's own container are no part of stored data, so they load as None.
-        return type(None), ()
+
+@dataclass(frozen=True)
+class Stratifier:
+    """Gives each row the label of its stratum."""
+
+    source: Source | None
+    witnesses: Witnesses | None = None
+
+    def labels(self, X: Any) -> NDArray[Any] | None:
+        """Returns a label for each row, or None if there are no strata."""
+        if self.source is None:
+            return None
+        if self.witnesses and _keys(self.source, self.witnesses.X) != self.witnesses.keys:
+            raise ValueError(
+                "the strata function gives other labels now than when it was calibrated, which "
+                "voids the guarantee: bind what it reads, as in `lambda X, cut=cut: ...`, or "
+                "calibrate again"
+            )
+        return _labels(self.source, X)
+
+    def remembering(self, X: Any) -> "Stratifier":
+        """Returns one that notices if a function later gives these rows other labels."""
+        if not callable(self.source):
+            return self
+        some = rows.take(X, _spread(rows.count(X)))
+        return Stratifier(self.source, Witnesses(some, _keys(self.source, some)))
 
 
-def source_of(strata: object, X: Any) -> Source | None:
+def stratifier_of(strata: object, X: Any) -> Stratifier:
     """Checks the argument, and the labels that it gives to `X`."""
     if strata is None:
-        return None
+        return Stratifier(None)
     source: Source
     width, names = rows.columns_of(X)
     if callable(strata):
@@ -50,12 +74,10 @@ def source_of(strata: object, X: Any) -> Source | None:
     keys = _keys(source, X)
     if callable(source):
         _spot_check(source, X, keys)
-    return source
+    return Stratifier(source)
 
 
-def labels(source: Source | None, X: Any) -> NDArray[Any] | None:
-    if source is None:
-        return None
+def _labels(source: Source, X: Any) -> NDArray[Any]:
     if rows.count(X) == 0:
         return np.empty(0)
     if callable(source):
@@ -70,27 +92,12 @@ def labels(source: Source | None, X: Any) -> NDArray[Any] | None:
     return X[:, [source]].toarray()[:, 0] if is_sparse(X) else Table(X, "X").column(source)
 
 
-def witnesses_of(source: Source | None, X: Any) -> Witnesses | None:
-    if not callable(source):
-        return None
-    some = rows.take(X, _spread(rows.count(X)))
-    return Witnesses(some, _keys(source, some))
-
-
-def require_unchanged(source: Source | None, witnesses: Witnesses | None) -> None:
-    if source is not None and witnesses and _keys(source, witnesses.X) != witnesses.keys:
-        raise ValueError(
-            "the strata function gives other labels now than when it was calibrated, which voids "
-            "the guarantee: bind what it reads, as in `lambda X, cut=cut: ...`, or calibrate again"
-        )
-
-
 def _spread(n: int) -> Positions:
     return np.linspace(0, n - 1, min(n, _WITNESSES)).astype(np.intp)
 
 
 def _keys(source: Source, X: Any) -> list[Key]:
-    keys, codes = coded(labels(source, X), "strata", rows.count(X), "X")
+    keys, codes = coded(_labels(source, X), "strata", rows.count(X), "X")
     return [keys[code] for code in codes.tolist()]
 
 

@@ -1,7 +1,8 @@
 """Fits of the user's model on some of the rows."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypedDict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,12 @@ from .._inputs.labels import labels_of
 from .._inputs.models import unfitted_copy
 
 
-class Trained(TypedDict, total=False):
+@dataclass(frozen=True)
+class TrainedModel:
     # None for a classifier that would not train on the single class that its rows had.
-    model: Any
-    # The class of each of its outputs, if it was trained on their numbers in their place.
-    numbered: NDArray[Any]
+    estimator: Any
+    # The class of each of its outputs, if it was trained on the classes' numbers in their place.
+    numbered_classes: NDArray[Any] | None = None
 
 
 class Trainer(NamedTuple):
@@ -29,18 +31,18 @@ class Trainer(NamedTuple):
     # A default model gets the parameters by its steps' names, whatever scikit-learn's setting.
     routing: bool | None = None
 
-    def trained(self, positions: Positions) -> Trained:
+    def trained(self, positions: Positions) -> TrainedModel:
         y, n = self.y[positions], len(self.y)
         params = {name: _cut(name, value, positions, n) for name, value in self.params.items()}
         try:
-            return Trained(model=self._fitted(positions, y, params))
+            return TrainedModel(self._fitted(positions, y, params))
         except Exception as refusal:
             if not self.classifies:
                 raise
             # Some classifiers take only the labels 0, 1, .. with no gap. These rows may lack one.
             present, numbers = np.unique(y, return_inverse=True)
             if len(present) == 1 < len(np.unique(self.y)):
-                return Trained(model=None, numbered=present)
+                return TrainedModel(None, present)
             try:
                 model = self._fitted(positions, numbers, _renumbered(params, present))
             except Exception:
@@ -50,7 +52,7 @@ class Trainer(NamedTuple):
                         "those, or drop any option that needs a value for each class."
                     )
                 raise refusal from None
-            return Trained(model=model, numbered=present)
+            return TrainedModel(model, present)
 
     def _fitted(self, positions: Positions, y: NDArray[Any], params: dict[str, Any]) -> Any:
         model = unfitted_copy(self.model)
@@ -97,3 +99,15 @@ def _renumbered(params: dict[str, Any], present: NDArray[Any]) -> dict[str, Any]
         and len(value) == len(cuts)
     }
     return params | beside | {name: sets[0] if is_one else sets}
+
+
+def checked_model(model: Any, methods: Sequence[str], *, prefit: bool) -> Any:
+    """Checks the argument `estimator`, which must have these `methods` once it is trained."""
+    if model is None:
+        raise ValueError("estimator is None, but prefit=True needs a fitted model")
+    if isinstance(model, type):
+        raise TypeError(f"estimator is the class {model.__name__}, but must be an instance")
+    for method in methods if prefit else ("fit", *methods):
+        if not hasattr(model, method):
+            raise TypeError(f"estimator is {model!r}, but must have {method}")
+    return model

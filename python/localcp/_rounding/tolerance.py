@@ -1,11 +1,8 @@
-"""How far a model's output for one row may differ from one call to the next.
-
-Matrix products round differently in batches of different shapes. Where scores tie, as they do for
-discrete targets, those last bits would decide what is covered. So bounds are widened by this much.
-"""
+"""Measures how far a model's output for one row may differ from one batch to the next."""
 
 from collections.abc import Callable
-from typing import Any, TypedDict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,67 +12,102 @@ from .._inputs.frames import has, is_frame
 from .._runtime.warn import warn
 
 PROBED_ROWS = 64
-# Shares of an output's size, where the model works in double precision and where it may not.
-_DOUBLE, _SINGLE = 2.0**-44, 2.0**-19
-# What is seen in a few batches is a lower bound.
+# The least tolerance, as a share of an output's size: 256 units in the last place in double
+# precision, and 16 in single precision. Sums of thousands of terms stay within that.
+_DOUBLE_SHARE = 2.0**-44
+_SINGLE_SHARE = 2.0**-19
+# The variation that is seen in a few batches is only a lower bound, so it is multiplied by this.
 _MARGIN = 8
-# A greater share is no ordinary rounding. It does no harm if the model draws at random, alike for
-# every row, which shows when it is given one batch twice.
-_GREATEST = 2.0**-10
+# No ordinary rounding moves an output by a greater share than this.
+_GREATEST_ROUNDING = 2.0**-10
 
 
-class Tolerance(TypedDict):
+class Outputs(NamedTuple):
+    """A model's checked predictions or probabilities, and what the model itself returned."""
+
+    values: Floats
+    returned: Any
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """An output may move by `share` of its own size plus `scale`, the size of a large output."""
+
     share: float
-    # The size of a large output.
     scale: float
-    # Whether any output was seen to differ.
+    # Whether any output was seen to differ between batches.
     varies: bool
 
+    def slack(self, outputs: Floats) -> Floats:
+        """Returns how far each of these predictions may have moved."""
+        with np.errstate(under="ignore"):
+            return self.share * self.scale + self.share * np.abs(outputs)
 
-def measure(outputs: Callable[[Any], tuple[Floats, bool]], X: Any) -> Tolerance:
-    """From the same rows in several batches. `outputs` also says if they came in low precision."""
-    whole, is_single = outputs(X)
-    scale, m = float(np.quantile(np.abs(whole), 0.9, method="higher")), len(whole)
-    scale = 1.0 if whole.ndim == 2 else scale or float(np.abs(whole).max())
-    share, varies = _SINGLE if is_single else _DOUBLE, False
-    greatest = np.finfo(float).max / 64 if np.array_equal(outputs(X)[0], whole) else _GREATEST
+    def for_scores(self, scores: Floats, outputs: Floats) -> "Tolerance":
+        """Returns `EXACT` if the model seems exact and no two scores could change places."""
+        with np.errstate(invalid="ignore"):
+            is_tied = np.diff(np.sort(scores)) <= 2 * self.slack(outputs).max()
+        return self if self.varies or is_tied.any() else EXACT
+
+    def probability_slack(self, score: object, grid_step: float) -> float:
+        """Returns how far a probability may have moved, after rounding to `grid_step`."""
+        # The scores "aps" of an exact model differ in their last bits for good reason: they are
+        # sums that fall just short of 1. A slack would tie them all.
+        if score == "aps" and not self.varies:
+            return 0.0
+        return 2 * self.share + grid_step
+
+
+EXACT = Tolerance(share=0.0, scale=0.0, varies=False)
+
+
+def measure_tolerance(predict: Callable[[Any], Outputs], X: Any) -> Tolerance:
+    """Gives the model the same rows in several batches, and compares its outputs."""
+    whole, returned = predict(X)
+    scale = _large_output(whole)
+    share = _SINGLE_SHARE if _is_low_precision(returned) else _DOUBLE_SHARE
+    varies = False
+    # A model that answers one batch differently twice draws at random. That treats all rows alike
+    # and does no harm, so only its small differences count.
+    is_repeatable = np.array_equal(predict(X).values, whole)
+    greatest = np.finfo(float).max / (8 * _MARGIN) if is_repeatable else _GREATEST_ROUNDING
+    m = len(whole)
+    # Single rows, and odd sizes at odd places, take other paths through a matrix product.
     for start, size in ((0, 1), (m // 2, 1), (m - 1, 1), (1, 3), (5, 7), (12, 29)):
-        if len(some := np.arange(start, min(start + size, m))):
-            again = outputs(rows.take(X, some))[0]
-            with np.errstate(all="ignore"):
-                seen = np.abs(again - whole[some]) / (scale + np.abs(whole[some]))
-            varies = varies or not np.array_equal(again, whole[some])
-            share = max(share, _MARGIN * seen[seen <= greatest].max(initial=0))
-    if share > _MARGIN * _GREATEST:
+        some = np.arange(start, min(start + size, m))
+        if not len(some):
+            continue
+        again = predict(rows.take(X, some)).values
+        with np.errstate(all="ignore"):
+            seen = np.abs(again - whole[some]) / (scale + np.abs(whole[some]))
+        varies = varies or not np.array_equal(again, whole[some])
+        share = max(share, _MARGIN * seen[seen <= greatest].max(initial=0))
+    if share > _MARGIN * _GREATEST_ROUNDING:
         warn(
             f"The model's output for one row differs by up to {share / _MARGIN:.1%} between "
             "batches, so the answers are widened to keep the coverage. In single precision, "
             "centring the features or using float64 usually mends that."
         )
-    # A power of two, so that the last bits of the outputs do not show in it.
-    return Tolerance(share=_rounded_up(share), scale=_rounded_up(scale), varies=varies)
+    return Tolerance(_rounded_up(share), _rounded_up(scale), varies)
 
 
-def is_low_precision(values: Any) -> bool:
+def _large_output(outputs: Floats) -> float:
+    if outputs.ndim == 2:
+        return 1.0
+    sizes = np.abs(outputs)
+    return float(np.quantile(sizes, 0.9, method="higher") or sizes.max())
+
+
+def _is_low_precision(values: Any) -> bool:
     if is_frame(values):
-        return any(map(is_low_precision, encoding.columns_of(values)))
+        return any(map(_is_low_precision, encoding.columns_of(values)))
     kind = str(values.dtype) if has(values, "dtype") else ""
     return kind.lower().endswith(("float32", "float16"))
 
 
 def _rounded_up(value: float) -> float:
+    """Rounds to a power of two, so that the outputs' last bits do not show in the tolerance.
+
+    A value within 1% above a power counts as that power, as outputs gather at round numbers.
+    """
     return float(np.ldexp(1.0, min(np.frexp(value * 0.99)[1], 1023))) if value else 0.0
-
-
-def matters(tolerance: Tolerance, scores: Floats, outputs: Floats) -> bool:
-    """Not if the model seems exact, and no two scores are near enough to change places."""
-    with np.errstate(invalid="ignore"):
-        is_tied = np.diff(np.sort(scores)) <= 2 * slack(tolerance, outputs).max()
-    return tolerance["varies"] or bool(is_tied.any())
-
-
-def slack(tolerance: Tolerance | None, outputs: Floats) -> Floats:
-    if tolerance is None:
-        return np.zeros_like(outputs)
-    with np.errstate(under="ignore"):
-        return tolerance["share"] * tolerance["scale"] + tolerance["share"] * np.abs(outputs)

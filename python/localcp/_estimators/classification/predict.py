@@ -1,0 +1,57 @@
+"""From a fitted classifier to labels and sets: ask each fold, and join the answers."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._inputs import rows
+from ..._inputs.options import Levels
+from ..._prediction.decisions import LabelDecisions, Sets
+from ..._prediction.label_scores import draws_for
+from ..._prediction.sets import sets_of
+from ..._prediction.votes import majority
+from ..._runtime.run import Run, thread_limit
+from .. import targets
+from ..task import Batch
+from .task import FittedClassifier
+
+
+def predict_labels(fitted: FittedClassifier, X: Any) -> NDArray[Any]:
+    """Returns the model's own labels, or the likeliest if there is no one model of the user's."""
+    model = fitted.users_model
+    if model is None or rows.count(X) == 0:
+        return np.asarray(fitted.task.classes[fitted.mean_outputs(X).argmax(axis=1)])
+    with thread_limit():
+        returned = np.asarray(model.estimator.predict(rows.copy(X)))
+    return targets.predicted(returned, fitted.task.classes_of(model), rows.count(X))
+
+
+def predict_sets(
+    fitted: FittedClassifier,
+    batch: Batch,
+    coverages: Levels,
+    allow_empty: bool,
+    rng: np.random.Generator,
+) -> Sets:
+    task = fitted.task
+    draws = draws_for(task.score, rows.count(batch.X), rng)
+    each, probabilities = [], []
+    with Run("Sets") as run:
+        for fold in fitted.each_fold(run):
+            calibrator = fold.calibrator
+            new = calibrator.read(batch)
+            proba = calibrator.rounded(fitted.outputs(fold, batch.X))
+            each.append(calibrator.decide(batch, new, proba, draws, coverages.values, run))
+            probabilities.append(proba)
+    decisions = (
+        each[0] if len(each) == 1 else LabelDecisions(*map(majority, zip(*each, strict=True)))
+    )
+    if fitted.nests_levels and len(coverages.values) > 1:
+        order = np.argsort(coverages.values, kind="stable")
+        decisions.kept[..., order] = np.logical_or.accumulate(decisions.kept[..., order], axis=-1)
+    where = functools.partial(calibrator.reader.where, new)
+    named = task.classes.tolist() if task.per_class else None
+    total = functools.reduce(np.add, probabilities)
+    return sets_of(decisions, total, coverages, allow_empty, where, named)

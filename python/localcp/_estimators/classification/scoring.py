@@ -1,0 +1,45 @@
+"""How a classifier's probabilities become nonconformity scores, with or without "auto"."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._calibration import Points
+from ..._inputs.arrays import Floats
+from ..._inputs.frames import Positions
+from ..._prediction.label_scores import Candidates, LabelScore, draws_for, true_scores
+from ..._prediction.per_class import by_class
+from ..._rounding import Tolerance
+from ..task import CalibrationRows
+
+
+@dataclass(frozen=True)
+class Scoring:
+    score: LabelScore
+    class_count: int
+    per_class: bool
+    # How far the model's last bits may move a probability.
+    slack: float = 0.0
+
+    def allowing(self, tolerance: Tolerance, grid_step: float) -> Self:
+        return replace(self, slack=tolerance.probability_slack(self.score, grid_step))
+
+    def true_scores(self, proba: Floats, rows: CalibrationRows) -> Floats:
+        """Returns the score of each calibration row's own label."""
+        draws = draws_for(self.score, len(proba), np.random.default_rng(rows.seed))
+        return true_scores(proba, rows.targets, self.score, draws, self.slack)
+
+    def candidates(self, proba: Floats, draws: Floats | None) -> Candidates:
+        """Returns the labels of test rows, whose scores get the benefit of the slack."""
+        terms = 1 if self.score == "lac" else self.class_count
+        return Candidates(proba, self.score, draws, self.slack, discount=self.slack * terms)
+
+    def stratified(
+        self, points: Points, truth: Positions | None
+    ) -> tuple[Points, NDArray[np.int64] | None]:
+        """With `per_class`, splits each stratum by class. Returns what `by_class` does."""
+        if not self.per_class or truth is None:
+            return points, None
+        return by_class(points, truth, self.class_count)

@@ -1,0 +1,106 @@
+"""What the steps of a fit need to know about classification."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import NotFittedError
+
+from ..._auto import labels, sizing
+from ..._inputs import rows
+from ..._inputs.frames import Positions
+from ..._inputs.labels import Labels, labels_of, positions
+from ..._localizers.families import Localizer
+from ..._prediction.label_scores import APS, LabelScore, draws_for, true_scores
+from ..._prediction.probabilities import of_model
+from ..._rounding import Outputs, on_coarse_grid, probability_step
+from .. import default_models, targets
+from ..fitted import Fitted
+from ..task import CalibrationRows, TuningRows
+from ..training import TrainedModel
+from .auto import AutoSets
+from .fixed import FixedSets
+from .scoring import Scoring
+
+SetCalibrator: TypeAlias = FixedSets | AutoSets
+
+# A penalty can make a score infinite, and a forest cannot average that.
+_GREATEST_SCORE = 1e9
+
+
+@dataclass(frozen=True)
+class Classification:
+    """See `Task` for what each method does."""
+
+    MODEL_METHODS: ClassVar[tuple[str, ...]] = ("predict_proba", "predict")
+    CLASSIFIES: ClassVar[bool] = True
+
+    score: LabelScore
+    per_class: bool
+    classes: Labels = field(default_factory=lambda: np.empty(0))
+
+    def read_targets(self, y: object, n: int) -> Labels:
+        return targets.classes(y, n)
+
+    def knowing(self, y: Labels, prefit_model: Any | None) -> Self:
+        if prefit_model is None:
+            return replace(self, classes=np.unique(y))
+        if getattr(prefit_model, "classes_", None) is None:
+            raise NotFittedError("estimator has no classes_, but prefit=True needs a fitted model")
+        return replace(self, classes=labels_of(prefit_model.classes_, "estimator.classes_").copy())
+
+    def encode(self, y: Labels) -> Positions:
+        return positions(y, self.classes.tolist(), "y")
+
+    def default_model(self, X: Any, seed: int) -> Any:
+        return default_models.classifier(X, seed)
+
+    def classes_of(self, model: TrainedModel) -> NDArray[Any]:
+        """Returns the class of each of a model's outputs."""
+        if model.numbered_classes is not None:
+            return model.numbered_classes
+        return np.asarray(getattr(model.estimator, "classes_", self.classes))
+
+    def outputs(self, model: TrainedModel, X: Any) -> Outputs:
+        m = rows.count(X)
+        proba = np.zeros((m, len(self.classes)))
+        if m == 0:
+            return Outputs(proba, proba)
+        known = self.classes_of(model)
+        returned = None if model.estimator is None else model.estimator.predict_proba(rows.copy(X))
+        columns = positions(known, self.classes.tolist(), "estimator.classes_")
+        # A model that saw one class may still give two columns.
+        is_certain = len(known) == 1
+        proba[:, columns] = 1 if is_certain else of_model(returned, known.tolist(), m, "estimator")
+        return Outputs(proba, returned)
+
+    def calibration_seed(self, rng: np.random.Generator) -> int | None:
+        return int(rng.integers(2**63))
+
+    def is_worth_tuning(self, coverage: float, n: int) -> bool:
+        return sizing.can_localize(coverage, n)
+
+    def tune(self, rows: TuningRows) -> labels.Design:
+        X, truth, proba, tolerance, holdout, coverage, n, seed = rows
+        step = probability_step(tolerance.share)
+        proba = on_coarse_grid(proba, step)
+        draws = draws_for(self.score, len(truth), np.random.default_rng(seed))
+        scores = np.minimum(true_scores(proba, truth, self.score, draws), _GREATEST_SCORE)
+        is_randomized = isinstance(self.score, APS)
+        return labels.learn(
+            X, scores, proba, step, coverage, n, holdout, seed, by_confidence=is_randomized
+        )
+
+    def calibrate_fixed(self, localizer: Localizer, rows: CalibrationRows) -> SetCalibrator:
+        return FixedSets.calibrate(localizer, self._scoring, rows)
+
+    def calibrate_auto(self, plan: labels.Design, rows: CalibrationRows) -> SetCalibrator:
+        return AutoSets.calibrate(plan, self._scoring, rows)
+
+    @property
+    def _scoring(self) -> Scoring:
+        return Scoring(self.score, len(self.classes), self.per_class)
+
+
+FittedClassifier: TypeAlias = Fitted[Classification, SetCalibrator]

@@ -1,0 +1,230 @@
+"""The steps of a fit: split the rows, train the model, tune "auto" and calibrate."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._inputs import encoding, rows
+from .._inputs.frames import Positions
+from .._inputs.keys import coded
+from .._inputs.tables import Table
+from .._localizers.families import Localizer, Uniform
+from .._localizers.features import features_of
+from .._rounding import Tolerance
+from .._runtime.run import thread_limit
+from . import default_models, splits
+from .fitted import Fitted, Fold, SingleSplit, T, VotingFolds, tolerance_of
+from .splits import RowOrder
+from .strata import Stratifier, stratifier_of
+from .task import Batch, CalibrationRows, TuningRows
+from .training import TrainedModel, Trainer, checked_model
+
+
+class FitOptions(NamedTuple):
+    """The parameters that both estimators have. Those that depend on the data are unchecked."""
+
+    model: Any
+    # None stands for "auto".
+    localizer: Localizer | None
+    # The level to tune for.
+    coverage: float
+    prefit: bool
+    calibration_size: object
+    strata: object
+    shuffle: bool
+    cv: object
+    rng: np.random.Generator
+
+
+class HeldOut(NamedTuple):
+    """The places, among some training rows, of those that a model is to predict without seeing."""
+
+    places: Positions
+    # Trains that model.
+    model: Callable[[], TrainedModel]
+
+
+class Division(NamedTuple):
+    """Which rows do what in one fold."""
+
+    calibrating: RowOrder
+    training: RowOrder
+
+
+@dataclass(frozen=True)
+class _Problem(Generic[T]):
+    """What the folds of one call of `fit` have in common."""
+
+    task: T
+    options: FitOptions
+    X: Any
+    targets: NDArray[Any]
+    groups: Positions | None
+    stratifier: Stratifier
+    # Returns the model trained on these rows, or the prefit one.
+    train: Callable[[Positions], TrainedModel]
+    seed: int
+
+
+def fit(
+    task: T, options: FitOptions, X: Any, y: Any, groups: Any, params: dict[str, Any]
+) -> Fitted[T, Any]:
+    """Checks the data and runs all the steps. `params` go to the model's own `fit`."""
+    X = encoding.accept(X, "X")
+    n = rows.require_some(X, "X")
+    y = task.read_targets(y, n)
+    if options.localizer not in (None, Uniform()):
+        _require_measurable(X, options.localizer)
+    stratifier = stratifier_of(options.strata, X)
+    codes = None if groups is None else coded(groups, "groups", n, "X")[1].astype(np.intp)
+
+    order = RowOrder.of(n, codes, options.shuffle, options.rng)
+    if options.cv is None:
+        division = _single_split(order, options)
+        training = division.training
+    else:
+        parts = splits.partition(options.cv, order, X, y, codes)
+        training = order
+    seed = int(options.rng.integers(2**31))
+
+    if options.model is None and not options.prefit:
+        model = task.default_model(rows.take(X, training.rows), seed)
+        params = default_models.addressed(model, params)
+        trainer = Trainer(model, X, y, params, task.CLASSIFIES, routing=False)
+    else:
+        model = checked_model(options.model, task.MODEL_METHODS, prefit=options.prefit)
+        trainer = Trainer(model, X, y, params, task.CLASSIFIES)
+    task = task.knowing(y, model if options.prefit else None)
+    train = (lambda _: TrainedModel(model)) if options.prefit else trainer.trained
+    problem = _Problem(task, options, X, task.encode(y), codes, stratifier, train, seed)
+
+    common = task, rows.columns_of(X), stratifier.remembering(X)
+    with thread_limit():
+        if options.cv is None:
+            fold = _fit_fold(problem, division, _inner_folds(problem, training))
+            return SingleSplit(*common, (fold,))
+        return VotingFolds(*common, _fit_voting_folds(problem, order, parts))
+
+
+def _single_split(order: RowOrder, options: FitOptions) -> Division:
+    trains = not options.prefit
+    tunes = options.localizer is None
+    size = options.calibration_size
+    return Division(*splits.split(order, size, options.coverage, trains=trains, tunes=tunes))
+
+
+def _inner_folds(problem: _Problem[T], training: RowOrder) -> list[HeldOut]:
+    """Plans the out-of-fold predictions of the training rows. A prefit model saw none of them."""
+    if problem.options.prefit:
+        places = training._replace(rows=np.arange(len(training.rows)))
+        pairs = [(places.rows, places.thinned(splits.MOST_TUNING_ROWS).rows)]
+    else:
+        pairs = list(splits.folds(training))
+    return [
+        HeldOut(held, functools.partial(problem.train, training.rows[seen])) for seen, held in pairs
+    ]
+
+
+def _fit_voting_folds(
+    problem: _Problem[T], order: RowOrder, parts: list[Positions]
+) -> tuple[Fold[Any], ...]:
+    # The model that is trained without two folds serves the tuning of both.
+    @functools.cache
+    def trained_without(first: int, second: int) -> TrainedModel:
+        return problem.train(np.delete(order.rows, np.r_[parts[first], parts[second]]))
+
+    folds = []
+    for own, places in enumerate(parts):
+        rest = np.delete(np.arange(len(order.rows)), places)
+        inner = [
+            HeldOut(
+                np.searchsorted(rest, parts[other]),
+                functools.partial(trained_without, *sorted((own, other))),
+            )
+            for other in range(len(parts))
+            if other != own
+        ]
+        folds.append(_fit_fold(problem, Division(order.part(places), order.part(rest)), inner))
+    return tuple(folds)
+
+
+def _fit_fold(problem: _Problem[T], division: Division, inner: list[HeldOut]) -> Fold[Any]:
+    task, options = problem.task, problem.options
+    calibrating, training = division
+    model = problem.train(training.rows)
+    probed = training if len(training.rows) else calibrating
+    tolerance = tolerance_of(task, model, problem.X, probed.rows)
+    seed = task.calibration_seed(options.rng)
+
+    plan = None
+    is_worth_tuning = task.is_worth_tuning(options.coverage, calibrating.unit_count)
+    if options.localizer is None and is_worth_tuning and splits.can_tune(training):
+        plan = _tune(problem, division, inner, tolerance)
+
+    positions, groups = np.sort(calibrating.rows), None
+    if problem.groups is not None and plan is None:
+        # With one random row of each group, the guarantee is exact.
+        positions = options.rng.permutation(positions)
+        positions = np.sort(positions[np.unique(problem.groups[positions], return_index=True)[1]])
+    elif problem.groups is not None and len(np.unique(problem.groups[positions])) < len(positions):
+        groups = problem.groups[positions]
+
+    X = rows.take(problem.X, positions)
+    outputs = task.outputs(model, X).values
+    batch = Batch(X, problem.stratifier.labels(X))
+    held_out = CalibrationRows(batch, problem.targets[positions], outputs, tolerance, groups, seed)
+    if plan is None:
+        calibrator = task.calibrate_fixed(options.localizer or Uniform(), held_out)
+    else:
+        calibrator = task.calibrate_auto(plan, held_out)
+    return Fold(model, tolerance, seed, calibrator)
+
+
+def _tune(
+    problem: _Problem[T], division: Division, inner: list[HeldOut], tolerance: Tolerance
+) -> Any | None:
+    """Returns the plan that "auto" learns from out-of-fold outputs, or None."""
+    task, training = problem.task, division.training
+    models = [held.model() for held in inner]
+    places = np.concatenate([held.places for held in inner])
+    by_place = np.argsort(places)
+    order = RowOrder(by_place, training.units[places[by_place]], training.timed)
+    kept = order.thinned(splits.MOST_TUNING_ROWS)
+    if not splits.can_tune(kept) or any(model.estimator is None for model in models):
+        return None
+    outputs = [
+        task.outputs(model, rows.take(problem.X, training.rows[held.places])).values
+        for model, held in zip(models, inner, strict=True)
+    ]
+    positions = training.rows[places[kept.rows]]
+    return task.tune(
+        TuningRows(
+            X=rows.take(problem.X, positions),
+            targets=problem.targets[positions],
+            outputs=np.concatenate(outputs)[kept.rows],
+            tolerance=tolerance,
+            holdout=splits.holdout_of(kept),
+            coverage=problem.options.coverage,
+            calibration_count=len(division.calibrating.rows),
+            seed=problem.seed,
+        )
+    )
+
+
+def _require_measurable(X: Any, localizer: Any) -> None:
+    """Checks before the split, so that an error comes at once and names the user's own row."""
+    table = Table(X, "X")
+    if table.layout.width == 0:
+        shape = (table.rows, 0)
+        raise ValueError(f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required.")
+    try:
+        features_of(table, localizer)
+    except TypeError as error:
+        raise TypeError(
+            f"{error}. For {localizer!r}, the argument must be converted from strings or objects "
+            'to numbers: do that, pick other columns= or use localizer="auto"'
+        ) from None

@@ -1,0 +1,92 @@
+"""Reads and writes the pickled state of an estimator. No other code knows that formats exist.
+
+A state holds dictionaries, lists, arrays and numbers, beside the user's own objects and the
+package's public classes. Each fitted object is a dictionary of its fields, with its `"kind"`. **So
+the names in `KINDS`, and the fields of those classes, are the format.** To change one, raise
+`FORMAT`, add one upgrade to `old_formats`, and add a fixture.
+"""
+
+from dataclasses import fields
+from typing import Any
+
+from ..._auto.calibration import PlacedRows
+from ..._inputs.portable import require_known
+from ..._rounding import Tolerance
+from .. import default_models
+from ..classification.auto import AutoSets
+from ..classification.fixed import FixedSets
+from ..classification.scoring import Scoring
+from ..classification.task import Classification
+from ..fitted import Fold, SingleSplit, VotingFolds
+from ..regression.auto import AutoIntervals
+from ..regression.fixed import FixedIntervals
+from ..regression.task import Regression
+from ..strata import Stratifier
+from ..training import TrainedModel
+from . import old_formats
+
+FORMAT = 3
+
+KINDS: dict[str, type] = {
+    "single split": SingleSplit,
+    "voting folds": VotingFolds,
+    "fold": Fold,
+    "model": TrainedModel,
+    "tolerance": Tolerance,
+    "stratifier": Stratifier,
+    "regression": Regression,
+    "fixed intervals": FixedIntervals,
+    "auto intervals": AutoIntervals,
+    "classification": Classification,
+    "scoring": Scoring,
+    "fixed sets": FixedSets,
+    "auto sets": AutoSets,
+    "placed rows": PlacedRows,
+}
+_NAMES = {kind: name for name, kind in KINDS.items()}
+
+
+def to_state(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Returns the state of an estimator that has these attributes."""
+    state = attributes.copy()
+    if "_fitted" in state:
+        state["_fitted"] = _to_plain(state["_fitted"])
+    return {"format": FORMAT, "state": state}
+
+
+def from_state(stamped: dict[str, Any], what: str) -> dict[str, Any]:
+    """Returns the attributes of an estimator, from its state in any format."""
+    require_known(stamped.get("format"), FORMAT, f"the pickled {what}")
+    attributes = dict(stamped["state"])
+    if "_fitted" in attributes:
+        plain = attributes["_fitted"]
+        for version in range(stamped["format"], FORMAT):
+            plain = old_formats.UPGRADES[version](plain)
+        attributes["_fitted"] = _from_plain(plain)
+    return attributes
+
+
+def _to_plain(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_to_plain, value))
+    if type(value) not in _NAMES:
+        return value
+    plain = {item.name: _to_plain(getattr(value, item.name)) for item in fields(value)}
+    if isinstance(value, TrainedModel):
+        plain["estimator"] = default_models.packed(value.estimator)
+    if isinstance(value, Stratifier):
+        # Rows in the user's own container are no part of stored data.
+        plain["witnesses"] = None
+    return {"kind": _NAMES[type(value)], **plain}
+
+
+def _from_plain(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_from_plain, value))
+    if type(value) is not dict or "kind" not in value:
+        return value
+    kind = KINDS[value["kind"]]
+    parts = {name: _from_plain(part) for name, part in value.items() if name != "kind"}
+    if kind is TrainedModel:
+        parts["estimator"] = default_models.unpacked(parts["estimator"])
+    return kind(**parts)

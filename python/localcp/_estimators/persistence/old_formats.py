@@ -1,0 +1,112 @@
+"""Upgrades the fitted state of each old format to the next, as plain data.
+
+Formats 1 and 2 held one dictionary, whose keys depended on the mode. An upgrade makes each absent
+key explicit, with the value under which the estimator answers as it did.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._rounding import PROBABILITY_STEP, Tolerance, fine_step
+
+State: TypeAlias = dict[str, Any]
+
+_EXACT = {"kind": "tolerance", "share": 0.0, "scale": 0.0, "varies": False}
+
+
+def _from_format_1(fit: State) -> State:
+    """Format 1 had no tolerance, no strata and no range, and did not nest its levels."""
+    added = {"tolerance": None, "strata": None, "y_range": (-math.inf, math.inf), "nested": False}
+    return added | {"per_class": False} | fit
+
+
+def _from_format_2(fit: State) -> State:
+    # An estimator of format 1 that was loaded and stored again has format 2, but not its keys.
+    fit = _from_format_1(fit)
+    if "classes" in fit:
+        task = {"kind": "classification", **_picked(fit, "score", "per_class", "classes")}
+    else:
+        task = {"kind": "regression", "y_range": fit["y_range"]}
+    return {
+        "kind": "voting folds" if "folds" in fit else "single split",
+        "task": task,
+        "columns": fit["columns"],
+        "stratifier": {"kind": "stratifier", "source": fit["strata"]},
+        "folds": tuple(map(_fold, fit.get("folds", [fit]))),
+        "nests_levels": fit["nested"],
+    }
+
+
+def _fold(fit: State) -> State:
+    tolerance = fit["tolerance"] and {"kind": "tolerance", **fit["tolerance"]}
+    return {
+        "kind": "fold",
+        "model": {
+            "kind": "model",
+            "estimator": fit["model"],
+            "numbered_classes": fit.get("numbered"),
+        },
+        "tolerance": tolerance,
+        "seed": fit.get("seed"),
+        "calibrator": _sets(fit) if "classes" in fit else _intervals(fit, tolerance),
+    }
+
+
+def _intervals(fit: State, tolerance: State | None) -> State:
+    if fit["plan"] is None:
+        return {
+            "kind": "fixed intervals",
+            "calibration": fit["calibration"],
+            "residuals": fit.get("residuals"),
+            "tolerance": _EXACT if fit.get("is_exact") else tolerance or _EXACT,
+        }
+    return {
+        "kind": "auto intervals",
+        "plan": fit["plan"],
+        "rows": _placed_rows(fit),
+        "scores": fit["scores"],
+        "tolerance": tolerance or _EXACT,
+        "grid_slack": fine_step(fit["plan"]["noise"]["unit"]) if tolerance else 0.0,
+    }
+
+
+def _sets(fit: State) -> State:
+    slack = 0.0
+    if fit["tolerance"] is not None:
+        grid_step = 0.0 if fit["plan"] is None else PROBABILITY_STEP
+        slack = Tolerance(**fit["tolerance"]).probability_slack(fit["score"], grid_step)
+    scoring = {"kind": "scoring", "class_count": len(fit["classes"]), "slack": slack}
+    common = {"scoring": scoring | _picked(fit, "score", "per_class"), "truth": fit.get("truth")}
+    if fit["plan"] is None:
+        return {"kind": "fixed sets", "calibration": fit["calibration"], **common}
+    own = {"plan": fit["plan"], "rows": _placed_rows(fit), "scores": fit["scores"][0]}
+    return {"kind": "auto sets", **own, **common}
+
+
+def _placed_rows(fit: State) -> State:
+    """With groups, each row weighed 1, and a test row as much as a mean group of its stratum."""
+    groups, weights, test_weights = fit.get("groups"), None, None
+    if groups is not None:
+        strata = fit.get("codes", np.zeros(len(groups), np.intp))
+        strata_of_groups = np.unique(np.column_stack([strata, groups]), axis=0)[:, 0]
+        weights = np.ones(len(groups))
+        test_weights = np.bincount(strata) / np.bincount(strata_of_groups)
+    return {
+        "kind": "placed rows",
+        "space": fit["space"],
+        "strata_labels": fit.get("keys"),
+        "strata": fit.get("codes"),
+        "groups": groups,
+        "weights": weights,
+        "test_weights": test_weights,
+    }
+
+
+def _picked(state: State, *keys: str) -> State:
+    return {key: state[key] for key in keys}
+
+
+UPGRADES: dict[int, Callable[[State], State]] = {1: _from_format_1, 2: _from_format_2}

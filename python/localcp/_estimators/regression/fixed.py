@@ -1,0 +1,124 @@
+"""Intervals under a localizer that the user chose: the absolute residual, on the columns of X."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._calibration import (
+    Calibration,
+    Engine,
+    Points,
+    Question,
+    Reader,
+    Sample,
+    answer,
+    build,
+    calibrate,
+    calibration_of,
+    parts_of,
+)
+from ..._inputs.arrays import Floats
+from ..._inputs.tables import Label
+from ..._localizers.families import Localizer
+from ..._prediction.distributions import Forecast
+from ..._rounding import Tolerance
+from ..._runtime.run import Run
+from ..._streams.online import SampleBuilder
+from ..task import Batch, CalibrationRows
+from .scores import JOINT, LOWER, UPPER, CentreAndSpread, StreamStart
+
+
+@dataclass(frozen=True)
+class FixedIntervals:
+    """It has the same methods as `AutoIntervals`, which describes them."""
+
+    calibration: Calibration
+    # The calibration rows' signed residuals, or None if they were not kept.
+    residuals: Floats | None
+    tolerance: Tolerance
+
+    @classmethod
+    def calibrate(cls, localizer: Localizer, rows: CalibrationRows) -> Self:
+        with np.errstate(over="ignore"):
+            residuals = rows.targets - rows.outputs
+        scores = np.abs(residuals)
+        features = rows.batch.features(localizer)
+        return cls(
+            calibrate(features, scores, localizer=localizer, strata=rows.batch.strata),
+            np.maximum(residuals, np.finfo(float).min),
+            rows.tolerance.for_scores(scores, rows.outputs),
+        )
+
+    def recalibrated(self, rows: CalibrationRows) -> Self:
+        return self.calibrate(self.reader.localizer, rows)
+
+    def describe(self, coverage: float, names: tuple[Label, ...] | None) -> Localizer:
+        return self.reader.localizer
+
+    @property
+    def reader(self) -> Reader:
+        return parts_of(self.calibration)[0]
+
+    @property
+    def _engine(self) -> Engine:
+        return parts_of(self.calibration)[1]
+
+    def read(self, batch: Batch, reader: Reader | None = None) -> Points:
+        reader = reader or self.reader
+        return reader.read(batch.features(reader.localizer), strata=batch.strata)
+
+    def centre_and_spread(self, X: Any, predictions: Floats) -> CentreAndSpread:
+        ones = np.ones((2, len(predictions)))
+        return CentreAndSpread(predictions, self.tolerance.slack(predictions), ones, ones, {})
+
+    def ends(self, new: Points, located: CentreAndSpread, coverages: Floats, run: Run) -> Floats:
+        thresholds = answer(self._engine, new, Question("threshold", coverages), run)
+        spreads = located.joint_spreads
+        return np.array([located.end(tail, spreads[tail], thresholds) for tail in (LOWER, UPPER)])
+
+    def forecast(self, new: Points, located: CentreAndSpread, run: Run) -> Forecast:
+        if self.residuals is None:
+            raise ValueError(
+                "this regressor comes from an older release, which kept no signs of its residuals: "
+                "call calibrate or fit again"
+            )
+        engine = self._engine_for("signed", self.residuals, run)
+        scales = np.column_stack([located.centre + located.slack, *located.tail_spreads])
+        return Forecast(calibration_of(self.reader, engine), new.copy(), scales)
+
+    @functools.cached_property
+    def _other_engines(self) -> dict[str, Engine]:
+        return {}
+
+    def _engine_for(self, name: str, scores: Floats, run: Run) -> Engine:
+        """Calibrates other scores of the same rows, once for each `name`."""
+        if name not in self._other_engines:
+            # Nothing new may be built on a `Custom` function that has changed.
+            self._engine.require_unchanged(run)
+            sample = self._engine.sample._replace(scores=scores)
+            self._other_engines[name] = build(sample, run.quiet)
+        return self._other_engines[name]
+
+    @property
+    def row_count(self) -> int:
+        return self._engine.sample.points.rows
+
+    def stream_kinds(self, coverage: float, capacity: int) -> list[int]:
+        self._engine.require_unchanged(Run("").quiet)
+        return [JOINT]
+
+    def stream_start(self, kind: int, level: float) -> StreamStart:
+        sample = self._engine.sample
+        return StreamStart(self.reader, sample.points, sample.scores, self.sampler(kind, level))
+
+    def sampler(self, kind: int, level: float) -> SampleBuilder:
+        return functools.partial(Sample, self.reader.localizer)
+
+    def place(self, kind: int, new: Points, located: CentreAndSpread) -> Points:
+        return new
+
+    def are_apart(self, new: Points, coverage: float, window: Points) -> NDArray[np.bool_]:
+        return np.zeros(new.rows, bool)

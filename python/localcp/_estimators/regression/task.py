@@ -1,0 +1,67 @@
+"""What the steps of a fit need to know about regression."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+
+from ..._auto import tails
+from ..._inputs import rows
+from ..._inputs.arrays import Floats, vector
+from ..._localizers.families import Localizer
+from ..._rounding import Outputs
+from .. import default_models, targets
+from ..fitted import Fitted
+from ..task import CalibrationRows, TuningRows
+from ..training import TrainedModel
+from .auto import AutoIntervals
+from .fixed import FixedIntervals
+
+IntervalCalibrator: TypeAlias = FixedIntervals | AutoIntervals
+
+
+@dataclass(frozen=True)
+class Regression:
+    """See `Task` for what each method does."""
+
+    MODEL_METHODS: ClassVar[tuple[str, ...]] = ("predict",)
+    CLASSIFIES: ClassVar[bool] = False
+
+    y_range: tuple[float, float]
+
+    def read_targets(self, y: object, n: int) -> Floats:
+        return targets.numbers(y, n, self.y_range)
+
+    def knowing(self, y: Floats, prefit_model: Any | None) -> Self:
+        return self
+
+    def encode(self, y: Floats) -> Floats:
+        return y
+
+    def default_model(self, X: Any, seed: int) -> Any:
+        return default_models.regressor(X, seed)
+
+    def outputs(self, model: TrainedModel, X: Any) -> Outputs:
+        m = rows.count(X)
+        returned = model.estimator.predict(rows.copy(X)) if m else np.empty(0)
+        return Outputs(vector(returned, "the result of estimator.predict", m), returned)
+
+    def calibration_seed(self, rng: np.random.Generator) -> int | None:
+        return None
+
+    def is_worth_tuning(self, coverage: float, n: int) -> bool:
+        return True
+
+    def tune(self, rows: TuningRows) -> tails.Design | None:
+        X, y, predictions, tolerance, holdout, coverage, n, seed = rows
+        slack = tolerance.share * tolerance.scale
+        return tails.learn(X, y, predictions, slack, coverage, n, holdout, seed)
+
+    def calibrate_fixed(self, localizer: Localizer, rows: CalibrationRows) -> IntervalCalibrator:
+        return FixedIntervals.calibrate(localizer, rows)
+
+    def calibrate_auto(self, plan: tails.Design, rows: CalibrationRows) -> IntervalCalibrator:
+        return AutoIntervals.calibrate(plan, rows)
+
+
+FittedRegressor: TypeAlias = Fitted[Regression, IntervalCalibrator]
