@@ -48,10 +48,22 @@ def classes(y: object, n: int) -> NDArray[Any]:
         kinds = {isinstance(label, str) for label in set(labels.tolist())}
         if len(kinds) > 1:
             raise TypeError("y mixes text with other labels, but must hold one kind: convert it")
+        _require_sortable(set(labels.tolist()))
         labels = labels if True in kinds else np.array(labels.tolist())
     if labels.dtype.kind == "f" and not (np.isfinite(labels) & (labels == labels.round())).all():
         raise ValueError("Unknown label type: y is continuous, but must hold text or whole numbers")
     return labels
+
+
+def _require_sortable(labels: set[Any]) -> None:
+    """scikit-learn keeps the classes as a sorted array of one axis."""
+    need = "but class labels must be text, numbers or other single values that can be sorted"
+    if any(isinstance(label, tuple) for label in labels):
+        raise TypeError(f"y holds tuples, {need}")
+    try:
+        sorted(labels)
+    except TypeError as error:
+        raise TypeError(f"y holds labels with no order ({error}), {need}") from None
 
 
 def predicted(given: NDArray[Any], known: NDArray[Any], m: int) -> NDArray[Any]:

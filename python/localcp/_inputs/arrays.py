@@ -9,7 +9,7 @@ from typing import Any, Literal, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .frames import as_array, is_sparse
+from .frames import as_array, is_sparse, unmasked
 from .limits import require_memory
 from .messages import short_repr
 
@@ -55,19 +55,24 @@ def array(value: object, name: str) -> NDArray[Any]:
         raise TypeError(f"{name} is a {type(value).__name__}, but must be an array of numbers")
     if result.dtype.kind in "US" and isinstance(value, list | tuple):
         # One word in a list turns all its numbers into text.
-        return np.asarray(value, dtype=object)
+        return np.asarray(unmasked(value), dtype=object)
     return result
+
+
+def as_float(number: Any) -> float:
+    """An integer that is too large for a float becomes infinite."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
 
 
 def _number(item: object) -> float:
     if isinstance(item, Real | Decimal | np.bool_) and not isinstance(item, np.timedelta64):
-        try:
-            return float(item)
-        except OverflowError:
-            return math.inf if item > 0 else -math.inf  # type: ignore[operator]
+        return as_float(item)
     if item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant"):
         return math.nan
-    raise TypeError(f"text such as {item!r}" if isinstance(item, str | bytes) else repr(item))
+    raise TypeError(f"text such as {item!r}" if isinstance(item, str | bytes) else short_repr(item))
 
 
 def floats(value: object, name: str) -> Floats:

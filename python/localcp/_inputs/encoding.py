@@ -1,8 +1,8 @@
-"""Any table as numbers, for the automatic localizer. The user's model never sees this view."""
+"""Any table as numbers, for the automatic localizer and the default models."""
 
 import datetime
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import rows
-from .arrays import Floats
-from .frames import as_array, is_frame, is_sparse
+from .arrays import Floats, as_float
+from .frames import as_array, is_frame, is_sparse, library_of
 from .labels import is_missing
-from .tables import Table
+from .tables import Label, Table
 
 Column = NDArray[Any]
 # A column's categories from the commonest down, or None if it holds numbers or times.
@@ -26,31 +26,59 @@ FEWEST_IN_CATEGORY = 3
 
 
 def accept(X: Any, name: str) -> Any:
-    """`X` in a form whose rows can be picked. Infinite and complex cells are refused."""
+    """Returns `X` in a form whose rows can be picked. Refuses infinite and complex cells."""
     X = rows.indexable(X, name)
-    labels = rows.columns_of(X)[1]
+    if (numbers := _plain_numbers(X)) is not None and not np.count_nonzero(np.isinf(numbers)):
+        return X
     infinite = []
-    for j, column in enumerate(columns_of(X)):
+    for j, column in enumerate(columns_of(X, name)):
         if column.dtype.kind == "c":
-            raise ValueError(f"{name} holds complex numbers. Complex data not supported")
+            raise ValueError(
+                f"{name} holds complex numbers in column {_label(X, j)!r}. "
+                "Complex data not supported"
+            )
         if column.dtype.kind in "fO" and (found := np.isinf(encode(column, None))).any():
             infinite.append((int(found.argmax()), j))
     if infinite:
         row, j = min(infinite)
         raise ValueError(
-            f"{name} has an infinite value at row {row}, column "
-            f"{j if labels is None else labels[j]!r}, but features must not be infinite"
+            f"{name} has an infinite value at row {row}, column {_label(X, j)!r}, but features "
+            "must not be infinite"
         )
     return X
 
 
-def columns_of(X: Any) -> list[Column]:
+def _label(X: Any, position: int) -> Label:
+    labels = rows.columns_of(X)[1]
+    return position if labels is None else labels[position]
+
+
+def _plain_numbers(X: Any) -> NDArray[Any] | None:
+    """`X` as one array of two axes, if it holds only numbers and can be had in one step."""
+    if type(X) is np.ndarray:
+        return X if X.ndim == 2 and X.dtype.kind in "biuf" else None
+    return library_of(X).plain_numbers(X) if is_frame(X) else None
+
+
+def matrix(X: Any, positions: Sequence[int], categories: Sequence[Categories]) -> Floats:
+    """Returns the columns at `positions`, each encoded with its categories, as a new array."""
+    if categories.count(None) == len(categories) and (plain := _plain_numbers(X)) is not None:
+        return np.ascontiguousarray(plain.take(positions, axis=1), dtype=np.float64)
+    columns = columns_of(X)
+    if len(positions) and not columns:
+        raise TypeError(f"X is a {type(X).__name__}, but must be a dense table, as it was in fit")
+    numbers = np.empty((rows.count(X), len(positions)))
+    for j, (position, known) in enumerate(zip(positions, categories, strict=True)):
+        numbers[:, j] = encode(columns[position], known)
+    return numbers
+
+
+def columns_of(X: Any, name: str = "X") -> list[Column]:
     """Sparse matrices and arrays of more than two axes have no columns worth localizing on."""
     if is_sparse(X):
         return []
     if is_frame(X):
-        frame = Table(X, "X")
-        return [_plain(frame.column(j)) for j in range(frame.layout.width)]
+        return [_plain(column) for column in Table(X, name).columns()]
     array = _from_lists(X) if isinstance(X, list) else as_array(X)
     if array.ndim == 1:
         return [_plain(array)]
@@ -141,7 +169,7 @@ def _number(cell: Any) -> float:
     if isinstance(cell, str) or is_missing(cell):
         return np.nan
     if isinstance(cell, float | int | Real | Decimal | np.bool_):
-        return float(cell)
+        return as_float(cell)
     if isinstance(cell, datetime.datetime):
         return cell.replace(tzinfo=cell.tzinfo or datetime.UTC).timestamp()
     if isinstance(cell, datetime.date):

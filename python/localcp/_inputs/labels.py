@@ -13,8 +13,10 @@ Labels = NDArray[Any]
 
 def is_missing(cell: Any) -> bool:
     """None, or a marker that does not equal itself: NaN, NaT and the NA of pandas."""
+    if cell is None or cell is np.ma.masked:
+        return True
     differs = cell != cell
-    return cell is None or differs is True or differs is np.True_ or type(cell).__name__ == "NAType"
+    return differs is True or differs is np.True_ or type(cell).__name__ == "NAType"
 
 
 def labels_of(value: object, name: str, rows: int | None = None, of: str = "X") -> Labels:

@@ -1,12 +1,22 @@
 """The rows that go to a user's model: counted, matched, cut and joined, but never converted."""
 
 import sys
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .frames import Positions, as_array, has, is_frame, is_sparse, library_of, unmasked
+from .frames import (
+    Positions,
+    as_array,
+    has,
+    is_frame,
+    is_sparse,
+    library_of,
+    unmasked,
+    with_missing_shown,
+)
 from .messages import short_repr
 from .tables import Label, Layout, Table
 
@@ -15,13 +25,30 @@ Columns: TypeAlias = tuple[int | None, tuple[Label, ...] | None]
 
 
 def indexable(X: Any, name: str) -> Any:
-    """`X` in a form whose rows can be picked."""
+    """`X` in a form whose rows can be picked, and in which no mask hides a missing value."""
+    if type(X) is np.ndarray and X.ndim:
+        return X
+    if isinstance(X, np.ma.MaskedArray) and X.ndim and not X.dtype.names and np.ma.is_masked(X):
+        # Most models drop the mask and read what is under it.
+        return np.ma.array(with_missing_shown(X), mask=np.ma.getmaskarray(X).copy())
     if is_sparse(X):
         return X if X.format in ("csr", "csc") else X.tocsr()
     if not has(X, "shape") and not isinstance(X, list):
         X = list(X) if isinstance(X, tuple | range) else as_array(X)
     if not isinstance(X, list) and not len(X.shape):
         raise TypeError(f"{name} is {short_repr(X)}, but must be a table with a row for each point")
+    if isinstance(X, list):
+        return unmasked(X)
+    return _unless_masked(X) if library_of(X) is library_of(None) and not is_frame(X) else X
+
+
+def _unless_masked(X: Any) -> Any:
+    """`X`, or if it stands for a masked array, as a variable of netCDF does, that array."""
+    if isinstance(X, np.ndarray) or not has(X, "__array__"):
+        return X
+    with suppress(TypeError, ValueError, RuntimeError):
+        if np.ma.is_masked(array := np.asanyarray(X)):
+            return indexable(array, "X")
     return X
 
 
@@ -53,7 +80,12 @@ def columns_of(X: Any) -> Columns:
 
 def conform(X: Any, name: str, expected: Columns, owner: str) -> Any:
     """`X` with the columns that `owner` saw, in their order."""
-    (width, labels), (own_width, own_labels) = expected, columns_of(X)
+    width, labels = expected
+    if type(X) is np.ndarray and X.ndim > 1 and X.shape[1] == width:
+        return X
+    own_width, own_labels = columns_of(X)
+    if (own_width, own_labels) == (width, labels):
+        return X
     if width is None or (own_width is None and count(X) == 0):
         return X
     if labels is not None and own_labels is not None:
@@ -77,7 +109,7 @@ def take(X: Any, positions: Positions) -> Any:
     return library_of(X).take(X, positions)
 
 
-def stack(first: Any, second: Any) -> Any:
+def stack(first: Any, second: Any, names: tuple[str, str] = ("X", "X_test")) -> Any:
     """The rows of both, in the container of the first. Their columns already conform."""
     if is_sparse(first) or is_sparse(second):
         sparse = sys.modules["scipy.sparse"]
@@ -85,12 +117,30 @@ def stack(first: Any, second: Any) -> Any:
     if isinstance(first, list) and isinstance(second, list):
         return first + second
     library = library_of(first)
-    if is_frame(first) and not (is_frame(second) and library_of(second) is library):
-        table = Table(second, "X")
-        second = library.build(first, [table.column(j) for j in range(table.layout.width)])
-    elif not is_frame(first) and (type(first) is not type(second) or library is library_of(None)):
+    if not is_frame(first) and (type(first) is not type(second) or library is library_of(None)):
         return np.concatenate([as_array(first), as_array(second)])
-    return library.join(first, second)
+    if is_frame(first) and not (is_frame(second) and library_of(second) is library):
+        second = library.build(first, Table(second, names[1]).columns())
+    try:
+        return library.join(first, second)
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise TypeError(
+            f"{_clashing(first, second)}of {names[1]} cannot be joined to {names[0]} ({error}): "
+            "give both the same types"
+        ) from error
+
+
+def _clashing(first: Any, second: Any) -> str:
+    """Names the first column on which two tables cannot be joined."""
+    library = library_of(first)
+    for position, label in enumerate(library.names(first) if is_frame(first) else ()):
+        try:
+            library.join(library.column(first, position), library.column(second, position))
+        except Exception:
+            return f"column {label!r} "
+    return "the rows "
 
 
 def copy(X: Any) -> Any:

@@ -13,6 +13,8 @@ from .messages import short_list
 
 Label: TypeAlias = str | int
 
+_FEW_ROWS = 10_000
+
 
 class Layout(NamedTuple):
     """The columns that a table had."""
@@ -55,6 +57,8 @@ class Layout(NamedTuple):
 
 
 def _label(label: object) -> Label:
+    if type(label) is str:
+        return label
     return int(label) if isinstance(label, int | np.integer) else str(label)
 
 
@@ -97,8 +101,24 @@ class Table:
             raise ValueError(f"{self.name} has no rows (it is empty), but needs at least one")
 
     def column(self, position: int) -> NDArray[Any]:
-        library = library_of(self.source)
-        return library.cells(library.column(self.source, position))
+        return self._cells(library_of(self.source).column(self.source, position), position)
+
+    def columns(self) -> list[NDArray[Any]]:
+        if not self.is_frame:
+            return list(self.source.T)
+        columns = library_of(self.source).columns(self.source)
+        return [self._cells(column, position) for position, column in enumerate(columns)]
+
+    def _cells(self, column: Any, position: int) -> NDArray[Any]:
+        try:
+            return library_of(self.source).cells(column)
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise TypeError(
+                f"column {self.labels([position])[0]!r} of {self.name} cannot be read ({error}): "
+                "convert it to numbers, text, times or categories, or leave it out"
+            ) from error
 
     def labels(self, positions: Sequence[int]) -> list[Label]:
         known = self.layout.labels
@@ -130,9 +150,11 @@ class Table:
         if self.rows == 0:
             return np.empty((0, len(positions)))
         labels = self.labels(positions)
+        is_whole = list(positions) == list(range(self.layout.width))
         if not self.is_frame and self.source.dtype.kind in "biuf":
-            whole = list(positions) == list(range(self.layout.width))
-            values = floats(self.source if whole else self.source[:, positions], self.name)
+            values = floats(self.source if is_whole else self.source[:, positions], self.name)
+        elif self.is_frame and is_whole and (plain := self._plain_numbers()) is not None:
+            values = floats(plain, self.name)
         else:
             values = np.empty((self.rows, len(positions)))
             for index, (position, label) in enumerate(zip(positions, labels, strict=True)):
@@ -143,3 +165,9 @@ class Table:
                 values[:, index] = column
         refuse(~np.isfinite(values), values, self.name, "must be finite", labels)
         return values
+
+    def _plain_numbers(self) -> Floats | None:
+        # One step saves time on a few rows. On many, it would only add a copy.
+        return (
+            library_of(self.source).plain_numbers(self.source) if self.rows <= _FEW_ROWS else None
+        )

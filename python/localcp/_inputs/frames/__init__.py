@@ -6,6 +6,8 @@ would answer with a column of that name. None is imported here, as a value bring
 
 import functools
 import inspect
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrow import ARROW
-from .library import Library
+from .library import Library, objects
 from .library import Positions as Positions
+from .library import with_missing_shown as with_missing_shown
 from .pandas import LikePandas, Pandas
 from .polars import Polars
 
@@ -59,22 +62,37 @@ def library_of(value: object) -> Library:
 
 
 def as_array(value: Any) -> NDArray[Any]:
-    """`np.asarray`, but no container hides a missing value."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
-        return np.where(np.ma.getmaskarray(value), np.array(None), np.ma.getdata(value))
+    """`np.asarray`, but for every column type, and no container hides a missing value."""
     if isinstance(value, list | tuple):
         return np.asarray(unmasked(value))
     library = library_of(value)
     if not is_frame(value):
         return library.cells(value)
-    columns = [library.column(value, j) for j in range(len(library.names(value)))]
-    if not any(map(library.is_categorical, columns)):
-        return np.asarray(value)
-    return np.column_stack([library.cells(column).astype(object) for column in columns])
+    columns = [library.cells(column) for column in library.columns(value)]
+    if not columns:
+        return np.empty((len(value), 0))
+    kinds = {column.dtype for column in columns}
+    if len(kinds) > 1 and not all(kind.kind in "biuf" for kind in kinds):
+        columns = [objects(c) if c.dtype.kind in "Mm" else c.astype(object) for c in columns]
+    return np.column_stack(columns)
 
 
 def unmasked(rows: Sequence[Any]) -> Sequence[Any]:
-    """A list in which masked entries, of its cells or of its rows, are None."""
-    if not any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, rows))):
+    """A list in which masked entries, of its rows or of their cells, show as missing values.
+
+    A list with no masked array in it is returned as it is.
+    """
+    kinds = set(map(type, rows))
+    if kinds and kinds <= {list, tuple}:
+        kinds = set(map(type, itertools.chain.from_iterable(rows)))
+    elif kinds & {list, tuple}:
+        kinds.update(type(cell) for row in rows if type(row) in (list, tuple) for cell in row)
+    if not any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
         return rows
-    return [row.tolist() if isinstance(row, np.ma.MaskedArray) else row for row in rows]
+    return [_shown(row) for row in rows]
+
+
+def _shown(item: Any) -> Any:
+    if isinstance(item, np.ma.MaskedArray) and np.ma.is_masked(item):
+        return with_missing_shown(item) if item.ndim else math.nan
+    return unmasked(item) if type(item) in (list, tuple) else item

@@ -2,13 +2,14 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .arrow import ARROW, is_encoded
-from .library import Library, Positions
+from .library import Library, Positions, as_cells
 
 
 class LikePandas(Library):
@@ -22,25 +23,71 @@ class LikePandas(Library):
         return frame.take(list(positions), axis=1)
 
 
+def _arrow_type(column: Any) -> Any:
+    """None, unless Arrow holds the column's values."""
+    return getattr(column.dtype, "pyarrow_dtype", None)
+
+
+def _in_arrow(column: Any) -> Any:
+    return getattr(column, "array", column).__arrow_array__()
+
+
 class Pandas(LikePandas):
+    def names(self, frame: Any) -> list[Any]:
+        return list(frame.columns.tolist())
+
+    def columns(self, frame: Any) -> list[Any]:
+        return [column for _, column in frame.items()]
+
+    def plain_numbers(self, frame: Any) -> NDArray[np.float64] | None:
+        kinds = set(frame.dtypes.tolist())
+        if all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in kinds):
+            return np.asarray(frame.to_numpy(np.float64))
+        return None
+
     def cells(self, column: Any) -> NDArray[Any]:
-        if is_encoded(getattr(column.dtype, "pyarrow_dtype", None)):
-            return ARROW.cells(sys.modules["pyarrow"].array(column))
-        return np.asarray(column)
+        kind = _arrow_type(column)
+        if kind is None:
+            return np.asarray(column)
+        if not is_encoded(kind):
+            # pandas can convert only the common types of Arrow.
+            with suppress(NotImplementedError, TypeError, ValueError, KeyError):
+                return np.asarray(column)
+        return ARROW.cells(_in_arrow(column))
 
     def is_categorical(self, column: Any) -> bool:
-        arrow = getattr(column.dtype, "pyarrow_dtype", None)
-        return column.dtype.name == "category" or is_encoded(arrow)
+        return column.dtype.name == "category" or is_encoded(_arrow_type(column))
+
+    def take(self, value: Any, rows: Positions) -> Any:
+        # Arrow cannot pick the rows of some of its types.
+        with suppress(NotImplementedError):
+            return value.take(rows)
+        pandas = sys.modules["pandas"]
+        if value.ndim == 2:
+            taken = [self.take(column, rows) for column in self.columns(value)]
+            frame = pandas.DataFrame(dict(enumerate(c.reset_index(drop=True) for c in taken)))
+            return frame.set_axis(value.columns, axis=1).set_axis(value.index[rows])
+        cells = pandas.arrays.ArrowExtensionArray(ARROW.take(_in_arrow(value), rows))
+        if isinstance(value, pandas.Series):
+            return pandas.Series(cells, index=value.index[rows], name=value.name)
+        return cells
+
+    def column_like(self, like: Any, values: NDArray[np.float64]) -> Any:
+        pandas = sys.modules["pandas"]
+        return pandas.Series(values, name=like.name) if isinstance(like, pandas.Series) else values
 
     def build(self, like: Any, columns: Sequence[NDArray[Any]]) -> Any:
-        return sys.modules["pandas"].DataFrame(dict(enumerate(c.tolist() for c in columns)))
+        return sys.modules["pandas"].DataFrame(dict(enumerate(map(as_cells, columns))))
 
     def join(self, first: Any, second: Any) -> Any:
         pandas = sys.modules["pandas"]
         if first.ndim == 2:
-            pairs = [(first.iloc[:, j], second.iloc[:, j]) for j in range(first.shape[1])]
+            pairs = zip(self.columns(first), self.columns(second), strict=True)
             both = pandas.DataFrame({j: self.join(*pair) for j, pair in enumerate(pairs)})
             return both.set_axis(first.columns, axis=1)
+        if _arrow_type(first) is not None and _arrow_type(second) is not None:
+            cells = ARROW.join(_in_arrow(first), _in_arrow(second))
+            return pandas.Series(pandas.arrays.ArrowExtensionArray(cells), name=first.name)
         if first.dtype.name == "category" and first.dtype != second.dtype:
             # Categories that differ would leave plain objects.
             known = set(first.cat.categories)

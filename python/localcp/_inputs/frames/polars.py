@@ -4,12 +4,35 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from .library import Library
+from .library import Library, objects
 
 
 class Polars(Library):
+    def column(self, frame: Any, position: int) -> Any:
+        return frame.to_series(position)
+
+    def columns(self, frame: Any) -> list[Any]:
+        return list(frame.get_columns())
+
+    def plain_numbers(self, frame: Any) -> NDArray[np.float64] | None:
+        # polars would give other mixtures a common type that may round, such as float32.
+        if set(map(str, frame.dtypes)) <= {"Float64", "Int64"} and frame.width:
+            return np.asarray(frame.to_numpy(), np.float64)
+        return None
+
+    def cells(self, column: Any) -> NDArray[Any]:
+        # NumPy has no 128-bit integers, and polars fails on them even within a list or a struct.
+        if "Int128" in str(column.dtype):
+            return objects(column.to_list())
+        return np.asarray(column)
+
+    def column_like(self, like: Any, values: NDArray[np.float64]) -> Any:
+        polars = sys.modules["polars"]
+        return polars.Series(like.name, values) if isinstance(like, polars.Series) else values
+
     def is_categorical(self, column: Any) -> bool:
         polars = sys.modules["polars"]
         return isinstance(column.dtype, polars.Categorical | polars.Enum)
