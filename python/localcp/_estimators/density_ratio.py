@@ -9,14 +9,16 @@ from sklearn.linear_model import LogisticRegression
 
 from .._inputs import encoding, rows
 from .._inputs.arrays import Floats, Rows
-from .._inputs.frames import is_frame, library_of
-from .._inputs.models import Classifier, unfitted_copy
+from .._inputs.frames import as_array, is_frame, library_of
+from .._inputs.messages import short_repr
+from .._inputs.models import Classifier, is_pairwise, may_offer, unfitted_copy
 from .._inputs.options import Seed, generator
 from .._inputs.portable import Portable, require_known
 from .._inputs.tables import Layout, Table
 from .._prediction.probabilities import of_model
 from .._runtime.run import thread_limit
 
+# The version of the pickled state. Its keys, and what each number means, are the format.
 _FORMAT = 2
 # The odds stay within this factor of even, so that no weight is zero or infinite.
 _LARGEST_ODDS = 1e12
@@ -46,7 +48,8 @@ def density_ratio(
     classifier : classifier, optional
         Any with ``predict_proba``. It is cloned and gets the tables untouched, so a pipeline may
         take text or missing values. The default is logistic regression on standardized features,
-        which is right when log w is linear in them.
+        which is right when log w is linear in them. A ``FrozenEstimator`` is used as it is: its
+        second class must be the target, and it must have learned from rows in these proportions.
     random_state : int or numpy.random.Generator, optional
         Seeds those steps of `classifier` that have no seed.
 
@@ -80,22 +83,13 @@ def density_ratio(
         )
         state |= {"columns": tuple(layout), **_fit_logistic(both, is_target)}
     else:
-        if not hasattr(classifier, "predict_proba"):
-            raise TypeError(f"classifier is {classifier!r}, but must have predict_proba")
         state["columns"] = rows.columns_of(source)
         target = rows.conform(target, "X_target", state["columns"], "X_source")
-        model = _seeded(unfitted_copy(classifier), seed)
-        if is_frame(source) and not (is_frame(target) and library_of(source) is library_of(target)):
-            raise TypeError(
-                f"X_target is a {type(target).__module__}.{type(target).__name__} and X_source a "
-                f"{type(source).__module__}.{type(source).__name__}: give both as one kind of table"
-            )
-        with thread_limit():
-            model.fit(rows.stack(source, target), is_target)
-        state["classifier"] = model
+        state["classifier"] = _fit_classifier(classifier, source, target, is_target, seed)
     return _DensityRatio(state)
 
 
+# Files saved by skops name this class and its module, so both names must keep resolving.
 class _DensityRatio(Portable):
     def __init__(self, state: dict[str, Any]) -> None:
         self._state = state
@@ -117,20 +111,21 @@ class _DensityRatio(Portable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Made by the public function and then filled in, so that a pickle names nothing private.
-        return density_ratio, ([0.0], [0.0]), {"format": _FORMAT, "state": self._state}
+        return density_ratio, ([0.0], [0.0]), self.__getstate__()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._state = _opened(state)
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": _FORMAT, "state": self._state}
+
+    def __setstate__(self, stamped: dict[str, Any]) -> None:
+        require_known(stamped.get("format"), _FORMAT, "the pickled density ratio")
+        self._state = stamped["state"]
 
 
-def _opened(stamped: dict[str, Any]) -> dict[str, Any]:
-    require_known(stamped.get("format"), _FORMAT, "the pickled density ratio")
-    return dict(stamped["state"])
-
-
-def _restore(state: dict[str, Any]) -> _DensityRatio:
+def _restore(stamped: dict[str, Any]) -> _DensityRatio:
     """What pickles of format 1 call."""
-    return _DensityRatio(_opened(state))
+    ratio = _DensityRatio({})
+    ratio.__setstate__(stamped)
+    return ratio
 
 
 def _numbers(X: Any, name: str, layout: Layout) -> Floats:
@@ -162,12 +157,39 @@ def _logistic_log_odds(state: dict[str, Any], features: Floats) -> Floats:
     return log_odds
 
 
+def _fit_classifier(classifier: Any, source: Any, target: Any, is_target: Any, seed: int) -> Any:
+    if isinstance(classifier, type):
+        raise TypeError(f"classifier is the class {classifier.__name__}, but must be an instance")
+    no_probabilities = f"classifier is {short_repr(classifier)}, but must have predict_proba"
+    if not may_offer(classifier, "predict_proba"):
+        raise TypeError(no_probabilities)
+    if is_pairwise(classifier):
+        raise ValueError(
+            "classifier is pairwise: it takes a precomputed kernel or distances, but X_source and "
+            "X_target must be features. Give it a kernel or a metric that it can compute itself"
+        )
+    if is_frame(source) and not (is_frame(target) and library_of(source) is library_of(target)):
+        raise TypeError(
+            f"X_target is a {type(target).__module__}.{type(target).__name__} and X_source a "
+            f"{type(source).__module__}.{type(source).__name__}: give both as one kind of table"
+        )
+    model = _seeded(unfitted_copy(classifier), seed)
+    both = rows.stack(source, target, ("X_source", "X_target"))
+    with thread_limit():
+        model.fit(both, is_target)
+    if not hasattr(model, "predict_proba"):
+        raise TypeError(no_probabilities)
+    return model
+
+
 def _classifier_log_odds(model: Any, X: Any) -> Floats:
     m = rows.count(X)
     if m == 0:
         return np.empty(0)
     with thread_limit():
         given = model.predict_proba(rows.copy(X))
+    if m == 1 and not is_frame(given) and (squeezed := as_array(given)).ndim < 2:
+        given = squeezed.reshape(1, -1)
     proba = np.maximum(of_model(given, [0, 1], m, "classifier"), np.finfo(float).tiny)
     return np.log(proba[:, 1]) - np.log(proba[:, 0])
 

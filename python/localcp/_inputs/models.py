@@ -20,6 +20,25 @@ class Splitter(Protocol):
     def split(self, X: Any, y: Any, groups: Any, /) -> Any: ...
 
 
+def may_offer(model: Any, method: str) -> bool:
+    """Whether a model has this method, or may have it once it is fitted, as a stack does."""
+    return hasattr(model, method) or hasattr(type(model), method)
+
+
+def is_pairwise(model: Any) -> bool:
+    """Whether a model is fitted to a square matrix, such as a kernel, and not to features."""
+    from sklearn.frozen import FrozenEstimator
+    from sklearn.utils import get_tags
+
+    if isinstance(model, FrozenEstimator) or not hasattr(model, "__sklearn_tags__"):
+        return False
+    try:
+        return bool(get_tags(model).input_tags.pairwise)
+    except AttributeError:
+        # A model with one of scikit-learn's mixins, and no BaseEstimator under it, has no tags.
+        return False
+
+
 def unfitted_copy(model: Any) -> Any:
     """A clone, or a deep copy of a model that scikit-learn cannot clone."""
     from sklearn.base import clone

@@ -134,6 +134,7 @@ def full_interval(
                 test,
                 run,
                 movable=y_grid is None,
+                given_y=y,
             )
             advice = (
                 f"An end of y_grid, which spans [{candidates[0]:g}, {candidates[-1]:g}], was kept. "

@@ -12,7 +12,8 @@ from ... import _core
 from ..._inputs import rows
 from ..._inputs.arrays import Data, Floats, vector
 from ..._inputs.frames import library_of
-from ..._inputs.models import unfitted_copy
+from ..._inputs.messages import short_repr
+from ..._inputs.models import is_pairwise, may_offer, unfitted_copy
 from ..._inputs.tables import Table
 from ..._localizers.families import Localizer
 from ..._runtime import extras
@@ -31,20 +32,31 @@ _MOST_MOVES, _MOST_ZOOMS = 24, 2
 
 
 def _is_regressor(model: Any) -> bool:
-    return hasattr(model, "fit") and hasattr(model, "predict")
+    return hasattr(model, "fit") and may_offer(model, "predict")
 
 
-def _scorer_of(model: Any) -> Scorer:
-    """A function from all n+1 points to their checked scores."""
+def _scorer_of(model: Any, given_y: object) -> Scorer:
+    """A function from all n+1 points to their checked scores.
+
+    A regressor gets its targets in the container of `given_y`. A function always gets an array.
+    """
     if isinstance(model, type):
         raise TypeError(f"model is the class {model.__name__}, but must be an instance of it")
     if _is_regressor(model):
         extras.require("sklearn", "a scikit-learn model")
+        if is_pairwise(model):
+            raise ValueError(
+                "model is pairwise: it takes a precomputed kernel or distances, to which a test "
+                "point cannot be added. Give it a kernel or a metric that it can compute itself, "
+                "or fit it yourself and use split_interval"
+            )
 
         def residuals(X: Data, y: Floats) -> Floats:
             fitted = unfitted_copy(model)
             # A model may work in place, as one with copy_X=False does.
-            fitted.fit(rows.copy(X), y.copy())
+            fitted.fit(rows.copy(X), library_of(given_y).column_like(given_y, y.copy()))
+            if not hasattr(fitted, "predict"):
+                raise TypeError(f"model is {short_repr(model)}, but must have predict")
             predictions = vector(fitted.predict(rows.copy(X)), "the model's prediction", len(y))
             with np.errstate(over="ignore"):
                 return np.abs(y - predictions)
@@ -169,10 +181,11 @@ def grid_sets(
     run: Run,
     *,
     movable: bool,
+    given_y: object,
 ) -> list[tuple[float, Floats]]:
     """For each test point, the candidate with the least score, and the pieces."""
     sets, missed = [], 0
-    scorer, problem = _scorer_of(model), problem.with_matrix(localizer)
+    scorer, problem = _scorer_of(model, given_y), problem.with_matrix(localizer)
     for row in range(test.rows):
         X = _joined(train, test, row)
         attempt = functools.partial(_try, problem.single(row, localizer), scorer, X, y, run)
