@@ -12,6 +12,7 @@ import localcp as lcp
 from cases import KINDS, draw, quiet, seeds
 from localcp._calibration import engine
 from localcp._streams.settings import DEFAULT_STEP
+from localcp._streams.window import Window
 
 pytestmark = quiet
 
@@ -88,7 +89,14 @@ HOSTILE = ["steady", "jumps", "constant", "zero", "trend", "falling", "coin"]
 
 @pytest.mark.parametrize("name", HOSTILE)
 @pytest.mark.parametrize("late", [0, 24])
-def test_the_long_run_bound_holds_row_by_row(name, late):
+def test_the_long_run_bound_holds_row_by_row(name, late, monkeypatch):
+    unsteered, ask = [], Window.thresholds
+
+    def recording(*arguments):
+        unsteered.append(ask(*arguments))
+        return unsteered[-1]
+
+    monkeypatch.setattr(Window, "thresholds", recording)
     rng, steps = np.random.default_rng(1), 2500
     x, scores = rng.random(200 + steps), sequence(name, 200 + steps, rng)
     stream, issued = run(x, scores, [1] * steps, late=late, delay=late)
@@ -96,10 +104,8 @@ def test_the_long_run_bound_holds_row_by_row(name, late):
     assert stream.n_updates == steps - late
     assert stream.observed_coverage == pytest.approx(1 - misses[-1 - late] / (steps - late))
     assert abs(misses[-1] / steps - 0.1) < 0.012
-    # B is the most that a score strays from its unsteered threshold, in widths.
-    raw, lower = (
-        run(x, scores, [1] * steps, late=late, step=0, coverage=c)[1] for c in (0.9, 0.25)
-    )
+    # The reach is the most that a score strays from its unsteered threshold, in widths.
+    raw, lower = np.concatenate(unsteered).T
     widths = np.where(raw > lower, raw - lower, np.ptp(scores) or scores[0] or 1)
     reach = (np.abs(scores[200:] - raw) / widths).max()
     bound = reach / min(DEFAULT_STEP, 2 / max(late, 1)) + late + 1
