@@ -1,18 +1,18 @@
 """The online calibration state of one score: a window of rows, and the steering of thresholds."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calibration import Points, Reader, Sample, calibration_of, parts_of
+from .._calibration import Points, Reader, Sample
 from .._calibration.strata import Strata
 from .._inputs.arrays import Floats
 from .._runtime.run import Run
 from .row_buffer import RowBuffer
 from .settings import StreamSettings
-from .steering import Steering
+from .steering import Feedback, Steering
 from .window import Window
 
 # Pairs a window's points and scores with a localizer, which may depend on how many they are.
@@ -21,8 +21,6 @@ SampleBuilder: TypeAlias = Callable[[Points, Floats], Sample]
 # A row's width is the distance from its threshold down to its threshold at this share of the
 # level. At a level of 0.9, that is the lower quartile of the nearby scores.
 _LOWER_LEVEL = 0.25 / 0.9
-# A width below this share of the window's range comes from tied scores, and measures nothing.
-_LEAST_WIDTH = 1e-9
 
 
 class OnlineCalibration(NamedTuple):
@@ -32,9 +30,13 @@ class OnlineCalibration(NamedTuple):
     window: Window
     level: float
     settings: StreamSettings
-    steering: Steering
+    # One for each stratum in the window, by its code. Without strata there is one.
+    steering: tuple[Steering, ...]
     # The window's features, with room for more.
     features: RowBuffer
+    # Only in a stream that was stored in format 1 and has had no update since: the offset of each
+    # stratum at that time, which it still issues.
+    stored_offsets: tuple[float, ...] | None = None
 
     @classmethod
     def start(
@@ -52,7 +54,7 @@ class OnlineCalibration(NamedTuple):
         window = Window.of(build_sample(points, scores[kept].copy()))
         with Run("Calibrating") as run:
             window.engine(run)
-        steering = Steering.at_rest(len(present))
+        steering = (Steering(),) * len(present)
         return cls(reader, window, level, settings, steering, RowBuffer.of(points.features))
 
     def thresholds(self, new: Points, run: Run) -> Floats:
@@ -61,12 +63,16 @@ class OnlineCalibration(NamedTuple):
             return self.window.thresholds(new, np.array([self.level]), run)[:, 0]
         levels = np.array([self.level, _LOWER_LEVEL * self.level])
         threshold, lower = self.window.thresholds(new, levels, run).T
-        steering = self.steering if new.strata is None else self.steering.of(new.strata)
-        extent = self.window.extent
         with np.errstate(all="ignore"):
-            width = threshold - lower
-            width = np.where((width > _LEAST_WIDTH * extent) & (width < np.inf), width, extent)
-            issued = threshold + steering.offsets(self.settings.step) * width
+            if self.stored_offsets is None:
+                offsets = [steering.offset for steering in self.steering]
+                widths = self.window.scales.usable_widths(threshold - lower, new.strata)
+            else:
+                offsets = list(self.stored_offsets)
+                widths = self.window.scales.widths_of_format_1(threshold - lower)
+            # A stratum that the window lacks has an infinite threshold, so any offset serves.
+            offset = offsets[0] if new.strata is None else np.take(offsets, new.strata, mode="clip")
+            issued = threshold + offset * widths
         return np.where(threshold < np.inf, issued, np.inf)
 
     def updated(
@@ -78,60 +84,70 @@ class OnlineCalibration(NamedTuple):
         issued +inf joins the window, but does not steer.
         """
         old = self.window.sample
-        capacity, step = self.settings
+        capacity = self.settings.capacity
         features = self.features.appended(new.features, capacity)
         points = Points(features.rows, unseen=new.unseen)
-        steering = self.steering
-        codes = np.zeros(new.rows, np.intp)
         if old.points.strata is not None and new.strata is not None:
             strata = np.concatenate([old.points.strata, new.strata])[-capacity:]
             points = points._replace(strata=strata)
-            steering = steering.of(np.arange(len(steering.settled) + len(new.unseen)))
-            codes = new.strata.astype(np.intp)
-        if step > 0:
-            # An infinite threshold cannot be missed, and must not wind the offset down.
-            rows, misses = (
-                np.bincount(codes, counted, len(steering.settled)).astype(np.float64)
-                for counted in (issued < np.inf, scores > issued)
-            )
-            steering = steering.after(rows, misses, self.level, step)
         reader, points, present = _renumber_strata(self.reader, points)
-        if reader.strata is not None:
-            steering = steering.of(present)
         sample = build_sample(points, np.concatenate([old.scores, scores])[-capacity:])
-        window = self.window.slid(sample, new, scores, capacity, run)
-        return self._replace(reader=reader, window=window, steering=steering, features=features)
 
-    def to_state(self) -> dict[str, Any]:
-        """Return what a pickle holds: public objects, arrays and numbers."""
-        with Run("Calibrating") as run:
-            calibration = calibration_of(self.reader, self.window.engine(run))
+        steering = [*self.steering, *[Steering()] * len(new.unseen)]
+        if self.settings.step > 0:
+            for code, feedback in self._feedback(new, scores, issued, run).items():
+                steering[code] = steering[code].updated(feedback, self.level, self.settings)
+        return self._replace(
+            reader=reader,
+            window=self.window.slid(sample, new, scores, capacity, run),
+            steering=tuple(steering[code] for code in present),
+            features=features,
+            stored_offsets=None,
+        )
+
+    def _feedback(
+        self, new: Points, scores: Floats, issued: Floats, run: Run
+    ) -> dict[int, Feedback]:
+        """Count what these rows show, for each stratum that they can steer."""
+        old = self.window.sample.points
+        strata = len(self.steering) + len(new.unseen)
+        codes = np.zeros(new.rows, np.intp) if new.strata is None else new.strata
+        # An infinite threshold cannot be missed, and must not wind the offset down.
+        is_judged = issued < np.inf
+
+        def count(is_counted: NDArray[np.bool_]) -> NDArray[np.intp]:
+            return np.bincount(codes[is_counted & is_judged], minlength=strata)
+
+        rows = count(is_judged)
+        misses = count(scores > issued)
+        window_rows = [old.rows] if old.strata is None else np.bincount(old.strata, None, strata)
+        window_errors = np.zeros(strata)
+        if self.settings.is_large(rows.max()):
+            unsteered = self.window.thresholds(new, np.array([self.level]), run)[:, 0]
+            expected = (1 - self.level) * rows
+            # Scores that tie with their threshold may count either way, so they are no error.
+            nearest = np.clip(expected, count(scores > unsteered), count(scores >= unsteered))
+            window_errors = nearest - expected
         return {
-            "calibration": calibration,
-            "level": self.level,
-            **self.settings._asdict(),
-            **self.steering._asdict(),
+            code: Feedback(
+                rows=int(rows[code]),
+                misses=int(misses[code]),
+                window_rows=max(int(window_rows[code]), 1),
+                window_error=float(window_errors[code]),
+            )
+            for code in rows.nonzero()[0].tolist()
         }
 
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        reader, engine = parts_of(state["calibration"])
-        window = Window.of(engine.sample, engine)
-        settings = StreamSettings(state["capacity"], state["step"])
-        steering = Steering(*(state[name] for name in Steering._fields))
-        features = RowBuffer.of(engine.sample.points.features)
-        return cls(reader, window, state["level"], settings, steering, features)
 
-
-def _renumber_strata(reader: Reader, points: Points) -> tuple[Reader, Points, NDArray[np.integer]]:
+def _renumber_strata(reader: Reader, points: Points) -> tuple[Reader, Points, list[int]]:
     """Forget the strata that have no rows left, and number the others from 0.
 
     Returns the new reader and points, and the codes that the remaining strata had before.
     """
     if reader.strata is None or points.strata is None:
-        return reader, points, np.zeros(1, np.intp)
+        return reader, points, [0]
     present, codes = np.unique(points.strata, return_inverse=True)
     keys = reader.strata.keys + points.unseen
     strata = Strata([keys[code] for code in present.tolist()])
     points = points._replace(strata=codes.astype(np.uint32), unseen=())
-    return reader._replace(strata=strata), points, present
+    return reader._replace(strata=strata), points, present.tolist()

@@ -13,10 +13,9 @@ from .._inputs.portable import Portable, require_known
 from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
+from . import persistence
 from .online import OnlineCalibration
 from .settings import DEFAULT_STEP, StreamSettings
-
-_FORMAT = 1
 
 
 class StreamState(NamedTuple):
@@ -44,12 +43,12 @@ class BaseStream(Portable):
 
     @property
     def n_updates(self) -> int:
-        """The number of rows whose feedback has come."""
+        """The number of rows that have been passed to `update`."""
         return self._state.rows
 
     @property
     def observed_coverage(self) -> float | None:
-        """The share of those rows that was covered, or None before the first."""
+        """The share of the updated rows that was covered, or None before the first update."""
         _, rows, covered = self._state
         return covered / rows if rows else None
 
@@ -61,47 +60,53 @@ class BaseStream(Portable):
 
     def __getstate__(self) -> dict[str, Any]:
         calibrations, rows, covered = self._state
-        states = [calibration.to_state() for calibration in calibrations]
-        return {"format": _FORMAT, "tracks": states, "rows": rows, "covered": covered}
+        states = [persistence.to_state(calibration) for calibration in calibrations]
+        return {"format": persistence.FORMAT, "tracks": states, "rows": rows, "covered": covered}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        require_known(state.get("format"), _FORMAT, "the pickled stream")
-        calibrations = tuple(map(OnlineCalibration.from_state, state["tracks"]))
+        require_known(state.get("format"), persistence.FORMAT, "the pickled stream")
+        calibrations = tuple(
+            persistence.from_state(each, state["format"]) for each in state["tracks"]
+        )
         self._start(StreamState(calibrations, state["rows"], state["covered"]))
 
 
 class Stream(BaseStream):
-    """Localized thresholds that follow drift: a rolling calibration, steered by its misses.
+    """Localized thresholds for scores whose distribution changes over time.
 
-    Each miss raises later thresholds and each hit lowers them, so that the share of misses tends to
-    1 − coverage on any sequence whose scores stay within a bounded number of widths of their
-    thresholds. **That is a long-run frequency, and not the finite-sample guarantee.**
+    A stream calibrates on a window of the latest rows. Ask it for the `threshold` of each new row,
+    and `update` it once the row's score is known. Each miss (a score above its threshold) raises
+    later thresholds and each hit lowers them, so that the share of misses tends to 1 − coverage.
+    That holds for any sequence whose scores stay within a bounded distance of the window's
+    thresholds. **It is a long-run frequency, and no guarantee for any one row.**
 
-    Threads may read it during an update. It can be pickled, and then goes on exactly where it
-    stopped.
+    Other threads may read a stream during an update. It can be pickled, and then goes on exactly
+    where it stopped.
 
     Parameters
     ----------
     X : array or data frame of shape (n, d) or (n,)
-        What to localize on, oldest row first.
+        The features to localize on, oldest row first.
     scores : array of shape (n,)
-        Their scores, which must be finite.
+        The nonconformity score of each row, such as its absolute residual. They must be finite.
     localizer : Localizer
-        Any that needs no covariate-shift weights.
+        Which rows count as near each other. Any serves that needs no covariate-shift weights.
     coverage : float, default 0.9
-        The share of scores to be covered.
+        The share of scores that should lie at or below their thresholds.
     window : int, optional
         How many of the latest rows calibrate. By default, n.
     step : float, default 0.15
-        How far one error moves the thresholds, in units of their local width, and so for data in
-        any units. With 0 the stream only rolls, and equals a fresh calibration on its window.
+        How far one miss moves the thresholds. It is measured in the spread of nearby scores, so
+        the default suits data in any units. With 0, the thresholds are exactly those of a fresh
+        calibration on the window.
     delay : int, default 0
-        How many rows usually await their feedback. It lowers the step to at most 2 / delay.
+        How many rows have usually been given thresholds and still wait for their scores. It lowers
+        the step to at most 2 / delay, which keeps the thresholds from oscillating.
 
     Attributes
     ----------
     n_updates : int
-        The number of rows whose feedback has come.
+        The number of rows that have been passed to `update`.
     observed_coverage : float or None
         The share of those rows that was covered.
 
@@ -112,6 +117,8 @@ class Stream(BaseStream):
 
     Examples
     --------
+    These scores grow twentyfold over time, and nine in ten are still covered:
+
     >>> import numpy as np
     >>> import localcp as lcp
     >>> rng = np.random.default_rng(0)
@@ -145,9 +152,9 @@ class Stream(BaseStream):
         self._start(StreamState((online,)))
 
     def threshold(self, X: Data) -> Floats:
-        """Give each row the bound that is in force now.
+        """Return the current threshold for each row's score.
 
-        It changes nothing.
+        Asking does not change the stream.
 
         Parameters
         ----------
@@ -157,12 +164,12 @@ class Stream(BaseStream):
         Returns
         -------
         ndarray of shape (m,)
-            The bounds, which may be +inf.
+            The thresholds. One is +inf if too few rows of the window are near its row.
 
         Warns
         -----
         UnboundedWarning
-            If any is.
+            If any threshold is infinite.
 
         See Also
         --------
@@ -181,7 +188,7 @@ class Stream(BaseStream):
         return thresholds
 
     def update(self, X: Data, scores: Vector, *, issued: Vector | None = None) -> None:
-        """Take the scores of some rows, which join the window and steer later thresholds.
+        """Add rows whose scores are now known, and adjust later thresholds by their misses.
 
         An update that is refused or interrupted leaves the stream as it was.
 

@@ -1,7 +1,6 @@
 """The calibration on a stream's latest rows."""
 
 import functools
-import sys
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -10,6 +9,7 @@ from .._calibration import Engine, Points, Question, Sample, answer, build
 from .._inputs.arrays import Floats
 from .._localizers.families import Custom, spec_of
 from .._runtime.run import Run
+from .widths import ScoreScales
 
 # Up to this many test rows, the core's sliding window answers sooner than a full calibration.
 _FEW_TEST_ROWS = 8
@@ -62,10 +62,8 @@ class Window:
         return self._cache.engine
 
     @functools.cached_property
-    def extent(self) -> float:
-        """The range of the scores, or if they are all equal their size, or 1."""
-        low, high = float(self.sample.scores.min()), float(self.sample.scores.max())
-        return min(high - low, sys.float_info.max) or abs(high) or 1.0
+    def scales(self) -> ScoreScales:
+        return ScoreScales(self.sample.scores, self.sample.points.strata)
 
     def thresholds(self, new: Points, levels: Floats, run: Run) -> Floats:
         """Return the (m, L) thresholds of the rule G1 for m new rows and L levels."""
