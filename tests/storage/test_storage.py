@@ -5,6 +5,9 @@ import json
 import os
 import pickle
 import struct
+import sys
+import threading
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -92,13 +95,49 @@ def test_a_failed_save_leaves_the_old_file_whole(saved, monkeypatch, failure):
     assert (saved.read_bytes(), list(saved.parent.iterdir())) == (before, [saved])
 
 
-def test_saving_keeps_links_and_permissions_and_names_a_bad_path(saved):
+def test_saving_through_a_link_keeps_the_link(saved):
     link, calibration = saved.with_name("link"), lcp.calibrate([0], [0], localizer=lcp.Uniform())
-    link.symlink_to(saved)
-    saved.chmod(0o600)
+    with suppress(OSError):
+        link.symlink_to(saved)
+    if not link.is_symlink():
+        pytest.skip(
+            "no symbolic link can be made here: Windows needs a privilege, and Wine has none"
+        )
     calibration.save(link)
-    assert (repr(lcp.load(saved)), saved.stat().st_mode & 0o777) == (repr(calibration), 0o600)
-    with pytest.raises(FileNotFoundError, match="nowhere/file"):
+    assert link.is_symlink()
+    assert repr(lcp.load(saved)) == repr(calibration)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="files on Windows have no modes")
+def test_saving_keeps_permissions(saved):
+    saved.chmod(0o600)
+    lcp.calibrate([0], [0], localizer=lcp.Uniform()).save(saved)
+    assert saved.stat().st_mode & 0o777 == 0o600
+
+
+def test_saving_over_a_file_that_a_reader_has_open(saved):
+    calibration = lcp.calibrate([0], [0], localizer=lcp.Uniform())
+    with saved.open("rb") as reader:
+        (closing := threading.Timer(0.1, reader.close)).start()
+        calibration.save(saved)
+        closing.join()
+    assert repr(lcp.load(saved)) == repr(calibration)
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows keeps a file from being replaced")
+@pytest.mark.parametrize("obstacle", ["open", "read-only"])
+def test_a_file_that_cannot_be_replaced_stays_whole_with_no_draft_beside_it(saved, obstacle):
+    before, calibration = saved.read_bytes(), lcp.calibrate([0], [0], localizer=lcp.Uniform())
+    with saved.open("rb") if obstacle == "open" else nullcontext(saved.chmod(0o444)):
+        with pytest.raises(PermissionError, match=obstacle) as caught:
+            calibration.save(saved)
+        assert ".tmp" not in str(caught.value)
+    assert (saved.read_bytes(), list(saved.parent.iterdir())) == (before, [saved])
+
+
+def test_saving_names_a_bad_path(saved):
+    calibration = lcp.load(saved)
+    with pytest.raises(FileNotFoundError, match=r"nowhere[/\\]+file"):
         calibration.save(saved.parent / "nowhere" / "file")
     with pytest.raises(ValueError, match="not a regular file"):
         calibration.save(saved.parent)

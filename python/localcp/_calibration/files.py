@@ -6,8 +6,11 @@ import math
 import os
 import shutil
 import struct
+import sys
+import time
+from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +25,11 @@ _ARRAYS = {1: {"features": "<f8", "scores": "<f8", "weights": "<f8", "sums": "<u
 _ARRAYS[2] = _ARRAYS[1] | {"strata": "<u8", "sizes": "<f8"}
 # Bytes between two chances for Ctrl-C.
 _PIECE = 1 << 24
+_IS_WINDOWS = sys.platform == "win32"
+# Seconds between attempts on a file that another program has open. They add up to about two.
+_PAUSES = [0.001 * 2**attempt for attempt in range(11)]
+
+_T = TypeVar("_T")
 
 
 def _path(path: object) -> str:
@@ -33,6 +41,18 @@ def _path(path: object) -> str:
 def _pieces(array: np.ndarray[Any, Any]) -> list[memoryview]:
     data = array.reshape(-1).view(np.uint8).data
     return [data[start : start + _PIECE] for start in range(0, len(data), _PIECE)]
+
+
+def _patiently(action: Callable[[], _T]) -> _T:
+    """Windows cannot replace a file that is open, or open one that is being replaced.
+
+    A reader or a virus scanner soon lets go, so there the action is tried again.
+    """
+    for pause in _PAUSES if _IS_WINDOWS else ():
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
 
 
 def write(path: object, state: dict[str, Any]) -> None:
@@ -48,10 +68,13 @@ def write(path: object, state: dict[str, Any]) -> None:
             _write(file, state)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        _patiently(lambda: os.replace(draft, target))
     except OSError as error:
         if error.filename == draft:
             error.filename = _path(path)
+            del error.filename2
+        if _IS_WINDOWS and isinstance(error, PermissionError):
+            error.add_note("Windows cannot replace a file that is open elsewhere, or read-only.")
         raise
     finally:
         with suppress(OSError):
@@ -69,7 +92,9 @@ def _inherit(target: str, draft: str) -> None:
         for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
             with suppress(OSError):
                 os.chown(draft, owner, group)
-    shutil.copymode(target, draft)
+    # The one mode that Windows has is read-only, and such a draft could not be removed again.
+    if not _IS_WINDOWS:
+        shutil.copymode(target, draft)
 
 
 def _write(file: IO[bytes], state: dict[str, Any]) -> None:
@@ -88,7 +113,7 @@ def _write(file: IO[bytes], state: dict[str, Any]) -> None:
 
 
 def read(path: object) -> dict[str, Any]:
-    with open(_path(path), "rb") as file:
+    with _patiently(lambda: open(_path(path), "rb")) as file:
         try:
             return _read(file, os.fstat(file.fileno()).st_size)
         except ValueError as error:
