@@ -1,6 +1,8 @@
 """Prints our results beside the published ones, and draws the pictures."""
 
 import argparse
+import io
+import sys
 import time
 from pathlib import Path
 
@@ -22,6 +24,9 @@ def main(arguments: list[str] | None = None) -> None:
         parser.error("--seed must not be negative")
     options.output.mkdir(parents=True, exist_ok=True)
 
+    # The tables hold signs that the default encoding of Windows lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     print(KEY)
     for name in options.names or EXPERIMENTS:
         print(f"\n## {name}\n", flush=True)

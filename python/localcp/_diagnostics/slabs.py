@@ -46,7 +46,7 @@ def _worst_on_line(
     line: Floats, hits: NDArray[np.bool_], held_out: Floats, share: float
 ) -> tuple[float, NDArray[np.bool_]]:
     """The least coverage of a run of cells, and which held-out points lie in that run."""
-    cuts = np.unique(np.sort(line)[np.arange(1, CUTS) * len(line) // CUTS])
+    cuts = np.unique(np.sort(line)[np.arange(1, CUTS, dtype=np.intp) * len(line) // CUTS])
     cells, held_cells = (np.searchsorted(cuts, values, "right") for values in (line, held_out))
 
     def in_runs(members: NDArray[np.intp]) -> NDArray[np.intp]:

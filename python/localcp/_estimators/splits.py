@@ -62,7 +62,8 @@ class RowOrder(NamedTuple):
         """At most so many rows: the latest, or else the same share of every unit."""
         if len(self.rows) <= most or self.timed:
             return self.part(slice(-most, None))
-        return self.part(slice(most) if self.is_plain else np.arange(most) * len(self.rows) // most)
+        steps = np.arange(most, dtype=np.intp)
+        return self.part(slice(most) if self.is_plain else steps * len(self.rows) // most)
 
 
 def _stretches(groups: Positions) -> Positions:
