@@ -28,7 +28,7 @@ FEWEST_IN_CATEGORY = 3
 def accept(X: Any, name: str) -> Any:
     """Returns `X` in a form whose rows can be picked. Refuses infinite and complex cells."""
     X = rows.indexable(X, name)
-    if (numbers := _plain_numbers(X)) is not None and not np.count_nonzero(np.isinf(numbers)):
+    if (plain := _plain_numbers(X)) is not None and not np.count_nonzero(np.isinf(plain)):
         return X
     infinite = []
     for j, column in enumerate(columns_of(X, name)):
@@ -37,7 +37,8 @@ def accept(X: Any, name: str) -> Any:
                 f"{name} holds complex numbers in column {_label(X, j)!r}. "
                 "Complex data not supported"
             )
-        if column.dtype.kind in "fO" and (found := np.isinf(encode(column, None))).any():
+        numbers = encode(column, None) if column.dtype == object else column
+        if numbers.dtype.kind == "f" and np.count_nonzero(found := np.isinf(numbers)):
             infinite.append((int(found.argmax()), j))
     if infinite:
         row, j = min(infinite)
