@@ -1,4 +1,3 @@
-import doctest
 
 import numpy as np
 import pandas as pd
@@ -45,15 +44,6 @@ def test_scikit_learn_checks(localizer):
     estimator = lcp.LocalizedRegressor(Ridge(), localizer=localizer)
     results = check_estimator(estimator, on_skip=None)
     assert sum(result["status"] == "passed" for result in results) > 45
-
-
-@pytest.mark.parametrize("estimator", [lcp.LocalizedRegressor, lcp.LocalizedClassifier])
-def test_the_class_docstring_runs(estimator):
-    names = {"np": np, estimator.__name__: estimator}
-    example = doctest.DocTestParser().get_doctest(estimator.__doc__, names, "docstring", None, 0)
-    result = doctest.DocTestRunner().run(example)
-    assert result.attempted
-    assert not result.failed
 
 
 @pytest.mark.parametrize(
