@@ -137,7 +137,3 @@ def true_scores(
 ) -> Floats:
     """Returns the score of each calibration row's true label, whose column is in `truth`."""
     return Candidates(proba, score, draws, slack).scores_of(truth)
-
-
-def label_scores(proba: Floats, score: LabelScore, draws: Floats | None, slack: float) -> Floats:
-    return Candidates(proba, score, draws, slack).scores()

@@ -173,20 +173,3 @@ def sets_of(
             empty = np.flatnonzero(~level.any(axis=1))
             level[empty, clipped(proba[empty]).argmax(axis=1)] = True
     return sets if coverages.has_axis else sets[..., 0]
-
-
-Verdict = LabelDecisions
-
-
-class _Scored(Candidates):
-    """Labels whose scores are known already, and stand in the place of their probabilities."""
-
-    def scores(self) -> Any:
-        return self.proba
-
-    def at_most(self, cutoffs: Any) -> Sets:
-        return np.asarray(self.proba[:, :, None] <= cutoffs[:, None, :])
-
-
-def judge(engine: Any, pairs: Any, new: Any, scores: Any, *rest: Any) -> LabelDecisions:
-    return decide_labels(engine, pairs, new, _Scored(scores, "lac"), *rest)
