@@ -41,6 +41,16 @@ def by_class(
     return known._replace(strata=codes.astype(np.uint32)), pairs
 
 
+def codes_among(present: NDArray[np.integer], wanted: NDArray[np.integer]) -> Codes:
+    """Returns the place of each wanted stratum among those that calibration rows have, ascending.
+
+    A stratum that is absent gets the next code after those, which the core takes to be empty.
+    """
+    codes = np.searchsorted(present, wanted)
+    codes[present[np.minimum(codes, len(present) - 1)] != wanted] = len(present)
+    return codes.astype(np.uint32)
+
+
 def p_values_by_class(
     engine: Engine,
     pairs: NDArray[np.int64],
@@ -57,9 +67,7 @@ def p_values_by_class(
         repeated = np.repeat(np.arange(start, end), classes)
         points = new.take(repeated)
         wanted = pairs_of(points.strata, np.tile(np.arange(classes), end - start), classes)
-        codes = np.searchsorted(pairs, wanted)
-        # A pair that no calibration row has goes to a stratum that is empty.
-        codes[pairs[np.minimum(codes, len(pairs) - 1)] != wanted] = len(pairs)
+        codes = codes_among(pairs, wanted)
         scores = candidates.take(slice(start, end)).scores().ravel()
         question = Question(
             "p_value",
@@ -67,6 +75,6 @@ def p_values_by_class(
             draws=None if smoothing is None else smoothing[repeated],
         )
         with run.part(start / rows, end / rows):
-            found = answer(engine, points._replace(strata=codes.astype(np.uint32)), question, run)
+            found = answer(engine, points._replace(strata=codes), question, run)
         found = found.reshape(-1, classes, 2)
         yield BatchPValues(slice(start, end), found[..., 0], found[..., 1])
