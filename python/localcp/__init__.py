@@ -22,6 +22,7 @@ from ._localizers.families import (
     Spline,
     Uniform,
 )
+from ._prediction.boxes import Boxes, split_box
 from ._prediction.distributions import Distributions, split_distribution
 from ._prediction.full.interval import full_interval
 from ._prediction.full.ridge import Ridge
@@ -43,6 +44,7 @@ __all__ = [
     "APS",
     "KNN",
     "Box",
+    "Boxes",
     "Calibration",
     "Custom",
     "Distributions",
@@ -66,6 +68,7 @@ __all__ = [
     "p_value_from_matrix",
     "set_config",
     "shift_interval",
+    "split_box",
     "split_distribution",
     "split_interval",
     "split_set",

@@ -1,7 +1,9 @@
 """How well prediction intervals and distributions did on rows whose targets are known.
 
 Bounds may be infinite. An empty set covers nothing and has width 0. A set in several pieces, from
-`full_interval`, is measured by its pieces and not by their hull.
+`full_interval`, is measured by its pieces and not by their hull. Intervals at several levels are
+measured one level at a time: pass ``intervals.level(j)``. The measures of coverage also take
+`Boxes`, and count a row as covered when all of its targets are inside.
 """
 
 from collections.abc import Hashable as _Hashable
@@ -15,6 +17,7 @@ from ._inputs import arrays as _inputs
 from ._inputs import labels as _labels
 from ._inputs import options as _options
 from ._inputs import tables as _tables
+from ._prediction import boxes as _boxes
 from ._prediction import distributions as _distributions
 
 __all__ = [
@@ -28,15 +31,17 @@ __all__ = [
 ]
 
 
-def coverage(y: _inputs.Vector, intervals: _inputs.Data) -> float:
-    """Give the share of targets with lower ≤ y ≤ upper.
+def coverage(y: _inputs.Vector, intervals: _inputs.Data | _boxes.Boxes) -> float:
+    """Give the share of rows with lower ≤ y ≤ upper.
+
+    A box covers its row only if that holds for every target.
 
     Parameters
     ----------
-    y : array of shape (m,)
+    y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals or array of shape (m, 2)
-        Intervals at one level.
+    intervals : Intervals, Boxes or array of shape (m, 2)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes.
 
     Returns
     -------
@@ -62,7 +67,7 @@ def mean_width(intervals: _inputs.Data) -> float:
     Parameters
     ----------
     intervals : Intervals or array of shape (m, 2)
-        Intervals at one level.
+        Intervals at one level, such as ``intervals.level(j)``.
 
     Returns
     -------
@@ -94,7 +99,7 @@ def interval_score(y: _inputs.Vector, intervals: _inputs.Data, *, coverage: floa
     y : array of shape (m,)
         The true targets.
     intervals : Intervals or array of shape (m, 2)
-        Intervals at one level.
+        Intervals at one level, such as ``intervals.level(j)``.
     coverage : float
         The level that the intervals were made for.
 
@@ -120,16 +125,16 @@ def interval_score(y: _inputs.Vector, intervals: _inputs.Data, *, coverage: floa
 
 
 def coverage_by(
-    y: _inputs.Vector, intervals: _inputs.Data, groups: _inputs.Vector
+    y: _inputs.Vector, intervals: _inputs.Data | _boxes.Boxes, groups: _inputs.Vector
 ) -> dict[_Hashable, float]:
     """Give the coverage among the rows of each label.
 
     Parameters
     ----------
-    y : array of shape (m,)
+    y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals or array of shape (m, 2)
-        Intervals at one level.
+    intervals : Intervals, Boxes or array of shape (m, 2)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes.
     groups : array of shape (m,)
         A label for each row, such as its stratum.
 
@@ -155,7 +160,7 @@ def coverage_by(
 def worst_slab_coverage(
     X: _inputs.Data,
     y: _inputs.Vector,
-    intervals: _inputs.Data,
+    intervals: _inputs.Data | _boxes.Boxes,
     *,
     share: float = 0.1,
     random_state: _options.Seed = None,
@@ -171,10 +176,10 @@ def worst_slab_coverage(
     ----------
     X : array or data frame of shape (m, d) or (m,)
         Numeric features.
-    y : array of shape (m,)
+    y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals or array of shape (m, 2)
-        Intervals at one level.
+    intervals : Intervals, Boxes or array of shape (m, 2)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes.
     share : float, default 0.1
         The least share of the rows that a slab must hold.
     random_state : int or numpy.random.Generator, optional
@@ -211,7 +216,7 @@ def worst_slab_coverage(
 def conditional_coverage_error(
     X: _inputs.Data,
     y: _inputs.Vector,
-    intervals: _inputs.Data,
+    intervals: _inputs.Data | _boxes.Boxes,
     *,
     coverage: float,
     random_state: _options.Seed = None,
@@ -227,10 +232,10 @@ def conditional_coverage_error(
     ----------
     X : array or data frame of shape (m, d) or (m,)
         Numeric features.
-    y : array of shape (m,)
+    y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals or array of shape (m, 2)
-        Intervals at one level.
+    intervals : Intervals, Boxes or array of shape (m, 2)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes.
     coverage : float
         The level that the intervals were made for.
     random_state : int or numpy.random.Generator, optional

@@ -50,6 +50,9 @@ SIGNATURES = {
     "split_set": "X_cal, y_cal, proba_cal, X_test, proba_test, *, localizer, classes=None, "
     "coverage=0.9, score='lac', allow_empty=True, weights_cal=None, weights_test=None, "
     f"smooth=False, random_state=None, {STRATA}, per_class=False",
+    "split_box": f"{SPLIT}localizer, coverage=0.9, scale=None, spread_cal=None, spread_test=None, "
+    f"weights_cal=None, weights_test=None, {STRATA}",
+    "Boxes": "lower, upper, *, _names=None",
     "split_distribution": f"{SPLIT}localizer, spread_cal=None, spread_test=None, weights_cal=None, "
     f"weights_test=None, {STRATA}",
     "Distributions.quantile": "self, level",

@@ -1,13 +1,14 @@
-"""Intervals as the metrics and plots read them: one level, in any of their forms."""
+"""Reads intervals at one level, in any of their forms, and boxes, for the metrics and plots."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.arrays import Data, Floats, checked, floats, refuse, vector
+from .._inputs.arrays import Data, Floats, checked, floats, refuse, require_length, vector
 from .._inputs.frames import is_frame
 from .._inputs.tables import Table
+from .._prediction.boxes import Boxes, columns_of
 from .._prediction.intervals import Intervals
 
 
@@ -23,7 +24,7 @@ class Bounds(NamedTuple):
         return vector(y, "y", len(self.empty), "intervals")
 
     def distances(self, y: Floats) -> Floats:
-        """From each target to the nearest piece of its set."""
+        """Returns the distance from each target to the nearest piece of its set."""
         with np.errstate(over="ignore"):
             beyond = np.maximum(self.lower - y[self.rows], y[self.rows] - self.upper)
         return np.maximum(np.minimum.reduceat(beyond, self._starts()), 0)
@@ -53,19 +54,43 @@ def read(intervals: Data, *, allow_none: bool = False) -> Bounds:
     return Bounds(pairs[:, 0], pairs[:, 1], rows, intervals.empty.ravel())
 
 
-def covered(y: Data, intervals: Data) -> NDArray[np.bool_]:
+def covered(y: Data, intervals: Data | Boxes) -> NDArray[np.bool_]:
+    """Returns whether each row's target lies in its interval, or all its targets in its box."""
+    if isinstance(intervals, Boxes):
+        return _inside_boxes(y, intervals)
     bounds = read(intervals)
     return bounds.covers(bounds.targets(y))
 
 
 def mean(values: Floats) -> float:
-    """Finite even where the sum is not."""
+    """Returns the mean, which stays finite even if the sum overflows."""
     with np.errstate(over="ignore"):
         plain = values.mean()
         return float(plain if np.isfinite(plain) else np.sum(values / len(values)))
 
 
-def _pairs(intervals: Data) -> Floats:
+def _inside_boxes(y: Data, boxes: Boxes) -> NDArray[np.bool_]:
+    lower = checked(floats(boxes.lower, "boxes.lower"), "boxes.lower", "both")
+    upper = checked(floats(boxes.upper, "boxes.upper"), "boxes.upper", "both")
+    if lower.ndim != 2 or lower.shape != upper.shape or lower.size == 0:
+        raise ValueError(
+            f"the boxes have bounds of shapes {lower.shape} and {upper.shape}, but need one shape "
+            "(m, T), with at least one row and one target to be measured"
+        )
+    refuse(lower > upper, lower, "boxes.lower", "must not exceed boxes.upper")
+    table = Table(y, "y")
+    targets = table.numbers(columns_of(boxes).positions_in(table))
+    require_length(targets, "y", len(lower), "boxes")
+    return np.asarray(((lower <= targets) & (targets <= upper)).all(axis=1))
+
+
+def _pairs(intervals: Data | Boxes) -> Floats:
+    if isinstance(intervals, Boxes):
+        raise TypeError(
+            "intervals is a Boxes, but this function takes the intervals of one target: for target "
+            "j, pass np.column_stack([boxes.lower[:, j], boxes.upper[:, j]])"
+        )
+    is_ours = isinstance(intervals, Intervals)
     if is_frame(intervals):
         # Column by column, as a frame of mixed or nullable types has no one array.
         table = Table(intervals, "intervals")
@@ -75,7 +100,10 @@ def _pairs(intervals: Data) -> Floats:
     if pairs.shape == (0,) or pairs.shape[1:] == (2, 1):
         pairs = pairs.reshape(-1, 2)
     if pairs.shape[1:] != (2,):
-        hint = "; take one level with np.asarray(intervals)[:, :, j]" if pairs.ndim == 3 else ""
+        hint = ""
+        if pairs.ndim == 3:
+            hint = "; take one level with intervals.level(j)"
+            hint += "" if is_ours else " if you have an Intervals, or else with intervals[:, :, j]"
         raise ValueError(f"intervals has shape {pairs.shape}, but must have shape (m, 2){hint}")
     lower, upper = checked(pairs, "intervals", "both").T
     wrong = (lower > upper) | (lower == np.inf) | (upper == -np.inf)

@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._inputs.arrays import Data, Floats, positive_vector, refuse, require_length, vector
+from .._inputs.arrays import Data, Floats, floats, positive_vector, refuse, require_length, vector
 from .._inputs.tables import Table
 
 Score: TypeAlias = Literal["absolute", "signed", "quantile"]
@@ -19,6 +19,17 @@ class Predictions(NamedTuple):
     low: Floats
     high: Floats
     spread: Floats
+
+
+def one_target(y: object, name: str, rows: int, of: str) -> Floats:
+    """Returns one target for each row. Given several, its error says where they can go."""
+    values = floats(y, name)
+    if values.ndim == 2 and values.shape[1] > 1:
+        raise ValueError(
+            f"{name} has shape {values.shape}, but must be one column: (n,) or (n, 1). To cover "
+            "several targets at once, use split_box"
+        )
+    return vector(values, name, rows, of)
 
 
 def read_predictions(

@@ -4,13 +4,13 @@ import functools
 from typing import NamedTuple, get_args
 
 from .._calibration import Reader, Rule, Sample, answer_once, threshold_question
-from .._inputs.arrays import Data, Vector, require_both, vector
+from .._inputs.arrays import Data, Vector, require_both
 from .._inputs.options import Coverage, Seed, choice, levels, refuses_alpha
 from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
 from .intervals import Intervals, between, outer_ends, unbounded
-from .residuals import Score, read_predictions, scores_of
+from .residuals import Score, one_target, read_predictions, scores_of
 
 
 @refuses_alpha
@@ -80,6 +80,7 @@ def split_interval(
     --------
     LocalizedRegressor : Splits, fits and chooses a localizer as well.
     shift_interval : For test rows from another distribution.
+    split_box : For several targets at once.
 
     Examples
     --------
@@ -211,9 +212,9 @@ def _intervals(
 
     reader, known = Reader.learn(localizer, cal.X, cal.weights, cal.strata, suffix="_cal")
     new = reader.read(test.X, test.weights, test.strata, suffix="_test")
-    y, rows = vector(y_cal, "y_cal", known.rows, "X_cal"), (known.rows, new.rows)
+    y = one_target(y_cal, "y_cal", known.rows, "X_cal")
     predicted_cal, predicted = read_predictions(
-        (cal.pred, test.pred), (cal.spread, test.spread), score, rows
+        (cal.pred, test.pred), (cal.spread, test.spread), score, (known.rows, new.rows)
     )
     tails = scores_of(y, predicted_cal, score)
     asked = (1 + coverages.values) / 2 if score == "signed" else coverages.values
