@@ -28,6 +28,8 @@ from ._prediction.full.interval import full_interval
 from ._prediction.full.ridge import Ridge
 from ._prediction.intervals import Intervals
 from ._prediction.label_scores import APS
+from ._prediction.multilabel import split_multilabel
+from ._prediction.risk import risk_scores
 from ._prediction.sets import split_set
 from ._prediction.split import shift_interval, split_interval
 from ._runtime import extras as _extras
@@ -66,11 +68,13 @@ __all__ = [
     "load",
     "metrics",
     "p_value_from_matrix",
+    "risk_scores",
     "set_config",
     "shift_interval",
     "split_box",
     "split_distribution",
     "split_interval",
+    "split_multilabel",
     "split_set",
     "threshold_from_matrix",
     "tune",

@@ -53,6 +53,9 @@ SIGNATURES = {
     "split_box": f"{SPLIT}localizer, coverage=0.9, scale=None, spread_cal=None, spread_test=None, "
     f"weights_cal=None, weights_test=None, {STRATA}",
     "Boxes": "lower, upper, *, _names=None",
+    "risk_scores": "losses, grid, *, random_state=None",
+    "split_multilabel": "X_cal, y_cal, proba_cal, X_test, proba_test, *, localizer, recall=0.9, "
+    f"weights_cal=None, weights_test=None, {STRATA}, random_state=None",
     "split_distribution": f"{SPLIT}localizer, spread_cal=None, spread_test=None, weights_cal=None, "
     f"weights_test=None, {STRATA}",
     "Distributions.quantile": "self, level",
