@@ -8,7 +8,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from . import classification, datasets, distributions, few_rows, groups, regression, report, streams
+from . import (
+    boxes,
+    classification,
+    datasets,
+    distributions,
+    few_rows,
+    groups,
+    multilabel,
+    regression,
+    report,
+    streams,
+)
 from .datasets import REGRESSION, SYNTHETIC, Result
 
 
@@ -28,6 +39,8 @@ PARTS = {
     "groups": Part(groups.measure, groups.CASES, groups.tables, 10),
     "classification": Part(classification.measure, datasets.CLASSIFICATION, classification.tables),
     "per-class": Part(classification.per_class, ("letter",), classification.per_class_tables, 1),
+    "boxes": Part(boxes.measure, datasets.BOXES, boxes.tables),
+    "multilabel": Part(multilabel.measure, datasets.MULTILABEL, multilabel.tables),
     "streams": Part(streams.measure, streams.SERIES, streams.tables, 1),
     "cost": Part(regression.cost, REGRESSION, regression.cost_tables, 1),
 }

@@ -22,7 +22,11 @@ REGRESSION = (
 )
 SYNTHETIC = ("constant", "heavy", "wave", "step", "skewed")
 CLASSIFICATION = ("letter", "penguins")
-FILES = tuple(name for name in REGRESSION + CLASSIFICATION if name != "diamonds")
+BOXES = ("households", "air")
+MULTILABEL = ("tmc2007",)
+# The number of targets or labels, which are a file's last columns.
+_TARGETS = {"households": 6, "air": 6, "tmc2007": 22}
+FILES = tuple(name for name in (*REGRESSION, *CLASSIFICATION, *_TARGETS) if name != "diamonds")
 COVERAGE = 0.9
 
 Array = NDArray[Any]
@@ -72,6 +76,12 @@ def load(name: str) -> Part:
         frame = frame.assign(year=time.year, month=time.month, day=time.weekday, hour=time.hour)
     target = y.to_numpy(float if name in REGRESSION else str)
     return Part(pd.get_dummies(frame, dtype=float).to_numpy(float), target)
+
+
+def load_several_targets(name: str) -> Part:
+    """Returns a data set whose `y` has a column for each target or label."""
+    values = pd.read_csv(Path(os.environ["LOCALCP_DATA"]) / f"{name}.csv.gz").to_numpy(float)
+    return Part(values[:, : -_TARGETS[name]], values[:, -_TARGETS[name] :])
 
 
 def synthetic(name: str, seed: int) -> Part:
