@@ -1,6 +1,9 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.ensemble import ExtraTreesRegressor
 
 import localcp as lcp
 from localcp import metrics
@@ -36,6 +39,40 @@ def test_an_empty_set_does_not_cover_the_point_that_shows_it():
     assert intervals.empty.all()
     assert metrics.coverage(intervals.lower, intervals) == 0
     assert metrics.mean_width(intervals) == 0
+
+
+def test_the_advice_for_several_levels_keeps_the_empty_sets():
+    intervals = lcp.split_interval(
+        *(np.zeros(9), np.zeros(9), [[-5, 5]] * 9, [0], [[-1, 1]]),
+        localizer=lcp.Uniform(),
+        score="quantile",
+        coverage=[0.5, 0.9],
+    )
+    with pytest.raises(ValueError, match=r"take one level with intervals\.level\(j\)$"):
+        metrics.coverage([0], intervals)
+    with pytest.raises(ValueError, match=r"intervals\.level\(j\) .* intervals\[:, :, j\]"):
+        metrics.coverage([0], np.asarray(intervals))
+    assert metrics.coverage([0], intervals.level(1)) == 0
+
+
+def test_a_masked_bound_or_group_is_missing():
+    bounds = np.ma.array([[0, 1], [0, 1]], mask=[[0, 0], [0, 1]])
+    with pytest.raises(ValueError, match=r"intervals has a missing value .* row 1, column 1"):
+        metrics.mean_width(bounds)
+    with pytest.raises(ValueError, match=r"groups has a missing value .* row 1"):
+        metrics.coverage_by([0, 0], bounds.data, bounds[:, 1])
+
+
+def test_warning_filters_survive_the_threaded_forest(monkeypatch):
+    def losing_filters(forest, X, y, fit=ExtraTreesRegressor.fit):
+        fit(forest, X, y)
+        warnings.filters.pop()
+        return forest
+
+    monkeypatch.setattr(ExtraTreesRegressor, "fit", losing_filters)
+    before = list(warnings.filters)
+    metrics.conditional_coverage_error(range(10), range(10), [[0, 5]] * 10, coverage=0.9)
+    assert warnings.filters == before
 
 
 def test_a_set_in_pieces_is_measured_by_its_pieces():

@@ -100,6 +100,8 @@ AS_FEATURES = [
     ),
     lambda X: lcp.density_ratio(X, rows.take(X, np.arange(20)))(X),
     lambda X: lcp.metrics.worst_slab_coverage(X, y, AROUND, share=0.5, random_state=0),
+    lambda X: lcp.metrics.coverage(X, lcp.Boxes(np.zeros((N, 2)), np.full((N, 2), 0.5))),
+    lambda X: lcp.split_box(x, X, np.c_[x, y], x, np.c_[x, y], **NEAR).upper,
     lambda X: regressed(X, **NEAR),
 ]
 AS_NUMBERS = [
@@ -169,6 +171,18 @@ def test_as_a_feature_to_localize_on(column_type):
                     f"missing.* row {MISSING_ROW}, column 'odd'" if is_missing else "'odd'"
                 ):
                     call(X)
+
+
+@every_type
+def test_as_the_upper_bounds_that_a_metric_reads(column_type):
+    for codes in cases_of(column_type):
+        intervals = column_type.frame(codes, lower=-x)
+        if column_type.kind in NUMBERS and codes is CODES:
+            assert_same(lcp.metrics.mean_width(intervals), np.mean(plain(column_type) + x))
+        else:
+            is_missing = column_type.kind in NUMBERS
+            with refused(f"'odd'.* missing.* row {MISSING_ROW}" if is_missing else "'odd'"):
+                lcp.metrics.mean_width(intervals)
 
 
 @every_type

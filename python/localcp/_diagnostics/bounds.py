@@ -92,10 +92,7 @@ def _pairs(intervals: Data | Boxes) -> Floats:
         )
     is_ours = isinstance(intervals, Intervals)
     if is_frame(intervals):
-        # Column by column, as a frame of mixed or nullable types has no one array.
-        table = Table(intervals, "intervals")
-        columns = [floats(table.column(j), "intervals") for j in range(table.layout.width)]
-        intervals = np.transpose(columns)
+        intervals = _frame_as_array(Table(intervals, "intervals"))
     pairs = floats(intervals, "intervals")
     if pairs.shape == (0,) or pairs.shape[1:] == (2, 1):
         pairs = pairs.reshape(-1, 2)
@@ -109,3 +106,12 @@ def _pairs(intervals: Data | Boxes) -> Floats:
     wrong = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     refuse(wrong, lower, "intervals", "a lower bound needs a real number between it and the upper")
     return pairs
+
+
+def _frame_as_array(table: Table) -> Floats:
+    """Reads one column at a time, so that an error can name it. Infinite values are allowed."""
+    values = np.empty((table.rows, table.layout.width))
+    for position, label in enumerate(table.labels(range(table.layout.width))):
+        name = f"column {label!r} of {table.name}"
+        values[:, position] = vector(table.column(position), name, infinities="both")
+    return values
