@@ -37,7 +37,7 @@ lint: .venv/.lint $(CORE)
 	$(BIN)/python .ci/check_docstrings.py
 
 docs: .venv/.docs $(CORE)
-	rm -rf build/docs docs/api
+	rm -rf build/docs docs/api docs/gallery
 	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs build/docs
 
 bench: .venv/.bench $(CORE)

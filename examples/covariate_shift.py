@@ -1,5 +1,13 @@
-"""Keep the coverage when new rows come from elsewhere, with weights estimated from features."""
+"""
+Covariate shift
+===============
 
+The new rows come from a noisier region than the calibration rows, so ordinary intervals cover too
+few of them. Weighting the calibration rows by an estimated density ratio restores the coverage.
+Localizing as well makes the intervals follow the noise.
+"""
+
+import matplotlib.pyplot as plt
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.linear_model import LinearRegression
@@ -29,7 +37,11 @@ for name, localizer in [("weighted", lcp.Uniform()), ("weighted and localized", 
     results[name] = lcp.shift_interval(
         *data, weights_cal=ratio(X_cal), weights_test=ratio(X_new), localizer=localizer
     )
-for name, intervals in results.items():
+figure, axes = plt.subplots(1, 3, figsize=(11, 3.6), sharey=True, layout="constrained")
+for ax, (name, intervals) in zip(axes, results.items(), strict=True):
     coverage = lcp.metrics.coverage(y_new, intervals)
     score = lcp.metrics.interval_score(y_new, intervals, coverage=0.9)
     print(f"{name:<23} coverage {coverage:.3f}, interval score {score:.2f}")
+    lcp.plot.bands(X_new[:1000, 0], intervals[:1000], y=y_new[:1000], ax=ax)
+    ax.set_title(f"{name}: {coverage:.0%} covered")
+figure.savefig("covariate_shift.png")

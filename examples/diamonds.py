@@ -1,4 +1,10 @@
-"""Split and localized conformal intervals for the price of diamonds.
+"""
+Prices of diamonds
+==================
+
+A model's errors grow with the size of the stone. Split conformal prediction gives every stone the
+same margin, so it covers small stones nearly always and large ones less than half the time.
+Localizing on the weight in carats covers about 90% at every size.
 
 The data is from ggplot2, by Hadley Wickham and others, as shipped in plotnine.
 """

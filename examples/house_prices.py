@@ -1,7 +1,12 @@
-"""House prices on a map: intervals that follow the neighbourhood, in linear time.
+"""
+House prices on a map
+=====================
 
-Pass the path of the California housing table (Pace and Barry, in Géron's variant) to use real
-prices. Without it, the towns are simulated.
+Prices are harder to predict in some places than in others. ``Spline`` with the haversine metric
+localizes by distance in kilometres, so the width of the intervals follows the map.
+
+The towns are simulated. To use real prices, pass the path of the California housing table (Pace
+and Barry, in Géron's variant) on the command line.
 """
 
 import sys

@@ -1,4 +1,11 @@
-"""Intervals that follow the noise, from any scikit-learn regressor and with nothing to tune."""
+"""
+Intervals with nothing to tune
+==============================
+
+The noise here rises and falls with the first feature. ``LocalizedRegressor`` wraps any
+scikit-learn regressor and finds that out by itself, so its intervals are narrow for quiet rows and
+wide for noisy ones.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

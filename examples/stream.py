@@ -1,4 +1,10 @@
-"""A frozen estimator beside its stream, while the mean drifts and the noise jumps."""
+"""
+A stream under drift
+====================
+
+The mean of the target drifts, and later its noise jumps. An estimator that is fitted once soon
+misses most targets. Its stream is given the targets after every five rows, and stays near 90%.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,16 +24,16 @@ regressor.fit(X[:START], y[:START])
 X, y = X[START:], y[START:]
 
 live, issued = regressor.stream(), []
-for row in np.arange(STEPS)[:, None]:
-    interval = live.predict_interval(X[row])
-    live.update(X[row], y[row], issued=interval)
-    issued.append(interval[0])
+for rows in np.arange(STEPS).reshape(-1, 5):
+    intervals = live.predict_interval(X[rows])
+    live.update(X[rows], y[rows], issued=intervals)
+    issued.append(np.asarray(intervals))
 
 figure, axes = plt.subplots(
     2, 2, figsize=(10, 5.5), sharex=True, sharey="row", layout="constrained"
 )
 steps, centre = np.arange(STEPS), regressor.predict(X)
-bounds = {"Frozen": np.asarray(regressor.predict_interval(X)), "Live": np.array(issued)}
+bounds = {"Frozen": np.asarray(regressor.predict_interval(X)), "Live": np.vstack(issued)}
 for (top, bottom), (name, found) in zip(axes.T, bounds.items(), strict=True):
     is_covered = (found[:, 0] <= y) & (y <= found[:, 1])
     print(f"{name:<6} coverage {is_covered.mean():.3f}")

@@ -1,8 +1,12 @@
-"""Sets of labels for sentences, localized on their embeddings.
+"""
+Label sets for sentences
+========================
 
 The task is to tell which of five installed libraries a sentence of documentation comes from. The
-embeddings are from sentence-transformers' all-MiniLM-L6-v2, downloaded from Hugging Face in
-Xenova's ONNX form.
+sets are localized on sentence embeddings, with the cosine metric.
+
+The embeddings are from sentence-transformers' all-MiniLM-L6-v2, in Xenova's ONNX form. As the
+script downloads that model from Hugging Face, the manual does not run it: use ``make demo-text``.
 """
 
 import argparse
@@ -48,7 +52,9 @@ def embedded(sentences: list[str]) -> NDArray[np.float64]:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True), np.float64)
 
 
-parser = argparse.ArgumentParser(description=__doc__)
+parser = argparse.ArgumentParser(
+    description="Label sets for sentences, localized on their embeddings"
+)
 parser.add_argument("--rows", type=int, default=9000, help="the number of sentences")
 parser.add_argument("--save", type=Path, help="keep the embeddings in this .npy file")
 options = parser.parse_args()
