@@ -1,5 +1,7 @@
 """Builds the manual: Markdown pages, API pages from the docstrings, and a gallery of examples."""
 
+import re
+
 import localcp
 
 project = html_title = "localcp"
@@ -13,6 +15,7 @@ extensions = [
 ]
 html_theme = "furo"
 html_show_copyright = False
+html_copy_source = False
 templates_path = ["_templates"]
 exclude_patterns = ["_templates"]
 myst_heading_anchors = 3
@@ -30,3 +33,20 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
 }
+
+
+def without_private_arguments(app, kind, name, thing, options, signature, returns):
+    """Leave out of a signature the trailing keywords that only the library passes."""
+    public = re.sub(r", \*, _.*\)", ")", signature or "")
+    return (public, returns) if signature and public != signature else None
+
+
+def without_private_parameters(app, kind, name, thing, options, lines):
+    """Leave the entries of those keywords out of a docstring."""
+    lines[:] = re.sub(r"(?m)^_\w+ : .*\n(    .*\n)+", "", "\n".join(lines)).split("\n")
+
+
+def setup(app):
+    # A low number runs first, and so before numpydoc.
+    app.connect("autodoc-process-signature", without_private_arguments, priority=100)
+    app.connect("autodoc-process-docstring", without_private_parameters, priority=100)
