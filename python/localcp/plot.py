@@ -9,6 +9,7 @@ from ._diagnostics import bounds as _bounds
 from ._inputs import arrays as _inputs
 from ._inputs import labels as _labels
 from ._inputs import options as _options
+from ._prediction import boxes as _boxes
 from ._prediction import distributions as _distributions
 from ._tuning import tune as _tuning
 
@@ -36,7 +37,7 @@ def bands(
     Parameters
     ----------
     x : array of shape (m,)
-        Where each interval stands.
+        The position of each interval on the horizontal axis, such as one of its row's features.
     intervals : Intervals or array of shape (m, 2)
         Intervals at one level.
     y : array of shape (m,), optional
@@ -51,7 +52,7 @@ def bands(
 
     See Also
     --------
-    coverage_by : Coverage by label.
+    coverage_by : Draws the coverage of each group of rows.
 
     Examples
     --------
@@ -94,24 +95,27 @@ def bands(
 @_options.refuses_alpha
 def coverage_by(
     y: _inputs.Vector,
-    intervals: _inputs.Data,
+    intervals: _inputs.Data | _boxes.Boxes,
     groups: _inputs.Vector,
     *,
     coverage: float | None = None,
     ax: _Axes | None = None,
 ) -> _Axes:
-    """Draw the coverage among the rows of each label, with its 95% Wilson interval.
+    """Draw the coverage of each group of rows, with its 95% confidence interval.
+
+    The confidence interval is Wilson's. If it lies wholly below the level that was asked for, that
+    group is probably covered too little.
 
     Parameters
     ----------
-    y : array of shape (m,)
+    y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals or array of shape (m, 2)
-        Intervals at one level.
+    intervals : Intervals, Boxes or array of shape (m, 2)
+        Intervals at one level, or boxes.
     groups : array of shape (m,)
         A label for each row, such as its stratum.
     coverage : float, optional
-        A level to mark with a line.
+        The level that was asked for, which is marked with a dashed line.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, on a new figure.
 
@@ -122,7 +126,7 @@ def coverage_by(
 
     See Also
     --------
-    localcp.metrics.coverage_by : The numbers.
+    localcp.metrics.coverage_by : Returns these coverages as numbers.
 
     Examples
     --------
@@ -161,14 +165,14 @@ def distributions(
     y: _inputs.Vector | None = None,
     ax: _Axes | None = None,
 ) -> _Axes:
-    """Draw the distribution functions of some rows.
+    """Draw the predicted cumulative distribution functions of some rows.
 
-    Each stops short of 1 by the mass that it leaves at +inf.
+    A curve may stop short of 1, since a conformal distribution leaves some probability at +inf.
 
     Parameters
     ----------
     dist : Distributions
-        One for each of m rows.
+        The predicted distributions of m rows.
     rows : int, slice, mask or sequence of int
         The rows to draw.
     y : array of shape (m,), optional
@@ -219,9 +223,10 @@ def distributions(
 
 
 def tuning(tuning: _tuning.Tuning, *, ax: _Axes | None = None) -> _Axes:
-    """Draw the objective and the mean length of each candidate, and ring the chosen one.
+    """Draw how well each size of localizer did in `localcp.tune`, and ring the chosen one.
 
-    Candidates with too many infinite thresholds are orange arrowheads at the top edge.
+    One curve is the objective that `tune` minimizes, and the other is the mean threshold. Sizes
+    that left too many thresholds infinite are orange arrowheads at the top edge.
 
     Parameters
     ----------

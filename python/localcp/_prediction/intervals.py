@@ -17,19 +17,21 @@ from .._runtime.run import Run
 class Intervals(Portable):
     """Prediction intervals for m rows, at one level or at L levels.
 
-    ``np.asarray(intervals)`` has shape (m, 2), or (m, 2, L). A slice, a mask or a list of positions
-    picks rows and gives `Intervals`. An integer or a tuple indexes that array. It is not iterable,
-    since ``lower, upper = intervals`` would give two rows. `level` picks one of several levels.
+    The bounds are in `lower` and `upper`, and ``np.asarray(intervals)`` stacks them in shape
+    (m, 2) or (m, 2, L). Indexing with a slice, a mask or a list of positions picks rows, and
+    returns `Intervals`. An integer or a tuple indexes the stacked array. `level` picks one of
+    several levels. It is not iterable, since ``lower, upper = intervals`` would give two rows.
 
     Parameters
     ----------
     lower, upper : ndarray of shape (m,) or (m, L)
-        The bounds, which may be infinite. ``lower <= upper`` always.
+        The bounds, which may be infinite. ``lower <= upper`` always holds.
     empty : ndarray of bool, of the same shape
-        Where the set is empty. It is then shown as one finite point.
+        True where the method keeps no value at all. Such an interval covers nothing, and its
+        `lower` and `upper` are one finite point.
     pieces : list of ndarray, optional
-        From `full_interval`, whose bounds are the hull: for each row, the (r, 2) array of the
-        set's own intervals.
+        Set by `full_interval`, which may keep several separate intervals for a row. Each row has an
+        (r, 2) array of them, and its `lower` and `upper` enclose them all.
     _thresholds : ndarray, optional
         Leave this out. A regressor's stream records in it the thresholds behind the bounds, and
         reads them back in `update`.
