@@ -110,10 +110,15 @@ class OnlineCalibration(NamedTuple):
     ) -> dict[int, Feedback]:
         """Count what these rows show, for each stratum that they can steer."""
         old = self.window.sample.points
-        strata = len(self.steering) + len(new.unseen)
-        codes = np.zeros(new.rows, np.intp) if new.strata is None else new.strata
         # An infinite threshold cannot be missed, and must not wind the offset down.
         is_judged = issued < np.inf
+        if new.strata is None and not self.settings.is_large(new.rows):
+            # Most updates are of this kind, and counting by stratum would slow them down.
+            judged, missed = np.count_nonzero(is_judged), np.count_nonzero(scores > issued)
+            return {0: Feedback(int(judged), int(missed), old.rows)} if judged else {}
+
+        strata = len(self.steering) + len(new.unseen)
+        codes = np.zeros(new.rows, np.intp) if new.strata is None else new.strata
 
         def count(is_counted: NDArray[np.bool_]) -> NDArray[np.intp]:
             return np.bincount(codes[is_counted & is_judged], minlength=strata)
