@@ -34,8 +34,8 @@ struct Crossing<M> {
 
 /// The table of ranks once a test point has joined.
 pub(super) struct Joined<'a, M> {
-    table: &'a RankTable<M>,
-    test: &'a TestPoint<'a, M>,
+    pub table: &'a RankTable<M>,
+    pub test: &'a TestPoint<'a, M>,
     /// How far on each side of a level the next one is likely to be.
     margin: f64,
     crossing: RefCell<Crossing<M>>,

@@ -80,12 +80,13 @@ pub(crate) struct TestPoint<'a, M> {
 }
 
 /// The weight ranked above the test point, plus 1 − `draw` of the weight tied with it.
-fn p_value<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>, score: f64, draw: f64) -> f64 {
+fn p_value<M: Mass>(joined: &cut::Joined<M>, score: f64, draw: f64) -> f64 {
+    let cut::Joined { table, test, .. } = joined;
     let rank = test.row.share_below(table.scores().partition_point(|&s| s < score));
     if rank.is_zero() && draw == 0.0 {
         return 1.0;
     }
-    let tally = cut::Joined::new(table, test, 0.0).cut(&rank).at(table.split_at(score));
+    let tally = joined.cut(&rank).at(table.split_at(score));
     let above = (table.total() - tally.below - tally.tied) as f64;
     let whole = table.total() as f64 + test.shift_weight;
     ((above + (1.0 - draw) * (tally.tied as f64 + test.shift_weight)) / whole).min(1.0)

@@ -1,5 +1,6 @@
 //! What is asked about test points, and the answers that come back.
 
+use super::cut::Joined;
 use super::{Jumps, RankTable, Report, Rule, TestPoint, TestRow, distribution, p_value, threshold};
 use crate::numeric::rank::{Mass, Rank};
 use crate::runtime::error::require;
@@ -121,7 +122,9 @@ impl Question<'_> {
             Self::PValue { scores, columns, draws } => {
                 let draw = draws.map_or(0.0, |draws| draws[index]);
                 let scores = &scores[index * columns..][..columns];
-                out.extend(scores, job, |score| p_value(table, test, score, draw))
+                out.extend(scores, job, |score| {
+                    p_value(&Joined::new(table, test, 0.0), score, draw)
+                })
             }
             Self::Cdf { scores, columns } => {
                 let scores = &scores[index * columns..][..columns];

@@ -62,7 +62,7 @@ pub(super) fn find<M: Mass>(
     };
     match report {
         Report::Threshold => threshold,
-        Report::Cutoff => greatest_kept(table, test, coverage, draw, threshold),
+        Report::Cutoff => greatest_kept(&search.joined, coverage, draw, threshold),
         Report::AdjustedLevel => chosen_level.unwrap_or_else(|| {
             let split = split.filter(|_| threshold < f64::INFINITY);
             split.map_or(1.0, |split| test.row.share_below(split).value())
