@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from .. import _core
 from .._inputs.arrays import Floats, SupportsArray, picked_rows
+from .._inputs.messages import short_repr
 from .._inputs.portable import Portable
 from .._runtime.run import Run
 
@@ -94,7 +95,7 @@ class Intervals(Portable):
         """
         if isinstance(index, bool) or not isinstance(index, int | np.integer):
             raise TypeError(
-                f"index is {index!r:.60}, but must be an integer: the position of a level in "
+                f"index is {short_repr(index)}, but must be an integer: the position of a level in "
                 "coverage, such as 0 for the first"
             )
         if self.lower.ndim == 1:
