@@ -5,3 +5,4 @@ pub(crate) mod scores;
 pub(crate) mod search;
 pub(crate) mod select;
 pub(crate) mod shift;
+pub(crate) mod sort;

@@ -3,12 +3,16 @@
 //! A *score index* is a place among the distinct scores, ascending. A *split* is a number of
 //! distinct scores, and stands for any value that has just those at or below it.
 
-use crate::numeric::search::{from_ordinal, ordinal};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use super::sort::{Ascending, ascending};
 use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// Indices are 32-bit, and sums of 2^30 kernel weights fit in 63 bits.
 const MAX_POINTS: usize = 1 << 30;
+/// Scores that a thread takes at a time.
+const CHUNK: usize = 1 << 15;
 
 pub(crate) struct Scores {
     /// The distinct scores, ascending.
@@ -22,20 +26,14 @@ pub(crate) struct Scores {
 impl Scores {
     pub fn new(scores: &[f64], job: &Job) -> Result<Self> {
         require((1..=MAX_POINTS).contains(&scores.len()), "needs 1 to 2^30 scores")?;
-        require(!scores.iter().any(|score| score.is_nan()), "a score is NaN")?;
-        // Adding zero turns -0.0 into 0.0.
-        let mut sorted = job.tabulate(scores.len(), |i| (ordinal(scores[i] + 0.0), i as u32))?;
-        job.sort(&mut sorted, &Ord::cmp)?;
-        let mut values = Vec::new();
-        let mut score_indices = vec![0; scores.len()];
-        for (score_index, tied) in sorted.chunk_by(|a, b| a.0 == b.0).enumerate() {
-            job.check()?;
-            for &(_, point) in tied {
-                score_indices[point as usize] = score_index as u32;
-            }
-            values.push(from_ordinal(tied[0].0));
+        let Ascending { mut values, order } = ascending(scores, job)?;
+        let score_indices = score_indices(&values, &order, job)?;
+        let last = order[order.len() - 1] as usize;
+        if score_indices[last] as usize + 1 < values.len() {
+            values.dedup();
+            values.shrink_to_fit();
         }
-        Ok(Self { values, score_indices, order: sorted.iter().map(|pair| pair.1).collect() })
+        Ok(Self { values, score_indices, order })
     }
 
     pub fn len(&self) -> usize {
@@ -50,4 +48,24 @@ impl Scores {
         }
         counts
     }
+}
+
+/// The score index of each point, given the `sorted` scores and the point that has each.
+fn score_indices(sorted: &[f64], order: &[u32], job: &Job) -> Result<Vec<u32>> {
+    let rise = |place: usize| u32::from(place > 0 && sorted[place] != sorted[place - 1]);
+    let mut before = job.map_ranges(0..sorted.len(), CHUNK, |(): &mut (), places| {
+        Ok(places.map(rise).sum::<u32>())
+    })?;
+    before.iter_mut().fold(0, |sum, rises| sum + std::mem::replace(rises, sum));
+    // Atomic only so that threads may write to scattered places. Each is written once.
+    let indices = job.tabulate(sorted.len(), |_| AtomicU32::new(0))?;
+    job.map_ranges(0..sorted.len(), CHUNK, |(): &mut (), places| {
+        let mut score_index = before[places.start / CHUNK];
+        for place in places {
+            score_index += rise(place);
+            indices[order[place] as usize].store(score_index, Relaxed);
+        }
+        Ok(())
+    })?;
+    Ok(indices.into_iter().map(AtomicU32::into_inner).collect())
 }

@@ -13,6 +13,8 @@ use crate::{Error, Result};
 
 /// Elements handled between two cancellation checks, when each costs little.
 const LIGHT_CHUNK: usize = 1 << 13;
+/// The fewest such elements that are worth handing to a thread.
+const LEAST_SHARE: usize = 1024;
 /// The longest slice that is sorted without a cancellation check.
 const SORT_CHUNK: usize = 1 << 20;
 
@@ -113,7 +115,7 @@ impl Job {
             self.check()?;
             work(scratch, index * size, chunk)
         };
-        let Some(pool) = &self.pool else {
+        let Some(pool) = self.pool.as_ref().filter(|_| items.len() > size) else {
             let mut scratch = S::default();
             return items.chunks_mut(size).enumerate().try_for_each(|c| run(&mut scratch, c));
         };
@@ -130,6 +132,23 @@ impl Job {
         })
     }
 
+    /// Calls `work(index, task)` on each task. Tasks may hold parts of several output slices.
+    pub(crate) fn for_tasks<T: Send>(
+        &self,
+        tasks: impl Iterator<Item = T>,
+        work: impl Fn(usize, T) -> Result<()> + Sync,
+    ) -> Result<()> {
+        if self.pool.is_none() {
+            return tasks
+                .enumerate()
+                .try_for_each(|(index, task)| self.check().and_then(|()| work(index, task)));
+        }
+        let mut tasks: Vec<_> = tasks.map(Some).collect();
+        self.for_chunks(&mut tasks, 1, |(): &mut (), index, task| {
+            task[0].take().map_or(Ok(()), |task| work(index, task))
+        })
+    }
+
     /// The results of `work` on consecutive pieces of `range`, in order.
     pub(crate) fn map_ranges<T: Send, S: Default>(
         &self,
@@ -137,6 +156,14 @@ impl Job {
         size: usize,
         work: impl Fn(&mut S, Range<usize>) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
+        if self.pool.is_none() || range.len() <= size {
+            let mut scratch = S::default();
+            let piece = |start: usize| {
+                self.check()?;
+                work(&mut scratch, start..range.end.min(start + size))
+            };
+            return range.clone().step_by(size).map(piece).collect();
+        }
         let mut results: Vec<Option<T>> = range.clone().step_by(size).map(|_| None).collect();
         self.for_chunks(&mut results, 1, |scratch, index, slot| {
             let start = range.start + index * size;
@@ -157,9 +184,9 @@ impl Job {
         for start in (0..len).step_by(step) {
             self.check()?;
             let range = start..len.min(start + step);
-            match &self.pool {
+            match self.pool.as_ref().filter(|_| range.len() >= 2 * LEAST_SHARE) {
                 Some(pool) => pool.install(|| {
-                    values.par_extend(range.into_par_iter().with_min_len(1024).map(&value));
+                    values.par_extend(range.into_par_iter().with_min_len(LEAST_SHARE).map(&value));
                 }),
                 None => values.extend(range.map(&value)),
             }

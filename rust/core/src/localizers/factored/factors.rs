@@ -37,9 +37,9 @@ impl Factors {
     ) -> Result<Self> {
         let (mut cells, mut sizes) = (vec![0; len * width], vec![0; len * width]);
         let step = CHUNK.next_multiple_of(width);
-        let mut chunks: Vec<_> = cells.chunks_mut(step).zip(sizes.chunks_mut(step)).collect();
-        job.for_chunks(&mut chunks, 1, |(): &mut (), index, chunk| {
-            let points = chunk[0].0.chunks_mut(width).zip(chunk[0].1.chunks_mut(width));
+        let chunks = cells.chunks_mut(step).zip(sizes.chunks_mut(step));
+        job.for_tasks(chunks, |index, (cells, sizes)| {
+            let points = cells.chunks_mut(width).zip(sizes.chunks_mut(width));
             (index * step / width..)
                 .zip(points)
                 .for_each(|(point, taps)| write(point, taps.0, taps.1));
