@@ -10,7 +10,7 @@ use num_traits::float::FloatCore;
 use crate::numeric::rank::{Rank, Sums};
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::ShiftWeights;
-use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
+use crate::rules::{Change, RankTable, Rows, TestPoint, TestRow};
 use crate::runtime::error::require;
 use crate::{Answers, Job, Question, Result};
 
@@ -102,12 +102,14 @@ pub fn answer_from_matrix(
         job.advance(1);
         Ok((Sums { below, total: exact.sum(row[..len].iter().copied()) }, exact.integer(row[len])))
     })?;
-    let row = |index: usize| {
-        let (sums, weight) = &rows[index];
-        let (score_index, shift_weight) = (sorted.score_indices[index], shift_weights.of(index));
-        Row { score_index, shift_weight, rank: sums.rank(), span: sums.span(weight.clone()) }
+    let points = Rows {
+        scores: sorted.values.clone(),
+        score_indices: sorted.score_indices.clone().into(),
+        shift_weights: (0..len).map(|point| shift_weights.of(point)).collect(),
+        most_touched: None,
     };
-    let table = RankTable::new(sorted.values.clone(), len, row, job)?;
+    let span = |index: usize| rows[index].0.span(rows[index].1.clone());
+    let table = RankTable::new(points, |index| rows[index].0.rank(), span, job)?;
     let test = TestPoint {
         row: &LastRow::new(matrix_row(len), &sorted),
         change: &|index: usize| Change::joining(&rows[index].0, rows[index].1.clone()),

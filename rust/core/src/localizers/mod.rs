@@ -24,6 +24,7 @@ pub(crate) use queries::Queries;
 use crate::geometry::Coordinates;
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::ShiftWeights;
+use crate::rules::Rows;
 use crate::{Answers, Job, Result};
 
 /// How neighbours are found. All routes give identical results; tests and benchmarks force one.
@@ -40,6 +41,20 @@ pub enum Route {
 pub(crate) struct Data {
     pub scores: Scores,
     pub shift_weights: ShiftWeights,
+}
+
+impl Data {
+    /// The rows of a route that has one for each point, in score order.
+    fn rows_by_score(&self, job: &Job) -> Result<Rows> {
+        let Scores { values, score_indices, order } = &self.scores;
+        let sorted = job.tabulate(order.len(), |row| score_indices[order[row] as usize])?;
+        Ok(Rows {
+            scores: values.clone(),
+            score_indices: Arc::new(sorted),
+            shift_weights: self.shift_weights.of_each(order),
+            most_touched: None,
+        })
+    }
 }
 
 /// Amounts to add to some rows of the table of sums.

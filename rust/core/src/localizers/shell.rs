@@ -3,7 +3,7 @@
 //! It joins the row when it is no farther than the k-th neighbour. When it is strictly nearer,
 //! and just k − 1 others are, the whole *outer shell* at the k-th distance leaves.
 
-use crate::numeric::rank::{Mass, Rank, Sums};
+use crate::numeric::rank::{Mass, Sums};
 use crate::rules::Change;
 
 #[derive(Clone, Copy, Default)]
@@ -20,10 +20,10 @@ impl<M: Mass> ShellSums<M> {
         Change { before: self.whole.rank(), after: stays.joined(weight) }
     }
 
-    /// The rank, and its span over all test points of at most this weight.
+    /// The least and greatest rank over all test points of at most this weight.
     #[inline]
-    pub fn ranks(&self, weight: M) -> (Rank<M>, [f64; 2]) {
+    pub fn span(&self, weight: M) -> [f64; 2] {
         let (whole, kept) = (self.whole.span(weight.clone()), self.kept.span(weight));
-        (self.whole.rank(), [whole[0].min(kept[0]), whole[1].max(kept[1])])
+        [whole[0].min(kept[0]), whole[1].max(kept[1])]
     }
 }

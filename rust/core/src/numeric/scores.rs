@@ -3,6 +3,7 @@
 //! A *score index* is a place among the distinct scores, ascending. A *split* is a number of
 //! distinct scores, and stands for any value that has just those at or below it.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::sort::{Ascending, ascending};
@@ -16,7 +17,7 @@ const CHUNK: usize = 1 << 15;
 
 pub(crate) struct Scores {
     /// The distinct scores, ascending.
-    pub values: Vec<f64>,
+    pub values: Arc<Vec<f64>>,
     /// The score index of each point's score.
     pub score_indices: Vec<u32>,
     /// The points by ascending score.
@@ -33,7 +34,7 @@ impl Scores {
             values.dedup();
             values.shrink_to_fit();
         }
-        Ok(Self { values, score_indices, order })
+        Ok(Self { values: Arc::new(values), score_indices, order })
     }
 
     pub fn len(&self) -> usize {

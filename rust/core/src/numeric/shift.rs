@@ -1,5 +1,6 @@
 //! Covariate-shift weights (w) in fixed point, so that their sums ignore order and scale.
 
+use super::amounts::Amounts;
 use crate::Result;
 use crate::runtime::error::require;
 
@@ -54,6 +55,14 @@ impl ShiftWeights {
     #[inline]
     pub fn of(&self, point: usize) -> u128 {
         self.weighted.as_ref().map_or(1, |(_, shift_weights)| shift_weights[point])
+    }
+
+    /// The weights of these points.
+    pub fn of_each(&self, points: &[u32]) -> Amounts {
+        match self.weighted {
+            Some(_) => points.iter().map(|&point| self.of(point as usize)).collect(),
+            None => Amounts::Ones(points.len()),
+        }
     }
 
     pub fn unit(&self) -> Unit {

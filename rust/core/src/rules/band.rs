@@ -6,7 +6,8 @@
 use std::ops::Range;
 
 use crate::geometry::LANES;
-use crate::runtime::simd::{self, marked, marks};
+use crate::runtime::simd::{self, marked, narrow_marks};
+use crate::{Job, Result};
 
 /// Groups that are quicker to scan than to find through the layer above.
 const SCANNED_GROUPS: usize = 64;
@@ -48,14 +49,34 @@ impl Band {
         [(low as f32).next_down(), (high as f32).next_up()]
     }
 
-    pub fn new(len: usize, span: impl Fn(usize) -> [f32; 2]) -> Self {
-        let group = |start: usize| Group::new((start..len.min(start + LANES)).map(&span));
-        let mut layers: Vec<Vec<_>> = vec![(0..len).step_by(LANES).map(group).collect()];
+    pub fn new(len: usize, span: impl Fn(usize) -> [f32; 2] + Sync, job: &Job) -> Result<Self> {
+        let group = |index: usize| Group::new((index * LANES..len).take(LANES).map(&span));
+        let mut layers = vec![job.tabulate(len.div_ceil(LANES), group)?];
         while let Some(last) = layers.last().filter(|last| last.len() > 1) {
-            let above = last.chunks(LANES).map(|groups| Group::new(groups.iter().map(Group::span)));
-            layers.push(above.collect());
+            let above = |index: usize| {
+                Group::new(last[index * LANES..].iter().take(LANES).map(Group::span))
+            };
+            layers.push(job.tabulate(last.len().div_ceil(LANES), above)?);
         }
-        Self { layers }
+        Ok(Self { layers })
+    }
+
+    #[inline]
+    pub fn span(&self, index: usize) -> [f32; 2] {
+        let group = &self.layers[0][index / LANES];
+        [group.low[index % LANES], group.high[index % LANES]]
+    }
+
+    /// The sum of the spans' lengths, which is the mean number of spans that hold a level.
+    pub fn total_length(&self) -> f64 {
+        let mut sums = [0.0; LANES];
+        for group in &self.layers[0] {
+            for (lane, sum) in sums.iter_mut().enumerate() {
+                // Padding has a negative length.
+                *sum += f64::from((group.high[lane] - group.low[lane]).max(0.0));
+            }
+        }
+        sums.iter().sum()
     }
 
     /// The indices within `ranges` whose span meets the range of `levels`.
@@ -91,19 +112,36 @@ impl Band {
             (range.start >> shift)..((range.end - 1) >> shift) + 1
         };
         let top = (0..).find(|&depth| within(depth + 1).len() <= SCANNED_GROUPS).unwrap_or(0);
+        if top == 0 {
+            for index in within(1) {
+                for lane in marked(self.lanes(0, index, range, levels)) {
+                    found.push((index * LANES + lane) as u32);
+                }
+            }
+            return;
+        }
         pending.extend(within(top + 1).rev().map(|group| [top, group]));
         while let Some([depth, index]) = pending.pop() {
-            let (group, wanted) = (&self.layers[depth][index], within(depth));
             let first = index * LANES;
-            let before = |end: usize| (1_u64 << end.saturating_sub(first).min(LANES)) - 1;
-            let inside = (before(wanted.end) - before(wanted.start)) as u32;
-            let children = marked(inside & marks(|lane| group.meets(lane, levels)));
+            let children = marked(self.lanes(depth, index, &within(depth), levels));
             if depth == 0 {
                 children.for_each(|lane| found.push((first + lane) as u32));
             } else {
                 children.for_each(|lane| pending.push([depth - 1, first + lane]));
             }
         }
+    }
+
+    /// A bit for each of a group's spans that is among the `wanted` and meets the `levels`.
+    #[inline(always)]
+    fn lanes(&self, depth: usize, index: usize, wanted: &Range<usize>, levels: [f32; 2]) -> u32 {
+        let group = &self.layers[depth][index];
+        let meeting = narrow_marks(|lane| group.meets(lane, levels));
+        if meeting == 0 {
+            return 0;
+        }
+        let before = |end: usize| (1_u64 << end.saturating_sub(index * LANES).min(LANES)) - 1;
+        meeting & (before(wanted.end) - before(wanted.start)) as u32
     }
 }
 
@@ -115,7 +153,7 @@ mod tests {
     fn the_layers_hide_no_span() {
         let span = |i: usize| [0, 1 + i * i % 40].map(|width| (i / 80 + width) as f32 / 1000.0);
         for len in [1, 32, 33, 2049, 70_000] {
-            let band = Band::new(len, span);
+            let band = Band::new(len, span, &Job::serial()).unwrap();
             for range in [0..len, len / 3..len / 2 + 1, len - 1..len] {
                 for level in [0.0, 0.02, 0.43, 0.9] {
                     let mut found = band.meeting(std::slice::from_ref(&range), [level; 2]);

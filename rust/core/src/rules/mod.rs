@@ -6,6 +6,7 @@
 mod band;
 mod cut;
 mod cutoff;
+mod distinct;
 mod distribution;
 mod question;
 mod table;
@@ -16,7 +17,7 @@ use std::ops::Range;
 pub(crate) use cut::Changes;
 pub use distribution::Jumps;
 pub use question::{Answers, Question};
-pub(crate) use table::{RankTable, Row};
+pub(crate) use table::{RankTable, Rows};
 pub use threshold::{Report, Rule};
 
 use crate::numeric::rank::{Mass, Rank, Sums};

@@ -5,7 +5,7 @@
 
 use super::cut::{Cut, Joined};
 use super::cutoff::greatest_kept;
-use super::table::Critical;
+use super::distinct::Critical;
 use super::{RankTable, TestPoint};
 use crate::numeric::rank::{Mass, Rank};
 use crate::numeric::search::{bisect, gallop};

@@ -66,6 +66,27 @@ pub(crate) fn marks(holds: impl Fn(usize) -> bool) -> u32 {
     marks
 }
 
+/// As [`marks`], for a condition on 32-bit values.
+///
+/// With constant bits the compiler leaves the first lanes scalar, which nearly doubles the work. So
+/// it is given a table that it cannot see into.
+#[inline(always)]
+pub(crate) fn narrow_marks(holds: impl Fn(usize) -> bool) -> u32 {
+    static BITS: [u32; LANES] = {
+        let (mut bits, mut lane) = ([0; LANES], 0);
+        while lane < LANES {
+            bits[lane] = 1 << lane;
+            lane += 1;
+        }
+        bits
+    };
+    let mut marks = 0;
+    for (lane, bit) in std::hint::black_box(&BITS).iter().enumerate() {
+        marks |= bit & u32::from(holds(lane)).wrapping_neg();
+    }
+    marks
+}
+
 /// The lanes whose bit is set, ascending.
 #[inline(always)]
 pub(crate) fn marked(mut marks: u32) -> impl Iterator<Item = usize> {

@@ -4,11 +4,12 @@
 //! few that are left.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::bracket::{Bracket, Spans};
 use crate::numeric::rank::{Mass, Rank, Sums};
 use crate::numeric::shift::needed;
-use crate::rules::{Change, RankTable, Row, TestPoint, TestRow};
+use crate::rules::{Change, RankTable, Rows, TestPoint, TestRow};
 use crate::{Answers, Job, Question, Report, Result, Rule};
 
 /// What a test point does to a window.
@@ -69,21 +70,29 @@ impl Effect<'_> {
         scores.dedup();
         let through = |&score: &f64| given[..given.partition_point(|step| step.0 <= score)].last();
         let through = scores.iter().map(|score| through(score).map_or(0, |step| step.1)).collect();
-        let merged = [(below, 0), (self.scores.len() - below - rows.len(), 1)];
-        let row = |index: usize| match rows.get(index) {
-            Some(&row) => Row {
-                score_index: scores.partition_point(|&score| score < self.scores[row]) as u32,
-                shift_weight: 1,
-                rank: self.sums[row].rank(),
-                span: self.sums[row].span(self.received[row]),
-            },
-            None => {
-                let (count, rank) = merged[index - rows.len()];
-                let (shift_weight, span) = (count as u128, [rank as f64; 2]);
-                Row { score_index: 0, shift_weight, rank: Rank::new(rank, 1), span }
-            }
+        // Two more rows, of ranks 0 and 1, stand for all that lie below and above the bracket.
+        let merged = [below, self.scores.len() - below - rows.len()];
+        let score_index = |&row: &usize| scores.partition_point(|&score| score < self.scores[row]);
+        let score_indices = rows.iter().map(score_index).chain([0, 0]).map(|index| index as u32);
+        let table_rows = Rows {
+            score_indices: Arc::new(score_indices.collect()),
+            shift_weights: rows
+                .iter()
+                .map(|_| 1)
+                .chain(merged.map(|count| count as u128))
+                .collect(),
+            scores: Arc::new(scores),
+            most_touched: None,
         };
-        let table = RankTable::new(scores.clone(), rows.len() + merged.len(), row, job)?;
+        let rank = |index: usize| match rows.get(index) {
+            Some(&row) => self.sums[row].rank(),
+            None => Rank::new((index - rows.len()) as u64, 1),
+        };
+        let span = |index: usize| match rows.get(index) {
+            Some(&row) => self.sums[row].span(self.received[row]),
+            None => [rank(index).value(); 2],
+        };
+        let table = RankTable::new(table_rows, rank, span, job)?;
         let change = |index: usize| {
             rows.get(index).and_then(|&row| Change::joining(&self.sums[row], self.received[row]))
         };

@@ -9,7 +9,7 @@ use crate::geometry::ONE;
 use crate::localizers::{Data, Queries};
 use crate::numeric::rank::{Rank, Sums};
 use crate::numeric::search::gallop;
-use crate::rules::{Change, Changes, RankTable, Row, TestRow};
+use crate::rules::{Change, Changes, RankTable, TestRow};
 use crate::{Answers, Job, Result};
 
 /// The weights between one test point and the calibration points.
@@ -36,13 +36,8 @@ impl DenseTable {
         let stored =
             |&point: &u32| Sums::stored(sums[2 * point as usize], sums[2 * point as usize + 1]);
         let sums = order.iter().map(stored).collect::<Result<Vec<_>>>()?;
-        let row = |index: usize| Row {
-            score_index: data.scores.score_indices[order[index] as usize],
-            shift_weight: data.shift_weights.of(order[index] as usize),
-            rank: sums[index].rank(),
-            span: sums[index].span(ONE),
-        };
-        let table = RankTable::new(data.scores.values.clone(), order.len(), row, job)?;
+        let rows = data.rows_by_score(job)?;
+        let table = RankTable::new(rows, |row| sums[row].rank(), |row| sums[row].span(ONE), job)?;
         Ok(Self { table, sums, counts: data.scores.counts(), chunk })
     }
 

@@ -16,7 +16,7 @@ pub(crate) use row::Running;
 use super::{Data, Index, LocalRanks, PartialSums, Queries, Route};
 use crate::geometry::Coordinates;
 use crate::numeric::rank::Sums;
-use crate::rules::{Change, RankTable, Row, Touched};
+use crate::rules::{Change, RankTable, Touched};
 use crate::{Answers, Job, Result};
 use row::{NarrowRow, WideRow};
 
@@ -56,22 +56,16 @@ impl Index for Factored {
     }
 
     fn finish(self: Arc<Self>, data: &Data, _: &[u64], job: &Job) -> Result<Box<dyn LocalRanks>> {
-        let Data { scores, shift_weights } = data;
-        let score_indices =
-            job.tabulate(scores.len(), |row| scores.score_indices[scores.order[row] as usize])?;
+        let rows = data.rows_by_score(job)?;
+        let score_indices = rows.score_indices.clone();
         let greatest = self.cells.greatest_weight();
         let ranked = || {
-            let sums = self.factors.sums(scores, job)?;
-            let row = |row: usize| Row {
-                score_index: score_indices[row],
-                shift_weight: shift_weights.of(scores.order[row] as usize),
-                rank: sums[row].rank(),
-                span: sums[row].span(greatest),
-            };
-            Ok((RankTable::new(scores.values.clone(), scores.len(), row, job)?, sums))
+            let sums = self.factors.sums(&data.scores, job)?;
+            let span = |row: usize| sums[row].span(greatest);
+            Ok((RankTable::new(rows, |row| sums[row].rank(), span, job)?, sums))
         };
         let ((table, sums), lists) = job.join(ranked, || Lists::new(&self.factors, |_| 1, job))?;
-        let counts = scores.counts();
+        let counts = data.scores.counts();
         Ok(Box::new(FactoredRanks { index: self, table, sums, lists, counts, score_indices }))
     }
 }
@@ -83,7 +77,7 @@ struct FactoredRanks {
     lists: Lists,
     /// For each split, the number of points at or below it.
     counts: Vec<u32>,
-    score_indices: Vec<u32>,
+    score_indices: Arc<Vec<u32>>,
 }
 
 #[derive(Default)]

@@ -5,8 +5,13 @@
 
 use std::ops::Range;
 
+use crate::geometry::LANES;
 use crate::numeric::rank::Mass;
+use crate::runtime::simd;
 use crate::{Job, Result};
+
+/// Values that a thread takes at a time: a whole number of words.
+const CHUNK: usize = 1 << 15;
 
 struct Level<M> {
     /// Sixty-four bits, and the number of ones before them.
@@ -49,13 +54,76 @@ fn running<M: Mass + Copy>(weights: &[M]) -> Vec<M> {
     std::iter::once(M::zero()).chain(sums).collect()
 }
 
-/// Moves the items whose value has a zero at `bit` to the front, keeping their order.
-fn partition<T: Copy>(items: &[T], values: &[u32], bit: u32, zeros: usize, out: &mut [T]) {
-    let (mut zero, mut one) = (0, zeros);
-    for (item, value) in items.iter().zip(values) {
-        let set = (value >> bit & 1) as usize;
-        out[if set == 1 { one } else { zero }] = *item;
-        (zero, one) = (zero + 1 - set, one + set);
+/// One bit of each value, in words of 64, each with the number of ones before it. The last word
+/// has room to spare, so that the end of the values has a count too.
+fn bit_words(values: &[u32], bit: u32, job: &Job) -> Result<Vec<(u64, u32)>> {
+    let mut words = vec![(0, 0); values.len() / 64 + 1];
+    job.for_tasks(words.chunks_mut(CHUNK / 64).zip(values.chunks(CHUNK)), |_, (words, values)| {
+        let (whole, rest) = values.as_chunks::<64>();
+        simd::brief(
+            #[inline(always)]
+            || {
+                for (word, values) in words.iter_mut().zip(whole) {
+                    let low = simd::narrow_marks(|lane| values[lane] >> bit & 1 == 1);
+                    let high = simd::narrow_marks(|lane| values[LANES + lane] >> bit & 1 == 1);
+                    word.0 = u64::from(low) | u64::from(high) << LANES;
+                    word.1 = word.0.count_ones();
+                }
+            },
+        );
+        if let Some(word) = words.get_mut(whole.len()) {
+            word.0 =
+                rest.iter().rev().fold(0, |bits, value| bits << 1 | u64::from(value >> bit & 1));
+            word.1 = word.0.count_ones();
+        }
+        Ok(())
+    })?;
+    words.iter_mut().fold(0, |ones, word| ones + std::mem::replace(&mut word.1, ones));
+    Ok(words)
+}
+
+impl<M: Mass + Copy> Level<M> {
+    /// Copies the items whose bit is zero to the front of `out`, and the others after them. Each
+    /// kind keeps its order.
+    fn partition<T: Copy + Send + Sync>(
+        &self,
+        items: &[T],
+        out: &mut [T],
+        job: &Job,
+    ) -> Result<()> {
+        let (mut zeros, mut ones) = out.split_at_mut(self.zeros);
+        let tasks = (0..items.len()).step_by(CHUNK).map_while(|start| {
+            let chunk = start..items.len().min(start + CHUNK);
+            let [to_zeros, to_ones] = self.split(&chunk);
+            Some((
+                chunk,
+                zeros.split_off_mut(..to_zeros.len())?,
+                ones.split_off_mut(..to_ones.len())?,
+            ))
+        });
+        job.for_tasks(tasks, |_, (chunk, zeros, ones)| {
+            let words = &self.words[chunk.start / 64..];
+            simd::brief(
+                #[inline(always)]
+                || {
+                    pick(&items[chunk.clone()], words.iter().map(|word| !word.0), zeros);
+                    pick(&items[chunk.clone()], words.iter().map(|word| word.0), ones);
+                },
+            );
+            Ok(())
+        })
+    }
+}
+
+/// Fills `out` with the first items whose bit is set.
+#[inline(always)]
+fn pick<T: Copy>(items: &[T], words: impl Iterator<Item = u64>, mut out: &mut [T]) {
+    for (items, mut bits) in items.chunks(64).zip(words) {
+        let count = out.len().min(bits.count_ones() as usize);
+        for out in out.split_off_mut(..count).unwrap_or_default() {
+            *out = items[bits.trailing_zeros() as usize];
+            bits &= bits - 1;
+        }
     }
 }
 
@@ -67,29 +135,26 @@ pub(super) struct Wavelet<M> {
 impl<M: Mass + Copy> Wavelet<M> {
     /// `values` are less than `bound`. Without `weights`, each weighs one.
     pub fn new(values: &[u32], bound: usize, weights: Option<Vec<M>>, job: &Job) -> Result<Self> {
-        let (mut values, mut spare) = (values.to_vec(), values.to_vec());
+        let len = values.len();
         let totals = weights.as_deref().map(running).unwrap_or_default();
         let mut weights = weights.map(|weights| (weights.clone(), weights));
+        let (mut moved, mut spare) = (vec![0; len], vec![0; len]);
         let mut levels = Vec::new();
         for bit in (0..=bound.ilog2()).rev() {
-            job.check()?;
-            let mut ones = 0;
-            let words = values.chunks(64).chain([&[][..]]).map(|chunk| {
-                let bits =
-                    chunk.iter().rev().fold(0, |bits, v| bits << 1 | u64::from(v >> bit & 1));
-                ones += bits.count_ones();
-                (bits, ones - bits.count_ones())
-            });
-            let words = words.collect();
-            let zeros = values.len() - ones as usize;
-            let zero_weights = weights.as_mut().map(|(weights, spare)| {
-                partition(weights, &values, bit, zeros, spare);
+            let values = if levels.is_empty() { values } else { &moved };
+            let mut level =
+                Level { words: bit_words(values, bit, job)?, zeros: 0, zero_weights: Vec::new() };
+            level.zeros = len - level.ones_before(len);
+            if let Some((weights, spare)) = &mut weights {
+                level.partition(weights, spare, job)?;
                 std::mem::swap(weights, spare);
-                running(&weights[..zeros])
-            });
-            partition(&values, &values, bit, zeros, &mut spare);
-            std::mem::swap(&mut values, &mut spare);
-            levels.push(Level { words, zeros, zero_weights: zero_weights.unwrap_or_default() });
+                level.zero_weights = running(&weights[..level.zeros]);
+            }
+            if bit > 0 {
+                level.partition(values, &mut spare, job)?;
+                std::mem::swap(&mut moved, &mut spare);
+            }
+            levels.push(level);
         }
         Ok(Self { levels, weights: totals })
     }

@@ -6,15 +6,13 @@
 use std::ops::Range;
 
 use crate::geometry::{Blocks, Coordinates, LANES, Tree};
-use crate::localizers::duplicates::Duplicates;
+use crate::localizers::duplicates::{Duplicates, SMALLEST_CROWD};
 use crate::localizers::{PartialSums, Route};
 use crate::numeric::scores::Scores;
 use crate::numeric::search::ordinal;
 use crate::rules::Touched;
 use crate::{Job, Result};
 
-/// The fewest duplicates that are cheaper as a crowd than one by one.
-const SMALLEST_CROWD: usize = 24;
 /// In more dimensions a tree prunes too little to pay for itself.
 const MOST_TREE_DIMS: usize = 24;
 /// Stands for a crowd or for padding among the score indices of lone points. No score index is above it.

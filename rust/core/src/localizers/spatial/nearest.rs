@@ -151,7 +151,9 @@ impl Index for Nearest {
             .as_ref()
             .map(|filter| filter.reaches(limits.as_flattened()))
             .unwrap_or_default();
-        let table = duplicates.table(data, |row| sums[row].ranks(1), job)?;
+        let rows = duplicates.table_rows(data, job)?;
+        let table =
+            RankTable::new(rows, |row| sums[row].whole.rank(), |row| sums[row].span(1), job)?;
         Ok(Box::new(NearestRanks {
             reaches: Reaches { entries: limits, nodes, rounded },
             index: self,

@@ -187,7 +187,8 @@ impl Index for Sparse {
         let stored = (0..duplicates.rows()).map(|row| duplicates.read(row, sums));
         let sums =
             stored.map(|[below, total]| Sums::stored(below, total)).collect::<Result<Vec<_>>>()?;
-        let table = duplicates.table(data, |row| (sums[row].rank(), sums[row].span(ONE)), job)?;
+        let rows = duplicates.table_rows(data, job)?;
+        let table = RankTable::new(rows, |row| sums[row].rank(), |row| sums[row].span(ONE), job)?;
         Ok(Box::new(SparseRanks { cost: 3000 + 3 * self.row_cost(), index: self, sums, table }))
     }
 }
