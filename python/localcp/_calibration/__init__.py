@@ -7,11 +7,13 @@ The names here are the inner interface, on which `Calibration` and all layers ab
 3. `build` calibrates and gives an `Engine`, and `answer` puts a question to it. `answer_once` does
    both. None of them warns: a caller gives one warning for all that it returns.
 
+`mid_ranks` gives the calibration points' own local ranks, for the drift test.
+
 A public `Calibration` is a reader and an engine: see `parts_of` and `calibration_of`.
 """
 
 from .calibration import Calibration, calibrate, calibration_of, load, parts_of
-from .dispatch import answer, answer_once, build
+from .dispatch import answer, answer_once, build, mid_ranks
 from .engine import Engine, Sample
 from .question import Question, Rule, p_value_question, threshold_question
 from .reader import Points, Reader
@@ -30,6 +32,7 @@ __all__ = [
     "calibrate",
     "calibration_of",
     "load",
+    "mid_ranks",
     "p_value_question",
     "parts_of",
     "threshold_question",

@@ -9,7 +9,7 @@ from .._inputs.arrays import Floats
 from .._inputs.limits import require_memory, require_rows
 from .._runtime.executor import Recipe, slots_of, spread
 from .._runtime.run import Run
-from .engine import Engine, Part, Prepared, RandomCentreEngine, Sample
+from .engine import Engine, Part, Prepared, RandomCentreEngine, Sample, Sums
 from .question import Question
 from .reader import Points
 
@@ -33,26 +33,40 @@ def require_room(sample: Sample) -> None:
 
 def build(sample: Sample, run: Run) -> Engine:
     """Calibrates, and returns the engine that answers questions about test points."""
+    prepared, sums, done = _row_sums(sample, run)
+    with run.part(done, 1):
+        return Engine(sample, sums, run, prepared)
+
+
+def mid_ranks(sample: Sample, run: Run) -> Floats:
+    """Returns each point's local rank, in which its own weight counts half: (B + H_ii / 2) / T."""
+    prepared, sums, done = _row_sums(sample, run)
+    with run.part(done, 1):
+        return prepared.core.mid_ranks(sums, run)
+
+
+def _row_sums(sample: Sample, run: Run) -> tuple[Prepared, Sums, float]:
+    """Returns the prepared data, its table of row sums, and the share of the work that is done."""
     require_room(sample)
     with run.part(0, 0.02):
         prepared = Prepared(sample, run)
     rows, width = len(sample.scores), prepared.core.width
     sums = np.zeros((rows, width), dtype=np.uint64)
-    # With no table of sums, all is done in O(n log n) by the last step.
-    summed = 0.98 if width else 0.02
+    if width == 0:
+        # With no table of sums, all is done in O(n log n) by the last step.
+        return prepared, sums, 0.02
 
     def add(_: int, part: Part) -> None:
         sums[part[0]] += part[1]
 
-    with run.part(0.02, summed):
-        if width and run.executor is None:
+    with run.part(0.02, 0.98):
+        if run.executor is None:
             add(0, prepared.part(0, 1, run))
-        elif width and run.executor is not None:
+        else:
             parts = _tasks(rows // _ROWS_PER_TASK, rows, run.executor)
             recipe = Recipe(os.urandom(16).hex(), Prepared, (sample,))
             spread(recipe, "part", [(part, parts) for part in range(parts)], add, run)
-    with run.part(summed, 1):
-        return Engine(sample, sums, run, prepared)
+    return prepared, sums, 0.98
 
 
 def answer(engine: Engine, new: Points, question: Question, run: Run) -> Floats:

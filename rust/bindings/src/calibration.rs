@@ -64,6 +64,12 @@ impl Prepared {
         Ok((sums.points.into_pyarray(run.py()), sums.values.into_pyarray(run.py())))
     }
 
+    fn mid_ranks<'py>(&self, sums: In<u64>, run: Run<'py>) -> PyResult<Out<'py>> {
+        let sums = flat(&sums)?;
+        let ranks = run.work(sorting_cost(self.len), |job| self.prepared.mid_ranks(sums, job))?;
+        Ok(ranks.into_pyarray(run.py()))
+    }
+
     fn finish(&self, sums: In<u64>, run: Run) -> PyResult<Engine> {
         let sums = flat(&sums)?;
         run.work(sorting_cost(self.len), |job| self.prepared.finish(sums, job)).map(Engine)

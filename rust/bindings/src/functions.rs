@@ -54,6 +54,21 @@ pub fn weighted_quantiles<'py>(
 }
 
 #[pyfunction]
+pub fn random_subset_sums<'py>(
+    values: In<u32>,
+    size: usize,
+    count: usize,
+    seed: u64,
+    run: Run<'py>,
+) -> PyResult<Out<'py, u64>> {
+    let values = flat(&values)?;
+    let sums = run.work(count as f64 * (200.0 + values.len() as f64 / 2.0), |job| {
+        localcp_core::random_subset_sums(values, size, count, seed, job)
+    })?;
+    Ok(sums.into_pyarray(run.py()))
+}
+
+#[pyfunction]
 pub fn upper_ends<'py>(
     anchors: In,
     spreads: In,

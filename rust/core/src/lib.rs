@@ -22,6 +22,7 @@ pub use calibration::{Engine, Prepared, RandomCentreEngine};
 pub use functions::bounds;
 pub use functions::crps::{Forecasts, crps};
 pub use functions::quantile::weighted_quantiles;
+pub use functions::subsets::random_subset_sums;
 pub use localizers::matrix::answer_from_matrix;
 pub use localizers::supplied::supplied_sums;
 pub use localizers::{Batch, Localizer, PartialSums, Points, Route};

@@ -5,7 +5,7 @@ use super::strata::Strata;
 use super::stratum::{PreparedStratum, Stratum};
 use crate::localizers::{Batch, Localizer, PartialSums, Points, Route};
 use crate::runtime::error::require;
-use crate::{Answers, Job, Question, Result};
+use crate::{Answers, Error, Job, Question, Result};
 
 /// The sums of a stratum with more points are formed in parts.
 const MOST_UNSPLIT: usize = 4096;
@@ -75,6 +75,19 @@ impl Prepared {
             Ok(sums)
         })?;
         Ok(PartialSums::concat(each))
+    }
+
+    /// Each point's local mid-rank, (B + H_ii / 2) / T, given the whole table of `sums`. It takes
+    /// data with no strata.
+    pub fn mid_ranks(&self, sums: &[u64], job: &Job) -> Result<Vec<f64>> {
+        require(
+            sums.len() == self.width * self.strata.total(),
+            "the row sums have the wrong shape",
+        )?;
+        match &self.each[..] {
+            [Some(stratum)] => stratum.mid_ranks(sums, job),
+            _ => Err(Error::Invalid("mid-ranks take one stratum".to_owned())),
+        }
     }
 
     /// `sums` is the whole table, row by row. It is checked, as it may come from a file.

@@ -36,6 +36,10 @@ impl PreparedStratum {
         Ok(Self { data, index, localizer })
     }
 
+    pub fn mid_ranks(&self, sums: &[u64], job: &Job) -> Result<Vec<f64>> {
+        self.index.mid_ranks(&self.data, sums, job)
+    }
+
     /// `sums` is the whole table, row by row.
     pub fn finish(&self, sums: &[u64], job: &Job) -> Result<Stratum> {
         let ranks = self.index.clone().finish(&self.data, sums, job)?;

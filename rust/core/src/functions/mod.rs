@@ -3,3 +3,4 @@
 pub mod bounds;
 pub(crate) mod crps;
 pub(crate) mod quantile;
+pub(crate) mod subsets;

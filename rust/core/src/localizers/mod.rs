@@ -22,6 +22,7 @@ pub use queries::Batch;
 pub(crate) use queries::Queries;
 
 use crate::geometry::Coordinates;
+use crate::numeric::rank::Sums;
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::ShiftWeights;
 use crate::rules::Rows;
@@ -91,6 +92,15 @@ pub(crate) trait Index: Send + Sync {
     fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums>;
     fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job)
     -> Result<Box<dyn LocalRanks>>;
+
+    /// Each point's mid-rank among the calibration points alone, in the caller's order.
+    fn mid_ranks(&self, data: &Data, sums: &[u64], job: &Job) -> Result<Vec<f64>>;
+}
+
+/// The mid-ranks from a table of sums whose rows begin with B and T, if each point gives itself
+/// the weight `own`.
+fn stored_mid_ranks(sums: &[u64], width: usize, own: u64) -> Result<Vec<f64>> {
+    sums.chunks(width).map(|row| Ok(Sums::stored(row[0], row[1])?.mid_rank(own))).collect()
 }
 
 /// The local ranks of one stratum, and the means to work out how a test point changes them.

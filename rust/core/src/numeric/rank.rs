@@ -184,6 +184,12 @@ impl Sums<u64> {
             & u64::is_roughly_below(&self.below, &total, high)
     }
 
+    /// The rank when the row's own point, of this weight, counts half: (B + H_ii / 2) / T.
+    #[inline]
+    pub fn mid_rank(&self, own: u64) -> f64 {
+        (self.below as f64 + own as f64 / 2.0) / self.total as f64
+    }
+
     /// Stored sums, checked so that no later addition can overflow.
     pub fn stored(below: u64, total: u64) -> crate::Result<Self> {
         crate::runtime::error::require(

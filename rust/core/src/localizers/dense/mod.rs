@@ -10,7 +10,7 @@ use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use super::{Data, Index, LocalRanks, PartialSums, Queries};
+use super::{Data, Index, LocalRanks, PartialSums, Queries, stored_mid_ranks};
 use crate::geometry::{Blocks, Coordinates, Kernel, LANES, ONE, TEAM};
 use crate::numeric::scores::Scores;
 use crate::runtime::simd;
@@ -136,6 +136,10 @@ impl Index for Dense {
             sums[centre] = [below, sums[centre][1] + total + ONE];
         }
         Ok(PartialSums { points: self.order.clone(), values: sums.into_flattened() })
+    }
+
+    fn mid_ranks(&self, _: &Data, sums: &[u64], _: &Job) -> Result<Vec<f64>> {
+        stored_mid_ranks(sums, self.width(), ONE)
     }
 
     fn finish(

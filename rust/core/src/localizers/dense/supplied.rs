@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::row::{DenseTable, Weights};
 use crate::geometry::ONE;
-use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries};
+use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries, stored_mid_ranks};
 use crate::runtime::error::require;
 use crate::{Answers, Error, Job, Result};
 
@@ -46,6 +46,10 @@ impl Index for Tiles {
 
     fn sums(&self, _: usize, _: usize, _: &Job) -> Result<PartialSums> {
         Err(Error::Invalid("the caller forms the sums of a supplied localizer".to_owned()))
+    }
+
+    fn mid_ranks(&self, _: &Data, sums: &[u64], _: &Job) -> Result<Vec<f64>> {
+        stored_mid_ranks(sums, self.width(), ONE)
     }
 
     fn finish(

@@ -55,6 +55,16 @@ impl Index for Factored {
         Ok(PartialSums::default())
     }
 
+    fn mid_ranks(&self, data: &Data, _: &[u64], job: &Job) -> Result<Vec<f64>> {
+        let mut mid_ranks = vec![0.0; data.scores.len()];
+        for (row, sums) in self.factors.sums(&data.scores, job)?.iter().enumerate() {
+            job.check()?;
+            let own = self.factors.of(row).map(|tap| u64::from(tap.size).pow(2)).sum();
+            mid_ranks[data.scores.order[row] as usize] = sums.mid_rank(own);
+        }
+        Ok(mid_ranks)
+    }
+
     fn finish(self: Arc<Self>, data: &Data, _: &[u64], job: &Job) -> Result<Box<dyn LocalRanks>> {
         let rows = data.rows_by_score(job)?;
         let score_indices = rows.score_indices.clone();

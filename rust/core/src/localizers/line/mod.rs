@@ -19,8 +19,10 @@ use crate::numeric::rank::Mass;
 use crate::numeric::scores::Scores;
 use crate::numeric::search::gallop;
 use crate::numeric::sort::{Ascending, ascending};
+use crate::runtime::error::require;
 use crate::{Job, Result};
 use ranks::LineRanks;
+use rows::RowSums;
 use statistics::{LONGEST_SELECTED, OrderStatistics};
 pub(crate) use window::{Extent, Neighbourhood};
 
@@ -100,6 +102,22 @@ impl Index for Line {
 
     fn sums(&self, _: usize, _: usize, _: &Job) -> Result<PartialSums> {
         Ok(PartialSums::default())
+    }
+
+    fn mid_ranks(&self, data: &Data, _: &[u64], job: &Job) -> Result<Vec<f64>> {
+        require(!self.weighted, "mid-ranks take no covariate-shift weights")?;
+        let duplicates = &self.duplicates;
+        job.expect(duplicates.rows());
+        let statistics = self.statistics::<u64>(data, None, job)?;
+        let rows = RowSums::new(self, &statistics, job)?;
+        let mut mid_ranks = vec![0.0; self.line.len()];
+        for row in 0..duplicates.rows() {
+            job.check()?;
+            for &point in duplicates.members(row) {
+                mid_ranks[point as usize] = rows.sums(row).whole.mid_rank(1);
+            }
+        }
+        Ok(mid_ranks)
     }
 
     fn finish(self: Arc<Self>, data: &Data, _: &[u64], job: &Job) -> Result<Box<dyn LocalRanks>> {

@@ -11,7 +11,7 @@ use super::neighbours::{Found, Reaches, Scratch, Search};
 use super::row::{RowBuilder, SparseRow};
 use crate::geometry::{Coordinates, LANES, Space};
 use crate::localizers::shell::ShellSums;
-use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries, Route};
+use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries, Route, stored_mid_ranks};
 use crate::numeric::rank::Sums;
 use crate::rules::RankTable;
 use crate::runtime::error::require;
@@ -123,6 +123,10 @@ impl Index for Nearest {
             tile.zip(&scratch.found)
                 .try_for_each(|(entry, found)| self.write(entry, found, out, job))
         })
+    }
+
+    fn mid_ranks(&self, _: &Data, sums: &[u64], _: &Job) -> Result<Vec<f64>> {
+        stored_mid_ranks(sums, self.width(), 1)
     }
 
     fn finish(

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::entries::Entries;
 use super::row::{RowBuilder, SparseRow};
 use crate::geometry::{Blocks, Coordinates, Kernel, LANES, ONE, total_weights};
-use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries};
+use crate::localizers::{Data, Index, LocalRanks, PartialSums, Queries, stored_mid_ranks};
 use crate::numeric::rank::Sums;
 use crate::rules::{Change, RankTable};
 use crate::runtime::simd;
@@ -175,6 +175,10 @@ impl Index for Sparse {
             }
             Ok(())
         })
+    }
+
+    fn mid_ranks(&self, _: &Data, sums: &[u64], _: &Job) -> Result<Vec<f64>> {
+        stored_mid_ranks(sums, self.width(), ONE)
     }
 
     fn finish(
