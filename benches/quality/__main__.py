@@ -13,6 +13,7 @@ from . import (
     classification,
     datasets,
     distributions,
+    drift,
     few_rows,
     groups,
     multilabel,
@@ -42,6 +43,7 @@ PARTS = {
     "boxes": Part(boxes.measure, datasets.BOXES, boxes.tables),
     "multilabel": Part(multilabel.measure, datasets.MULTILABEL, multilabel.tables),
     "streams": Part(streams.measure, streams.SERIES, streams.tables, 1),
+    "drift": Part(drift.measure, drift.CASES, drift.tables),
     "cost": Part(regression.cost, REGRESSION, regression.cost_tables, 1),
 }
 

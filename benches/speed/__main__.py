@@ -25,6 +25,7 @@ PARTS = {
     "quantiles": guarantees.quantiles,
     "sets": sets.many_classes,
     "stream": guarantees.stream_step,
+    "drift": guarantees.drift,
     "ridge": refits.exact_ridge,
     "tune": refits.tuning,
 }

@@ -1,4 +1,4 @@
-"""What tied scores, strata, distributions and streams cost."""
+"""What tied scores, strata, distributions, streams and the drift test cost."""
 
 import itertools
 from collections.abc import Iterator
@@ -62,6 +62,16 @@ def quantiles() -> None:
 
     time, baseline = best(ours, theirs)
     show("KNN(n / 8) against 8 bins", time / baseline, against(time, baseline), most=1)
+
+
+def drift() -> None:
+    """drift_test on 700,000 old and 300,000 new rows, KNN(100), 1 feature, 999 permutations"""
+    job, old, localizer = Job.draw(1_000_000, 0, 1), 700_000, lcp.KNN(100)
+    rows = job.X[:old], job.scores[:old], job.X[old:], job.scores[old:]
+    test = partial(lcp.drift_test, *rows, localizer=localizer, random_state=0)
+    time, baseline = best(test, partial(job.calibrate, localizer), rounds=3)
+    detail = f"{time / baseline:.1f} calibrations of the pooled rows"
+    show("time", time, detail, unit=" s", most=5)
 
 
 def stream_step() -> None:

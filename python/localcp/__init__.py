@@ -10,6 +10,7 @@ from . import _core, _legacy
 from ._calibration import Calibration, calibrate, load
 from ._calibration.matrix import p_value_from_matrix, threshold_from_matrix
 from ._calibration.quantile import weighted_quantile
+from ._diagnostics.drift import drift_test
 from ._localizers.families import (
     KNN,
     Box,
@@ -64,6 +65,7 @@ __all__ = [
     "Uniform",
     "calibrate",
     "config",
+    "drift_test",
     "full_interval",
     "load",
     "metrics",

@@ -36,6 +36,8 @@ SIGNATURES = {
     "Calibration.p_value": f"self, X, scores, *, {SMOOTH}, strata=None",
     "Calibration.save": "self, path",
     "load": "path",
+    "drift_test": "X_cal, scores_cal, X_new, scores_new, *, localizer, alternative='two-sided', "
+    "n_resamples=999, random_state=None",
     "threshold_from_matrix": f"H, scores, *, {RULE}",
     "p_value_from_matrix": f"H, scores, *, {SMOOTH}",
     "weighted_quantile": "values, weights, level",

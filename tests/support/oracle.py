@@ -129,6 +129,20 @@ def p_value(H, V, v, w=None, u=0):
     return float(above + (1 - Fraction(u)) * tied)
 
 
+def mid_ranks(H, scores):
+    """Each point's share of its row on smaller scores, plus half of its own share."""
+    return [
+        sum(m for m, x in zip(p, scores, strict=True) if x < scores[i]) + p[i] / 2
+        for i, p in enumerate(_rows(H))
+    ]
+
+
+def drift_statistic(ranks, new):
+    """The mean of the ranks at the positions `new`, less the mean of the others."""
+    inside = sum(ranks[i] for i in new)
+    return inside / len(new) - (sum(ranks) - inside) / (len(ranks) - len(new))
+
+
 def _levels(P, scores):
     """0 and each level at which some row's quantile is about to step up."""
     steps = {

@@ -58,12 +58,12 @@ def _memory() -> int:
     return max(0, min(_room(), default=sys.maxsize))
 
 
-def require_memory(size: int, job: str) -> None:
+def require_memory(size: int, job: str, advice: str = "use fewer rows") -> None:
     """Refuses a job that needs `size` more bytes, if they cannot be had."""
     if size > _MODEST and size > (limit := _memory()):
         raise ValueError(
             f"{job} needs about {size / 2**30:,.2f} GiB of memory, and the limit here is "
-            f"{limit / 2**30:,.2f} GiB beyond what is in use: use fewer rows"
+            f"{limit / 2**30:,.2f} GiB beyond what is in use: {advice}"
         )
 
 

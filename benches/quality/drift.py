@@ -1,0 +1,73 @@
+"""How often the drift test raises an alarm, beside a rank test on the scores alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import mannwhitneyu
+
+import localcp as lcp
+
+from . import report
+from .datasets import Result
+
+LEVEL = 0.05
+# For each seed. Five seeds make 400 runs.
+RUNS = 80
+
+
+class Change(NamedTuple):
+    """Three rows in ten are new. Their x moves, and their errors grow by a factor."""
+
+    title: str
+    move: float = 0.0
+    growth: float = 1.0
+    rows: int = 1000
+    k: int = 70
+
+
+CHANGES = {
+    "no-drift": Change("none"),
+    "moved": Change("x moves by 0.5", move=0.5),
+    "moved-far": Change("x moves by 1", move=1),
+    "moved-large": Change("x moves by 0.5, 100,000 rows", move=0.5, rows=100_000, k=100),
+    "grown": Change("errors grow by a quarter", growth=1.25),
+    "grown-hidden": Change("errors grow by a quarter, x moves by -0.5", move=-0.5, growth=1.25),
+}
+CASES = tuple(CHANGES)
+TARGETS = {"moved": (0, 0.08), "moved-large": (0, 0.08), "grown-hidden": (0.8, 1)}
+OURS, PEER = "drift_test", "SciPy's mannwhitneyu"
+
+
+def measure(name: str, seed: int) -> Result:
+    change, rng = CHANGES[name], np.random.default_rng(seed)
+    is_new = np.arange(change.rows) >= change.rows * 7 // 10
+    p_values: dict[str, list[float]] = {PEER: [], OURS: []}
+    for _ in range(RUNS):
+        x = rng.normal(size=change.rows) + change.move * is_new
+        scores = np.exp(x / 2) * np.abs(rng.normal(size=change.rows)) * change.growth**is_new
+        old, new = scores[~is_new], scores[is_new]
+        result = lcp.drift_test(
+            x[~is_new], old, x[is_new], new, localizer=lcp.KNN(change.k), random_state=rng
+        )
+        p_values[OURS].append(result.pvalue)
+        p_values[PEER].append(mannwhitneyu(new, old).pvalue)
+    return {
+        method: {"alarms": float(np.mean(np.array(found) <= LEVEL))}
+        for method, found in p_values.items()
+    }
+
+
+def tables(results: report.Results) -> dict[str, str]:
+    peer, ours = (report.means(results, method, "alarms") for method in (PEER, OURS))
+    rows = [
+        [CHANGES[name].title, *shares] for name, *shares in zip(results, peer, ours, strict=True)
+    ]
+    checks = [
+        (CHANGES[name].title, share, *TARGETS[name])
+        for name, share in zip(results, ours, strict=True)
+        if name in TARGETS
+    ]
+    return {
+        "Drift: the share of runs with an alarm at 5%": report.table(["Change", PEER, OURS], rows),
+        "Targets for drift": report.targets(checks),
+    }

@@ -1,0 +1,172 @@
+"""A permutation test of whether scores have changed by more than their features explain."""
+
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+import numpy as np
+
+from .. import _core
+from .._calibration import Points, Reader, Sample, mid_ranks
+from .._inputs.arrays import Data, Floats, Vector, vector
+from .._inputs.limits import require_memory
+from .._inputs.options import Seed, choice, count, generator
+from .._localizers.families import Localizer
+from .._runtime.run import Run
+
+Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
+
+# Mid-ranks are summed as multiples of one over this, so that no sum depends on its order.
+_SCALE = 2.0**32
+_BYTES_PER_RESAMPLE = 32
+_MOST_RESAMPLES = 10**9
+
+
+class DriftResult(NamedTuple):
+    """The outcome of `drift_test`."""
+
+    statistic: float
+    pvalue: float
+
+
+def drift_test(
+    X_cal: Data,
+    scores_cal: Vector,
+    X_new: Data,
+    scores_new: Vector,
+    *,
+    localizer: Localizer,
+    alternative: Alternative = "two-sided",
+    n_resamples: int = 999,
+    random_state: Seed = None,
+) -> DriftResult:
+    """Test whether a model's errors have changed, beyond what the change in X explains.
+
+    The old and the new rows are pooled, and each score is ranked among those of nearby rows. Such
+    a local rank is close to uniform wherever the row lies. So the new rows rank like the old ones
+    if they have only moved to where the model was always worse, and higher if it has become worse.
+
+    Parameters
+    ----------
+    X_cal : array or data frame of shape (n, d) or (n,)
+        What to localize on, for the old rows.
+    scores_cal : array of shape (n,)
+        Their nonconformity scores, such as absolute residuals. They may be tied, or +inf. The
+        model must not have been fitted on these rows.
+    X_new : array or data frame of shape (m, d) or (m,)
+        The same columns, for the new rows.
+    scores_new : array of shape (m,)
+        Their scores, from the same model.
+    localizer : Localizer
+        Says which rows are near. Any but `ShiftKNN` will do. Keep a neighbourhood to about 100
+        rows, as ``KNN(100)`` does, however many rows there are.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" asks whether the scores have grown, and "less" whether they have shrunk.
+    n_resamples : int, default 999
+        The number of random permutations. The least p-value is 1 / (1 + n_resamples).
+    random_state : int or numpy.random.Generator, optional
+        Seeds the permutations, and the order in which tied scores are ranked.
+
+    Returns
+    -------
+    statistic : float
+        The new rows' mean local rank less the old rows'. It lies between −1 and 1, and is positive
+        if the scores have grown. Read it as the size of the change.
+    pvalue : float
+        The chance of a statistic at least as extreme if old and new rows are exchangeable. The two
+        are the fields of a named tuple.
+
+    See Also
+    --------
+    Stream : Keeps the coverage while the errors change.
+    shift_interval : Keeps it when only X has changed, by a known density ratio.
+
+    Notes
+    -----
+    The p-value is valid at any sample size if all rows are exchangeable. That the test ignores a
+    change in X alone is approximate: it fails if old and new rows hardly overlap, or if the
+    neighbourhoods are wide. This is one look at one batch. Repeated looks need a correction, such
+    as Bonferroni's. The local ranks are those of Leying Guan's localized conformal prediction.
+
+    Examples
+    --------
+    The errors grow with x. The new rows lie at larger x, so their errors are larger, but the
+    model is no worse there than it was:
+
+    >>> import numpy as np
+    >>> import localcp as lcp
+    >>> rng = np.random.default_rng(0)
+    >>> x_old, x_new = rng.normal(0, 1, 700), rng.normal(0.5, 1, 300)
+    >>> old = np.exp(x_old / 2) * np.abs(rng.normal(size=700))
+    >>> new = np.exp(x_new / 2) * np.abs(rng.normal(size=300))
+    >>> result = lcp.drift_test(x_old, old, x_new, new, localizer=lcp.KNN(70), random_state=0)
+    >>> result.pvalue > 0.05
+    True
+
+    If the errors also grow by half, a new row ranks about a tenth higher among its neighbours
+    than an old one, and no permutation comes close to that:
+
+    >>> result = lcp.drift_test(x_old, old, x_new, 1.5 * new, localizer=lcp.KNN(70), random_state=0)
+    >>> round(result.statistic, 1), result.pvalue
+    (0.1, 0.001)
+    """
+    choice(alternative, "alternative", get_args(Alternative))
+    resamples = count(n_resamples, "n_resamples")
+    if resamples > _MOST_RESAMPLES:
+        raise ValueError(f"n_resamples is {n_resamples}, but must be at most {_MOST_RESAMPLES:,}")
+    require_memory(_BYTES_PER_RESAMPLE * resamples, f"n_resamples={resamples:,}", "use fewer")
+    rng = generator(random_state)
+    reader, old = Reader.learn(localizer, X_cal, suffix="_cal")
+    new = reader.read(X_new, suffix="_new")
+    if new.rows == 0:
+        raise ValueError("X_new has no rows, but needs at least one")
+    scores = [
+        vector(scores_cal, "scores_cal", old.rows, "X_cal", infinities="positive"),
+        vector(scores_new, "scores_new", new.rows, "X_new", infinities="positive"),
+    ]
+    pooled = Points(np.concatenate([old.features, new.features]))
+    sample = Sample(reader.localizer, pooled, _break_ties(np.concatenate(scores), rng))
+    with Run("Testing for drift") as run:
+        with run.part(0, 0.7):
+            ranks = mid_ranks(sample, run)
+        with run.part(0.7, 1):
+            extreme = _count_extreme(ranks, old.rows, alternative, resamples, rng, run)
+    statistic = float(ranks[old.rows :].mean() - ranks[: old.rows].mean())
+    return DriftResult(statistic, (1 + extreme) / (1 + resamples))
+
+
+def _break_ties(scores: Floats, rng: np.random.Generator) -> Floats:
+    """Returns distinct numbers in the order of `scores`, with ties in a random order."""
+    shuffled = rng.permutation(len(scores))
+    distinct = np.empty(len(scores))
+    distinct[shuffled[np.argsort(scores[shuffled], kind="stable")]] = np.arange(len(scores))
+    return distinct
+
+
+def _count_extreme(
+    ranks: Floats,
+    old_rows: int,
+    alternative: Alternative,
+    resamples: int,
+    rng: np.random.Generator,
+    run: Run,
+) -> int:
+    """Counts the permutations whose statistic is at least as extreme as the observed one.
+
+    The statistic rises with the sum of the new rows' ranks, and falls with that of the old rows'.
+    So a permutation is a random subset as large as the smaller of the two groups.
+    """
+    units = (ranks * _SCALE).astype(np.uint32)
+    if 2 * old_rows < len(units):
+        group, sign = units[:old_rows], -1
+    else:
+        group, sign = units[old_rows:], 1
+    seed = int(rng.integers(2**64, dtype=np.uint64))
+    sums = _core.random_subset_sums(units, len(group), resamples, seed, run)
+    expected = len(group) * float(units.sum(dtype=np.uint64)) / len(units)
+    permuted = sign * (sums - expected)
+    observed = sign * (float(group.sum(dtype=np.uint64)) - expected)
+    if alternative == "two-sided":
+        permuted, observed = np.abs(permuted), abs(observed)
+    elif alternative == "less":
+        permuted, observed = -permuted, -observed
+    # Rounding took less than a unit from each rank, and must not break a tie between two sums.
+    return int(np.count_nonzero(permuted >= observed - 2 * len(group)))
