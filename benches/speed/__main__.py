@@ -12,6 +12,7 @@ PARTS = {
     "overhead": all_pairs.overhead_and_threads,
     "numpy": all_pairs.against_plain_numpy,
     "neighbours": large.against_scipy,
+    "sorting": large.against_sorting,
     "growth": large.growth,
     "sparse": large.narrow_kernel,
     "latency": large.one_test_point,
@@ -29,7 +30,11 @@ PARTS = {
     "ridge": refits.exact_ridge,
     "tune": refits.tuning,
 }
-ON_REQUEST = {"ten-million": large.ten_million, "scaling": scaling.draw}
+ON_REQUEST = {
+    "ten-million": large.ten_million,
+    "hundred-million": large.hundred_million,
+    "scaling": scaling.draw,
+}
 
 
 def main() -> None:

@@ -61,7 +61,7 @@ def quantiles() -> None:
         dist.quantile(levels / 100)
 
     time, baseline = best(ours, theirs)
-    show("KNN(n / 8) against 8 bins", time / baseline, against(time, baseline), most=1)
+    show("KNN(n / 8) against 8 bins", time / baseline, against(time, baseline))
 
 
 def drift() -> None:

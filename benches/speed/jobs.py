@@ -45,7 +45,9 @@ ALONE: dict[str, tuple[int, int, int, str, Localizer]] = {
     "gaussian": (100_000, 20_000, 4, "uniform", lcp.Gaussian(0.7)),
     "spline": (1_000_000, 100_000, 2, "uniform", lcp.Spline(0.4)),
     "million": (1_000_000, 100_000, 1, "normal", lcp.KNN(1000)),
+    "four-million": (4_000_000, 400_000, 1, "normal", lcp.KNN(1000)),
     "ten-million": (10_000_000, 1_000_000, 1, "normal", lcp.KNN(1000)),
+    "hundred-million": (100_000_000, 10_000_000, 1, "normal", lcp.KNN(1000)),
 }
 
 

@@ -33,6 +33,24 @@ def against_scipy() -> None:
         show(name, baseline / min(times), against(min(times), baseline), least=target)
 
 
+def _argsorts(job: Job) -> None:
+    np.argsort(job.X[:, 0])
+    np.argsort(job.scores)
+
+
+def against_sorting() -> None:
+    """KNN(1000), 1 feature, n = 4,000,000 and m = n / 10"""
+    job = Job.draw(4_000_000, 400_000, 1)
+    time, baseline = best(partial(job.run, lcp.KNN(1000)), partial(_argsorts, job))
+    name = "over argsort of the features and the scores"
+    show(name, time / baseline, against(time, baseline), most=1.7)
+    # The difference leaves out the interpreter, but counts the caller's arrays and the test points.
+    (_, small), (_, large) = alone("million"), alone("four-million")
+    added = (large - small) * 2**20 / 3_000_000
+    detail = f"{large:.0f} MiB against {small:.0f} MiB at n = 1,000,000"
+    show("what a point adds to the peak", added, detail, unit=" B", most=110)
+
+
 def growth() -> None:
     """Time at n = 400,000 over time at n = 40,000"""
     cases: list[tuple[str, int, str, list[Localizer]]] = [
@@ -90,4 +108,10 @@ def memory() -> None:
 def ten_million() -> None:
     """KNN(1000), 1 feature, n = 10,000,000 and m = 1,000,000, run once"""
     seconds, peak = alone("ten-million")
+    show("calibrate and threshold", seconds, f"peak {peak:,.0f} MiB", unit=" s")
+
+
+def hundred_million() -> None:
+    """KNN(1000), 1 feature, n = 100,000,000 and m = 10,000,000, run once"""
+    seconds, peak = alone("hundred-million")
     show("calibrate and threshold", seconds, f"peak {peak:,.0f} MiB", unit=" s")

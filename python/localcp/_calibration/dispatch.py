@@ -16,6 +16,7 @@ from .reader import Points
 _FEWEST_TASKS, _MOST_TASKS = 4, 256
 _ROWS_PER_TASK = 2000
 _BYTES_PER_STRATUM = 3000
+_BYTES_PER_WEIGHT = 50
 _NANOSECONDS_PER_TASK = 200_000_000
 
 
@@ -24,9 +25,11 @@ def _tasks(wanted: int, rows: int, executor: Executor) -> int:
 
 
 def require_room(sample: Sample) -> None:
+    """Raises if the sample has too many rows to calibrate, or the memory for them is lacking."""
     (rows, columns), strata = sample.points.features.shape, sample.points.strata
     require_rows(rows, 2**30, "a calibration", "calibrate on a random subset")
     size = rows * sample.localizer._bytes_per_row(columns)
+    size += 0 if sample.points.weights is None else _BYTES_PER_WEIGHT * rows
     size += 0 if strata is None else _BYTES_PER_STRATUM * int(strata.max())
     require_memory(size, f"a calibration on {rows:,} rows")
 

@@ -69,8 +69,13 @@ class Localizer:
     def _check_extent(self, features: Floats, name: str) -> None:
         """Refuses calibration features that it could not tell apart."""
 
+    def _is_on_a_line(self, columns: int) -> bool:
+        """Whether each neighbourhood is a stretch of one sorted feature, with equal weights."""
+        return False
+
     def _bytes_per_row(self, columns: int) -> int:
-        return 250 + 32 * columns
+        """The most memory that calibrating takes for each row, without covariate-shift weights."""
+        return 180 if self._is_on_a_line(columns) else 250 + 32 * columns
 
 
 @dataclass(frozen=True, repr=False)

@@ -53,6 +53,9 @@ class KNN(ByDistance):
     _SIZE = "k"
     k: int
 
+    def _is_on_a_line(self, columns: int) -> bool:
+        return columns == 1 and self.metric in ("euclidean", "manhattan")
+
 
 @dataclass(frozen=True, repr=False)
 class Box(ByDistance):
@@ -82,6 +85,9 @@ class Box(ByDistance):
 
     _SIZE = "radius"
     radius: float
+
+    def _is_on_a_line(self, columns: int) -> bool:
+        return columns == 1 and self.metric in ("euclidean", "manhattan")
 
 
 @dataclass(frozen=True, repr=False)
@@ -267,6 +273,9 @@ class Uniform(Localizer):
 
     _READS_FEATURES = False
 
+    def _is_on_a_line(self, columns: int) -> bool:
+        return True
+
 
 @dataclass(frozen=True, repr=False)
 class ShiftKNN(Localizer):
@@ -296,7 +305,7 @@ class ShiftKNN(Localizer):
     k: int
 
     def _bytes_per_row(self, columns: int) -> int:
-        return 600
+        return 550
 
 
 @dataclass(frozen=True, repr=False)
