@@ -83,8 +83,11 @@ def answer(engine: Engine, new: Points, question: Question, run: Run) -> Floats:
 def _answer(
     engine: Engine | RandomCentreEngine, new: Points, question: Question, run: Run
 ) -> Floats:
-    rows, size = new.rows, 24 * question.width + 24 * new.features.shape[1]
-    require_memory(rows * size, f"{question.width:,} answers on {rows:,} rows")
+    rows, columns = new.features.shape
+    # Building the message would be a good part of the time of a call on one row.
+    if rows > 1:
+        size = rows * 24 * (question.width + columns)
+        require_memory(size, f"{question.width:,} answers on {rows:,} rows")
     if run.executor is None or rows == 0:
         return engine.answer(new, question, run)
     parts = _tasks(rows * engine.core.cost // _NANOSECONDS_PER_TASK, rows, run.executor)
