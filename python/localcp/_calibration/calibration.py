@@ -134,7 +134,7 @@ class Calibration(Portable):
 
         See Also
         --------
-        p_value : The same judgement, for given scores.
+        p_value : Says how unusual given scores are, by the same ranks.
 
         Examples
         --------
@@ -217,7 +217,7 @@ class Calibration(Portable):
         random_state: Seed = None,
         strata: Vector | None = None,
     ) -> Floats:
-        """Give the share of all points whose local rank is at least the test point's.
+        """Give conformal p-values: the share of points that rank at least as high as the test row.
 
         A score is kept at a coverage when p > 1 − coverage.
 
@@ -282,7 +282,8 @@ def calibrate(
     X : array or data frame of shape (n, d) or (n,)
         What to localize on.
     scores : array of shape (n,)
-        How badly a model did on these rows, which it was not fitted on. They may be +inf.
+        Nonconformity scores: how badly a model did on these rows, which it was not fitted on. They
+        may be +inf.
     localizer : Localizer
         Says which rows are near. It must not have been learned from these rows.
     weights : array of shape (n,), optional
@@ -336,7 +337,7 @@ def parts_of(calibration: Calibration) -> tuple[Reader, Engine]:
 def load(path: str | os.PathLike[str]) -> Calibration:
     """Read a calibration from a file.
 
-    It runs no code, and sums over no pairs again.
+    Loading runs no code from the file, and does not repeat the costly part of calibrating.
 
     Parameters
     ----------

@@ -49,7 +49,7 @@ def threshold_question(
     new: Points,
     localizer: Localizer | None,
 ) -> Question:
-    """`localizer` is None where the answer must come from local ranks."""
+    """Checks the options, and draws any random numbers. With no `localizer`, "rlcp" is refused."""
     if localizer is None and isinstance(rule, str) and rule == "rlcp":
         raise ValueError(
             "the rule 'rlcp' draws a centre from a localizer and adjusts no level: it goes with "

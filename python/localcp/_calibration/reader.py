@@ -16,7 +16,7 @@ Rows: TypeAlias = slice | NDArray[np.intp]
 
 
 class Points(NamedTuple):
-    """What the core knows of some rows, their scores apart. The arrays may be the caller's."""
+    """Some checked rows, without their scores. The arrays may share the caller's memory."""
 
     features: Floats
     weights: Floats | None = None
@@ -39,7 +39,10 @@ class Points(NamedTuple):
 
 
 class Reader(NamedTuple):
-    """What the calibration rows settled. `suffix`, such as "_cal", ends the arguments' names."""
+    """Reads test rows as the calibration rows were read: the same columns, weights and strata.
+
+    A `suffix`, such as "_cal", is added to the arguments' names in error messages.
+    """
 
     localizer: Localizer
     layout: Layout
@@ -56,7 +59,7 @@ class Reader(NamedTuple):
         *,
         suffix: str = "",
     ) -> tuple[Self, Points]:
-        """Reads the calibration rows."""
+        """Checks the calibration rows. Returns a reader for test rows, and the points."""
         localizer = check_localizer(localizer, weighted=weights is not None)
         table = Table(X, f"X{suffix}")
         points, known = Points(features_of(table, localizer)), None

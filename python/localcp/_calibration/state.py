@@ -17,7 +17,7 @@ from .reader import Points, Reader
 from .strata import Strata
 
 NEWEST_FORMAT = 2
-# What needs no more is written in format 1, which every release reads.
+# A calibration that needs nothing newer is written in format 1, which every release reads.
 _FORMAT_1_FAMILIES = ("KNN", "Box", "Gaussian", "Exponential", "Uniform", "ShiftKNN", "Custom")
 
 

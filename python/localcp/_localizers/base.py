@@ -1,4 +1,4 @@
-"""What every localizer has, and what those have that pick columns or measure distances."""
+"""The base classes of the localizers, with the checks of columns, scales and metrics."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields

@@ -54,7 +54,10 @@ def _require_self_weights(weights: Floats) -> None:
 
 
 def spot_check(localizer: Custom, centres: Floats, points: Floats, weights: Floats) -> None:
-    """Asks again for a few of the block `weights`, in other company, and for a self-weight."""
+    """Recomputes a few of the `weights` in other blocks, and raises if they change.
+
+    It also checks that some points give themselves the weight 1.
+    """
     rows = np.linspace(0, len(centres) - 1, min(3, len(centres))).astype(np.intp)
     # Weights far from both 0 and 1 are the likeliest to show a change.
     telling = np.abs(weights[rows] - 0.5).argmin(axis=1)

@@ -209,7 +209,7 @@ class Spline(ByDistance):
                 refuse(~(np.abs(features) / step <= 2**36), features, name, need, labels)
 
     def _check_extent(self, features: Floats, name: str) -> None:
-        """It squares no distance."""
+        """Small differences cannot underflow here, as no distance is squared."""
 
     def _bytes_per_row(self, columns: int) -> int:
         return 300 + 20 * int(3 ** (3 if self.metric == "haversine" else columns))

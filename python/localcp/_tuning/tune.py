@@ -156,7 +156,7 @@ def tune(
             sizes = _candidates.default_sizes(name, scaled, probes, coverage, run)
             if family is Spline:
                 sizes = np.unique(np.maximum(sizes, np.abs(scaled).max() / 2**32))
-        # The narrowest candidate is the hardest to please.
+        # The narrowest candidate is the likeliest to give an infinite threshold.
         family(sizes.min(), **options)._check(scaled, "X", labels)
         ascending, places = np.unique(sizes, return_inverse=True)
         room = 64 * len(centres) * len(sizes) + table.rows * unsized._bytes_per_row(len(positions))
@@ -165,7 +165,7 @@ def tune(
         trial = _core.trial(
             scaled, held_out, (name, ascending.tolist()), coverage, centres.tolist(), draws, run
         ).reshape(len(centres), -1, 2)[:, places]
-    judged = _judge(trial[..., 0], trial[..., 1], held_out[centres], coverage, by_length)
+    judged = _criteria(trial[..., 0], trial[..., 1], held_out[centres], coverage, by_length)
     best = judged["objective"].argmin()
     if judged["objective"][best] == np.inf:
         raise ValueError(
@@ -210,10 +210,10 @@ def _bootstrap(rows: int, samples: int, rng: np.random.Generator) -> NDArray[np.
     return np.array(counts, dtype=np.uint32)
 
 
-def _judge(
+def _criteria(
     thresholds: Floats, deviations: Floats, scores: Floats, coverage: float, by_length: bool
 ) -> dict[str, Floats]:
-    """The table, from (points, candidates) thresholds and deviations."""
+    """Returns each candidate's criteria, from arrays with a row for each point."""
     infinite = np.isinf(thresholds)
     table = {"infinite_share": infinite.mean(axis=0)}
     for key in ("length", "penalty", "deviation", "objective"):
@@ -230,7 +230,7 @@ def _judge(
     if by_length:
         objective = penalty * (length + deviation)
     else:
-        # Every candidate misses an infinite score alike, so those tell nothing.
+        # Every candidate misses an infinite score alike, so those cannot tell them apart.
         excess = np.where(np.isinf(own), 0, np.maximum(0, own - bounds))
         objective = length + excess.mean(axis=0) / (1 - coverage)
     for key, values in zip(list(table)[1:], (length, penalty, deviation, objective), strict=True):

@@ -102,8 +102,8 @@ def _pieces_of(kept: NDArray[np.bool_], candidates: Floats) -> Floats:
     return pieces
 
 
-class _Tried(NamedTuple):
-    """Some ascending candidates for one test point, and how each fared."""
+class _Evaluation(NamedTuple):
+    """Some ascending candidates for one test point, whether each is kept, and its score."""
 
     candidates: Floats
     kept: NDArray[np.bool_]
@@ -114,24 +114,24 @@ class _Tried(NamedTuple):
         return int(self.scores.argmin())
 
     @property
-    def beyond(self) -> int:
+    def side_of_set(self) -> int:
         """−1 or 1 if nothing is kept and the scores still fall at that end of the grid."""
         if self.kept.any() or self.scores.min() == self.scores.max():
             return 0
         return -1 if self.best == 0 else int(self.best == len(self.kept) - 1)
 
 
-def _followed(tried: _Tried, attempt: Callable[[Floats], _Tried]) -> _Tried:
+def _move_grid(result: _Evaluation, evaluate: Callable[[Floats], _Evaluation]) -> _Evaluation:
     """Moves the default grid to a set that lies off it: outward in growing strides, then in."""
-    size, usual = len(tried.candidates), float(np.ptp(tried.candidates))
+    size, usual = len(result.candidates), float(np.ptp(result.candidates))
     for _ in range(_MOST_MOVES):
-        grid, side = tried.candidates, tried.beyond
+        grid, side = result.candidates, result.side_of_set
         width = float(np.ptp(grid))
         if side:
             start = float(grid[1] if side < 0 else grid[-2])
             low, high = sorted((start, start + side * _STRIDE * width))
         else:
-            inside = np.flatnonzero(tried.kept) if tried.kept.any() else [tried.best]
+            inside = np.flatnonzero(result.kept) if result.kept.any() else [result.best]
             if inside[0] == 0 or inside[-1] == size - 1:
                 break
             low, high = float(grid[inside[0] - 1]), float(grid[inside[-1] + 1])
@@ -141,23 +141,23 @@ def _followed(tried: _Tried, attempt: Callable[[Floats], _Tried]) -> _Tried:
                 break
         if not math.isfinite(high - low):
             break
-        tried = attempt(np.linspace(low, high, size))
-    return tried
+        result = evaluate(np.linspace(low, high, size))
+    return result
 
 
-def _zoomed(tried: _Tried, attempt: Callable[[Floats], _Tried]) -> _Tried:
+def _refine_grid(result: _Evaluation, evaluate: Callable[[Floats], _Evaluation]) -> _Evaluation:
     """Looks between the candidates beside the best, for a set that is narrower than a step."""
     for _ in range(_MOST_ZOOMS):
-        if tried.kept.any() or not 0 < tried.best < len(tried.kept) - 1:
+        if result.kept.any() or not 0 < result.best < len(result.kept) - 1:
             break
-        low, high = tried.candidates[[tried.best - 1, tried.best + 1]]
-        tried = attempt(np.linspace(low, high, len(tried.kept)))
-    return tried
+        low, high = result.candidates[[result.best - 1, result.best + 1]]
+        result = evaluate(np.linspace(low, high, len(result.kept)))
+    return result
 
 
-def _try(
+def _evaluate(
     single: FullProblem, scorer: Scorer, X: Any, y: Floats, run: Run, candidates: Floats
-) -> _Tried:
+) -> _Evaluation:
     size = max(1, _BATCH // (len(y) + 1))
     kept, own = np.empty(len(candidates), dtype=np.bool_), np.empty(len(candidates))
     for start in range(0, len(candidates), size):
@@ -167,7 +167,7 @@ def _try(
             scores[:, column] = scorer(X, np.append(y, candidate))
             run.report((start + column) / len(candidates))
         kept[batch], own[batch] = _core.keeps(single, scores, run.quiet), scores[-1]
-    return _Tried(candidates, kept, own)
+    return _Evaluation(candidates, kept, own)
 
 
 def grid_sets(
@@ -188,19 +188,19 @@ def grid_sets(
     scorer, problem = _scorer_of(model, given_y), problem.with_matrix(localizer)
     for row in range(test.rows):
         X = _joined(train, test, row)
-        attempt = functools.partial(_try, problem.single(row, localizer), scorer, X, y, run)
+        evaluate = functools.partial(_evaluate, problem.single(row, localizer), scorer, X, y, run)
         with run.part(row / test.rows, (row + 1) / test.rows):
-            tried = attempt(candidates)
-            if movable and tried.beyond:
-                tried = _followed(tried, attempt)
-            missed += bool(tried.beyond)
+            result = evaluate(candidates)
+            if movable and result.side_of_set:
+                result = _move_grid(result, evaluate)
+            missed += bool(result.side_of_set)
             if movable and not _is_regressor(model):
-                tried = _zoomed(tried, attempt)
-        kept, best = tried.kept, tried.best
+                result = _refine_grid(result, evaluate)
+        kept, best = result.kept, result.best
         # A residual of 0 is always kept, so here the set is narrower than a step of the grid.
         if _is_regressor(model) and not kept.any() and 0 < best < len(kept) - 1:
             kept[best] = True
-        sets.append((float(tried.candidates[best]), _pieces_of(kept, tried.candidates)))
+        sets.append((float(result.candidates[best]), _pieces_of(kept, result.candidates)))
     if missed:
         warn(
             f"For {missed} of {test.rows} test points no candidate was kept, and the best lies at "
