@@ -1,7 +1,8 @@
 //! One stratum, from its data to answers: choose the route, form the row sums, then ask questions.
 //!
-//! The row sums are the only costly state. They are a table with one row for each point, which
-//! is the same on every route, can be formed in parts that add up, and is what gets saved.
+//! A point's *row sums* are its weight on smaller scores (B) and its total weight (T), whose ratio is
+//! its local rank. They are the only costly state. Their table has one row for each point, is the
+//! same on every route, can be formed in parts that add up, and is what gets saved.
 
 use std::sync::Arc;
 

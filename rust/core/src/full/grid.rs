@@ -33,7 +33,7 @@ impl Problem<'_> {
             }
             Ok(tallies)
         })?;
-        let keeps = self.verdict(test);
+        let keeps = self.keeps_candidate(test);
         let whole = |candidate: usize| Tally {
             below: parts.iter().map(|part| part[candidate].below).sum(),
             tied: parts.iter().map(|part| part[candidate].tied).sum(),

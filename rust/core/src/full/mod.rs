@@ -57,7 +57,7 @@ impl<'a> Problem<'a> {
     }
 
     /// Says whether a candidate is kept, given how the training ranks compare with the test rank.
-    fn verdict(&self, test: usize) -> impl Fn(&crate::rules::Tally) -> bool {
+    fn keeps_candidate(&self, test: usize) -> impl Fn(&crate::rules::Tally) -> bool {
         let own =
             self.weights[1].map_or(1.0, |weights| self.shift_weights.unit().float(weights[test]));
         let total: u128 = (0..self.len()).map(|point| self.shift_weights.of(point)).sum();

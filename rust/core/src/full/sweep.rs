@@ -124,7 +124,7 @@ impl Problem<'_> {
             })?;
         let mut flips: Vec<_> = flips.into_iter().flatten().collect();
         job.sort(&mut flips, &|a, b| a.at.cmp(&b.at))?;
-        let keeps = self.verdict(test);
+        let keeps = self.keeps_candidate(test);
         let mut tally = Tally::default();
         let mut ends = if keeps(&tally) { vec![f64::NEG_INFINITY] } else { vec![] };
         for together in flips.chunk_by(|a, b| a.at == b.at) {

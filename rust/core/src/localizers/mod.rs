@@ -38,7 +38,7 @@ pub enum Route {
     Filter,
 }
 
-/// What every localizer is told about the calibration points.
+/// The sorted scores and the covariate-shift weights of the calibration points.
 pub(crate) struct Data {
     pub scores: Scores,
     pub shift_weights: ShiftWeights,

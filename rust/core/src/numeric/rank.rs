@@ -129,7 +129,7 @@ impl<M: Mass> PartialEq for Rank<M> {
 
 impl<M: Mass> Eq for Rank<M> {}
 
-/// A row's weight on smaller scores (B) and in all (T).
+/// A row's weight on scores smaller than its own (B), and its total weight (T).
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Sums<M> {
     pub below: M,

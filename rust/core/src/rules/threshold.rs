@@ -75,14 +75,14 @@ struct Search<'a, M> {
     table: &'a RankTable<M>,
     test: &'a TestPoint<'a, M>,
     joined: Joined<'a, M>,
-    /// αW
+    /// The weight that must be reached: the coverage times the total weight, αW.
     need: f64,
     critical: Critical,
 }
 
 impl<M: Mass> Search<'_, M> {
-    /// Does enough weight rank below this level, if that is so for any test point or for none?
-    fn foregone(&self, level: &Rank<M>) -> Option<bool> {
+    /// Whether enough weight ranks below this level, if the answer is the same for all test points.
+    fn outcome_for_all(&self, level: &Rank<M>) -> Option<bool> {
         let (level, Critical { floor, ceiling, .. }) = (level.value(), self.critical);
         (level < floor || level > ceiling).then_some(level > ceiling)
     }
@@ -120,10 +120,10 @@ impl<M: Mass> Search<'_, M> {
             if share.is_zero() && draw == 0.0 {
                 return false;
             }
-            let foregone = self.foregone(&share);
-            let cut = foregone.is_none().then(|| self.joined.cut(&share));
-            let holds =
-                foregone == Some(true) || cut.as_ref().is_some_and(|cut| rejects(cut, split));
+            let outcome_for_all = self.outcome_for_all(&share);
+            let cut = outcome_for_all.is_none().then(|| self.joined.cut(&share));
+            let holds = outcome_for_all == Some(true)
+                || cut.as_ref().is_some_and(|cut| rejects(cut, split));
             if holds {
                 rejected = Some(split)
             } else {
@@ -150,7 +150,7 @@ impl<M: Mass> Search<'_, M> {
         if level.is_zero() {
             return false;
         }
-        if let Some(holds) = self.foregone(level) {
+        if let Some(holds) = self.outcome_for_all(level) {
             return holds;
         }
         let cut = self.joined.cut(level);

@@ -48,7 +48,7 @@ impl Dense {
         if self.points.dims() <= 2 { 512 } else { 256 }
     }
 
-    /// B and T of each centre from the points before it. Those get their due through `columns`.
+    /// B and T of each centre from the points before it. Its weights are added to those points' T in `columns`.
     fn strip(
         &self,
         centres: Range<usize>,

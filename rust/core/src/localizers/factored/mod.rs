@@ -1,7 +1,8 @@
 //! Localizers of the form H = A Aᵀ, in linear time.
 //!
-//! A point has a few integer *taps*, one in each *cell* that it touches. B and T then follow from a
-//! running total for each cell, and no pair is ever visited. Points are kept in score order.
+//! A is sparse. Its columns are called *cells* (a lattice node, or a leaf of a tree), and a point's
+//! few nonzero entries, which are integers, are its *taps*. B and T then follow from a running total
+//! for each cell, and no pair is ever visited. Points are kept in score order.
 
 mod factors;
 mod row;

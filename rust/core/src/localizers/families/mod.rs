@@ -115,6 +115,6 @@ impl Localizer {
 }
 
 /// Coordinates for a localizer that reads no features.
-fn nowhere(len: usize, job: &Job) -> Result<Coordinates> {
+fn all_at_origin(len: usize, job: &Job) -> Result<Coordinates> {
     Coordinates::new(&vec![0.0; len], 1, Metric::Euclidean, job)
 }

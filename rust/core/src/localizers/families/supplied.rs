@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Family, Matrix, Points, nowhere};
+use super::{Family, Matrix, Points, all_at_origin};
 use crate::geometry::Coordinates;
 use crate::localizers::dense::supplied::{Tiles, rounded};
 use crate::localizers::{Data, Index, Route};
@@ -13,7 +13,7 @@ pub(super) struct Supplied;
 
 impl Family for Supplied {
     fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
-        nowhere(points.len, job)
+        all_at_origin(points.len, job)
     }
 
     fn matrix<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Matrix<'a>> {

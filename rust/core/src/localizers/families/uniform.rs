@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Family, Matrix, Points, nowhere};
+use super::{Family, Matrix, Points, all_at_origin};
 use crate::geometry::Coordinates;
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::{Data, Index, Route};
@@ -12,7 +12,7 @@ pub(super) struct Uniform;
 
 impl Family for Uniform {
     fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
-        nowhere(points.len, job)
+        all_at_origin(points.len, job)
     }
 
     fn matrix<'a>(&self, _: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
