@@ -82,6 +82,24 @@ def test_long_windows_and_narrow_kernels_equal_all_pairs(localizer):
     np.testing.assert_array_equal(answers(case, slice(8900), slice(8900, None)), expected)
 
 
+@pytest.mark.parametrize("localizer", [lcp.KNN(150), lcp.KNN(1300), lcp.Box(0.05)], ids=repr)
+@pytest.mark.parametrize(("feature_digits", "score_digits"), [(12, 12), (3, 0), (2, 1)])
+def test_overlapping_windows_of_close_test_points_equal_all_pairs(
+    localizer, feature_digits, score_digits
+):
+    """A line has shortcuts for rows with no ties, and for windows that differ in a few points."""
+    rng = np.random.default_rng(0)
+    x = np.r_[rng.normal(size=5000), rng.uniform(0, 0.2, 300)].round(feature_digits)
+    scores = np.abs(rng.normal(size=5000)).round(score_digits)
+
+    def thresholds():
+        return lcp.calibrate(x[:5000], scores, localizer=localizer).threshold(x[5000:])
+
+    with on_route("all_pairs"):
+        expected = thresholds()
+    np.testing.assert_array_equal(thresholds(), expected)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_row_order_and_threads_change_nothing(kind):
     for seed in seeds(2):
