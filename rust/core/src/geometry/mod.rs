@@ -8,6 +8,8 @@ mod blocks;
 mod elementary;
 mod kernel;
 mod metric;
+#[cfg(target_arch = "aarch64")]
+mod neon;
 pub(crate) mod products;
 mod space;
 mod totals;

@@ -7,6 +7,8 @@ use pulp::Arch;
 
 use super::blocks::Lanes;
 use super::metric::EARTH_RADIUS;
+#[cfg(target_arch = "aarch64")]
+use super::neon::Adder;
 use super::{Blocks, Coordinates, LANES, Metric};
 use crate::numeric::search::last_float;
 
@@ -41,12 +43,13 @@ impl Term {
 
     #[inline(always)]
     pub(super) fn keys(self, centre: &[f64], block: &[Lanes]) -> [f64; LANES] {
+        let adder = Adder::new();
         let mut keys = [0.0; LANES];
         for (key, x) in keys.iter_mut().zip(&block[0].0) {
             *key = self.first(centre[0] - x);
         }
         for (own, lanes) in centre[1..].iter().zip(&block[1..]) {
-            self.add_all(&mut keys, *own, &lanes.0);
+            adder.add_all(self, &mut keys, *own, &lanes.0);
         }
         keys
     }
@@ -59,24 +62,18 @@ impl Term {
         block: &[Lanes],
         start: usize,
     ) -> [[f64; WIDTH]; TEAM] {
+        let adder = Adder::new();
         // Spelled out, as the compiler keeps a nested array in memory.
         let [mut a, mut b, mut c, mut d] = [[0.0; WIDTH]; TEAM];
         let coordinates = centres[0].iter().zip(centres[1]).zip(centres[2]).zip(centres[3]);
         for (lanes, (((p, q), r), s)) in block.iter().zip(coordinates) {
             let points = &lanes.0.as_chunks::<WIDTH>().0[start / WIDTH];
-            self.add_all(&mut a, *p, points);
-            self.add_all(&mut b, *q, points);
-            self.add_all(&mut c, *r, points);
-            self.add_all(&mut d, *s, points);
+            adder.add_all(self, &mut a, *p, points);
+            adder.add_all(self, &mut b, *q, points);
+            adder.add_all(self, &mut c, *r, points);
+            adder.add_all(self, &mut d, *s, points);
         }
         [a, b, c, d]
-    }
-
-    #[inline(always)]
-    fn add_all<const WIDTH: usize>(self, keys: &mut [f64; WIDTH], own: f64, points: &[f64; WIDTH]) {
-        for lane in 0..WIDTH {
-            keys[lane] = self.add(keys[lane], own - points[lane]);
-        }
     }
 
     #[inline(always)]
@@ -86,6 +83,33 @@ impl Term {
             key = self.add(key, a - b);
         }
         key
+    }
+}
+
+/// The inner loop of the keys, which the compiler vectorizes.
+#[cfg(not(target_arch = "aarch64"))]
+#[derive(Clone, Copy)]
+struct Adder;
+
+#[cfg(not(target_arch = "aarch64"))]
+impl Adder {
+    #[inline(always)]
+    fn new() -> Self {
+        Self
+    }
+
+    /// Adds the term of one coordinate to each key.
+    #[inline(always)]
+    fn add_all<const WIDTH: usize>(
+        self,
+        term: Term,
+        keys: &mut [f64; WIDTH],
+        own: f64,
+        points: &[f64; WIDTH],
+    ) {
+        for lane in 0..WIDTH {
+            keys[lane] = term.add(keys[lane], own - points[lane]);
+        }
     }
 }
 
