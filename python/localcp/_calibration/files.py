@@ -5,6 +5,7 @@ import json
 import math
 import os
 import shutil
+import stat
 import struct
 import sys
 import time
@@ -60,6 +61,8 @@ def write(path: object, state: dict[str, Any]) -> None:
     target = os.path.realpath(_path(path))
     if os.path.exists(target) and not os.path.isfile(target):
         raise ValueError(f"path is {_path(path)!r}, which exists and is not a regular file")
+    if _IS_WINDOWS and os.path.exists(target) and not os.stat(target).st_mode & stat.S_IWRITE:
+        raise PermissionError(f"path is {_path(path)!r}, which is read-only")
     draft = os.path.join(os.path.dirname(target), f".localcp-{os.urandom(8).hex()}.tmp")
     try:
         with open(draft, "xb") as file:
@@ -74,7 +77,7 @@ def write(path: object, state: dict[str, Any]) -> None:
             error.filename = _path(path)
             del error.filename2
         if _IS_WINDOWS and isinstance(error, PermissionError):
-            error.add_note("Windows cannot replace a file that is open elsewhere, or read-only.")
+            error.add_note("Windows cannot replace a file that another program has open.")
         raise
     finally:
         with suppress(OSError):
@@ -92,9 +95,7 @@ def _inherit(target: str, draft: str) -> None:
         for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
             with suppress(OSError):
                 os.chown(draft, owner, group)
-    # The one mode that Windows has is read-only, and such a draft could not be removed again.
-    if not _IS_WINDOWS:
-        shutil.copymode(target, draft)
+    shutil.copymode(target, draft)
 
 
 def _write(file: IO[bytes], state: dict[str, Any]) -> None:
