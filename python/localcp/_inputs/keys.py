@@ -91,6 +91,8 @@ def coded(value: object, name: str, rows: int, of: str) -> tuple[list[Key], Code
     labels = one_column(array(value, name), name, rows, of)
     if isinstance(value, list) and labels.dtype.kind == "f" and (abs(labels) >= 2**53).any():
         labels = np.asarray(value, dtype=object).ravel()
+    if labels.dtype.kind in "iu" and rows:
+        return _coded_integers(labels)
     if labels.dtype.kind in "biufMm":
         if (labels != labels).any():
             labels_of(labels, name)
@@ -104,3 +106,15 @@ def coded(value: object, name: str, rows: int, of: str) -> tuple[list[Key], Code
     keys: dict[Key, int] = {}
     merged = np.array([keys.setdefault(key_of(cell, name), len(keys)) for cell in cells], np.uint32)
     return list(keys), merged[codes]
+
+
+def _coded_integers(labels: NDArray[Any]) -> tuple[list[Key], Codes]:
+    """Integers are their own keys. Those that lie close together are counted and not sorted."""
+    low, high = int(labels.min()), int(labels.max())
+    if high - low > 4 * len(labels) or high >= 2**63:
+        found, codes = np.unique(labels, return_inverse=True)
+        return found.tolist(), codes.astype(np.uint32)
+    offsets = labels.astype(np.int64) - low
+    is_present = np.bincount(offsets) > 0
+    places = np.cumsum(is_present, dtype=np.uint32) - is_present
+    return [*(np.flatnonzero(is_present) + low).tolist()], places[offsets]
