@@ -59,7 +59,7 @@ def test_a_method_that_never_appears_is_refused():
 
 @pytest.mark.parametrize("labels", [IS_TARGET, np.where(IS_TARGET, "target", "source")])
 def test_a_frozen_classifier_is_used_as_it_is(labels):
-    fitted = LogisticRegression(C=0.01).fit(BOTH[::2], labels[::2])
+    fitted = LogisticRegression().fit(BOTH[::2], labels[::2])
     found = lcp.density_ratio(SOURCE, TARGET, classifier=FrozenEstimator(fitted))(SOURCE)
     np.testing.assert_allclose(found, odds_of(fitted))
     assert fitted.random_state is None

@@ -74,11 +74,14 @@ class HeldCall:
 
 @pytest.mark.parametrize("variable", ["RAYON_NUM_THREADS", "OMP_NUM_THREADS"])
 def test_the_default_n_jobs_limits_the_models(variable, monkeypatch):
-    assert run_as_a_model(limits) == {3}
-    monkeypatch.setenv(variable, "2")
-    assert run_as_a_model(lambda: (limits(), limits("openmp"))) == ({2}, {2})
-    assert run_as_a_model(limits, n_jobs=1) == {1}
-    assert limits() == limits("openmp") == {3}
+    def both():
+        return limits(), limits("openmp")
+
+    assert run_as_a_model(both) == ({3}, {3})
+    monkeypatch.setenv(variable, "1")
+    assert run_as_a_model(both) == ({1}, {1})
+    assert run_as_a_model(both, n_jobs=2) == ({2}, {2})
+    assert both() == ({3}, {3})
 
 
 def test_a_limit_holds_in_a_thread_that_did_not_set_the_first_one():
