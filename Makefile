@@ -15,7 +15,7 @@ TEST_THREADS := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 RAYON
 IN_PARALLEL := --numprocesses $(JOBS) --dist worksteal
 
 .PHONY: demo demo-text test lint docs bench bench-kernels bench-quality paper
-.PHONY: wheel test-wheel test-oldest test-vectors clean
+.PHONY: wheel wheels test-wheel test-platforms test-oldest test-vectors clean
 
 demo: .venv/.demo $(CORE)
 	$(BIN)/python examples/diamonds.py
@@ -64,6 +64,14 @@ endif
 
 test-wheel: wheel
 	PYTHON="$(PYTHON)" bash .ci/check-wheel
+
+# These two cross-compile and emulate, on x86-64 Linux. PLATFORMS chooses among the platforms.
+# What they set up is kept in .platforms, or in the folder that LOCALCP_PLATFORM_CACHE names.
+wheels: .venv/.wheel
+	PATH="$(BIN):$$PATH" .ci/platforms/build-wheels $(PLATFORMS)
+
+test-platforms: .venv/.base
+	PATH="$(BIN):$$PATH" .ci/platforms/test-wheels $(PLATFORMS)
 
 test-oldest: .venv/.oldest-environment $(CORE)
 	$(TEST_THREADS) PYTHONPATH=python .venv/oldest/bin/pytest $(IN_PARALLEL) -p no:cacheprovider
