@@ -122,6 +122,11 @@ CALLS = {
     "split_multilabel": lambda u: lcp.split_multilabel(
         u.X, u.bounds > 0, u.proba, u.X, u.proba, **u.near
     ),
+    "split_box": lambda u: lcp.split_box(u.X, u.bounds, u.proba, u.X, u.proba, **u.near),
+    "risk control": lambda u: (
+        lcp.risk_scores(u.proba[:, :1], [1.0]),
+        lcp.split_multilabel(u.X, u.bounds > 0, u.proba, u.X, u.proba, **u.near),
+    ),
     "matrices": lambda u: (
         lcp.threshold_from_matrix(u.matrix, u.y),
         lcp.p_value_from_matrix(u.matrix[1:, 1:], u.y, smooth=True),
