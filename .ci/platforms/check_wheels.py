@@ -46,6 +46,13 @@ def _file_faults(wheel: zipfile.ZipFile, platform: Platform, core: str) -> Itera
         yield f"it {'should not have' if name in packed else 'lacks'} {name}"
 
 
+def _headers(objdump: str, path: str, platform: Platform) -> str:
+    """The file's format, and then what it asks of the system that loads it."""
+    reader = ["--macho"] if platform.binary.startswith("mach-o") else []
+    commands = [objdump, "--section-headers", path], [objdump, *reader, "--private-headers", path]
+    return "".join(subprocess.check_output(command, text=True) for command in commands)
+
+
 def _binary_faults(headers: str, platform: Platform, linked: list[str]) -> Iterator[str]:
     if f"file format {platform.binary}" not in headers:
         yield f"its extension is not in the format {platform.binary}"
@@ -77,8 +84,7 @@ def check(name: str, objdump: str) -> bool:
     core = "localcp/_core.pyd" if name.startswith("windows") else "localcp/_core.abi3.so"
     with zipfile.ZipFile(paths[0]) as wheel, tempfile.TemporaryDirectory() as folder:
         faults = list(_file_faults(wheel, platform, core))
-        command = [objdump, "--all-headers", wheel.extract(core, folder)]
-        headers = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        headers = _headers(objdump, wheel.extract(core, folder), platform)
     linked = sorted(set(_LINKED.findall(headers)))
     faults += _binary_faults(headers, platform, linked)
     print(f"{paths[0].name} links against {', '.join(linked)}")
