@@ -29,11 +29,15 @@ impl PreparedStratum {
     ) -> Result<Self> {
         let localizer = localizer.among(scores.len());
         let coordinates = localizer.embed(points, job)?;
-        let data = Data {
+        let mut data = Data {
             scores: Scores::new(scores, job)?,
             shift_weights: ShiftWeights::new(points.weights, scores.len())?,
         };
         let index = localizer.family().index(coordinates, &data, route, job)?;
+        if !index.reads_score_order() {
+            data.scores.order = Vec::new();
+            data.scores.score_indices = Vec::new();
+        }
         Ok(Self { data, index, localizer })
     }
 

@@ -89,6 +89,13 @@ impl PartialSums {
 pub(crate) trait Index: Send + Sync {
     /// Columns in the table of sums.
     fn width(&self) -> usize;
+
+    /// Whether it still reads the order and the score indices in [`Data::scores`], once it is made.
+    /// If not, they are freed.
+    fn reads_score_order(&self) -> bool {
+        true
+    }
+
     fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums>;
     fn finish(self: Arc<Self>, data: &Data, sums: &[u64], job: &Job)
     -> Result<Box<dyn LocalRanks>>;

@@ -100,6 +100,10 @@ impl Index for Line {
         0
     }
 
+    fn reads_score_order(&self) -> bool {
+        false
+    }
+
     fn sums(&self, _: usize, _: usize, _: &Job) -> Result<PartialSums> {
         Ok(PartialSums::default())
     }
