@@ -124,7 +124,9 @@ fn by_packing(numbers: &[f64], job: &Job) -> Result<Ascending> {
     let mut packed = job.tabulate(numbers.len(), pack)?;
     job.sort(&mut packed, &Ord::cmp)?;
     let same_lead = |a: &u64, b: &u64| a >> index_bits == b >> index_bits;
-    job.for_tasks(whole_runs(&mut packed, same_lead), |_, chunk| {
+    let mut rest = &mut packed[..];
+    let chunks = std::iter::from_fn(|| rest.split_off_mut(..first_whole_runs(rest, same_lead)?));
+    job.for_tasks(chunks, |_, chunk| {
         for run in chunk.chunk_by_mut(same_lead).filter(|run| run.len() > 1) {
             for packed in run.iter_mut() {
                 let index = index_of(*packed);
@@ -150,6 +152,19 @@ fn by_packing(numbers: &[f64], job: &Job) -> Result<Ascending> {
     Ok(Ascending { values: packed.into_iter().map(f64::from_bits).collect(), order })
 }
 
+/// Sorts those `items` among themselves whose `keys`, which ascend, are equal.
+pub(crate) fn sort_within_runs(mut keys: &[f64], mut items: &mut [u64], job: &Job) -> Result<()> {
+    let chunks = std::iter::from_fn(|| {
+        let len = first_whole_runs(keys, f64::eq)?;
+        keys.split_off(..len).zip(items.split_off_mut(..len))
+    });
+    job.for_tasks(chunks, |_, (keys, mut items)| {
+        keys.chunk_by(f64::eq).try_for_each(|run| {
+            job.sort(items.split_off_mut(..run.len()).unwrap_or_default(), &Ord::cmp)
+        })
+    })
+}
+
 /// The ordinals of the least and the greatest number.
 fn extremes(numbers: &[f64], job: &Job) -> Result<[i64; 2]> {
     let widen =
@@ -166,17 +181,12 @@ fn extremes(numbers: &[f64], job: &Job) -> Result<[i64; 2]> {
     Ok([least, greatest])
 }
 
-/// Cuts sorted `items` into chunks, but never within a run of those that are the `same`.
-fn whole_runs<T>(
-    mut items: &mut [T],
-    same: impl Fn(&T, &T) -> bool,
-) -> impl Iterator<Item = &mut [T]> {
-    std::iter::from_fn(move || {
-        let least = CHUNK.min(items.len());
-        let last = &items[least.checked_sub(1)?];
-        let end = least + items[least..].partition_point(|item| same(last, item));
-        items.split_off_mut(..end)
-    })
+/// The length of a first chunk of sorted `items` that cuts no run of those that are the `same`, or
+/// `None` if there are no items.
+fn first_whole_runs<T>(items: &[T], same: impl Fn(&T, &T) -> bool) -> Option<usize> {
+    let least = CHUNK.min(items.len());
+    let last = &items[least.checked_sub(1)?];
+    Some(least + items[least..].partition_point(|item| same(last, item)))
 }
 
 #[cfg(test)]

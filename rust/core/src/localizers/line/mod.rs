@@ -18,7 +18,7 @@ use crate::geometry::Coordinates;
 use crate::numeric::rank::Mass;
 use crate::numeric::scores::Scores;
 use crate::numeric::search::gallop;
-use crate::numeric::sort::{Ascending, ascending};
+use crate::numeric::sort::{Ascending, ascending, sort_within_runs};
 use crate::runtime::error::require;
 use crate::{Job, Result};
 use ranks::LineRanks;
@@ -52,16 +52,14 @@ impl Line {
             let duplicates = Duplicates::apart(order, score_indices);
             return Ok(Self { extent, weighted, line, duplicates });
         }
-        let mut members = job.tabulate(line.len(), |place| (score_index(place), order[place]))?;
+        // Each is a score index and a point, packed so that they sort as one integer.
+        let mut members = job.tabulate(line.len(), |place| {
+            u64::from(score_index(place)) << 32 | u64::from(order[place])
+        })?;
         drop(order);
-        let mut start = 0;
-        for equal in line.chunk_by(|a, b| a == b) {
-            job.check()?;
-            job.sort(&mut members[start..][..equal.len()], &|a, b| a.0.cmp(&b.0))?;
-            start += equal.len();
-        }
-        let members = members.into_iter().enumerate().map(|(place, (score_index, point))| {
-            (point, score_index, place == 0 || line[place - 1] != line[place])
+        sort_within_runs(&line, &mut members, job)?;
+        let members = members.into_iter().enumerate().map(|(place, packed)| {
+            (packed as u32, (packed >> 32) as u32, place == 0 || line[place - 1] != line[place])
         });
         let duplicates = Duplicates::new(members, job)?;
         Ok(Self { extent, weighted, line, duplicates })
