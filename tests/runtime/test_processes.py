@@ -114,6 +114,7 @@ LONG_CALLS = {
     "neighbours": "lcp.calibrate(X, y, localizer=lcp.KNN(2000))",
     "thresholds": "small.threshold(X, coverage=np.linspace(0.01, 0.9, 150), rule='g2')",
     "custom": "lcp.calibrate(X[:, 0], y, localizer=lcp.Custom(lambda a, b: abs(a - b.T) < 1))",
+    "drift": "lcp.drift_test(y, y, y, y, localizer=lcp.KNN(100), n_resamples=5_000_000)",
     "tune": "lcp.tune(X, y, candidates=np.arange(20, 3000, 50))",
     "ridge": "lcp.full_interval(X[:20000], y[:20000], X[:99], model=lcp.Ridge(1), "
     "localizer=lcp.Uniform())",
