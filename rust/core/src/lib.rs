@@ -5,6 +5,7 @@
 //! others. Weights are integers and ranks are exact fractions, so no result depends on the order
 //! of a sum.
 
+pub mod auto;
 mod calibration;
 pub mod forest;
 pub mod full;

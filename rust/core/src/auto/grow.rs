@@ -1,0 +1,186 @@
+//! Grows extremely randomized trees (Geurts, Ernst and Wehenkel), each on a random bag of rows.
+//!
+//! A node tries one uniform cut on each of a few random features, and keeps the one that lowers the
+//! squared error most. Each tree has a seed of its own, so threads change nothing.
+
+use std::ops::Range;
+
+use fastrand::Rng;
+
+use super::Preorder;
+use super::forest::single;
+use crate::runtime::error::require;
+use crate::{Job, Result};
+
+#[derive(Clone, Copy)]
+pub struct Growth {
+    pub trees: usize,
+    /// The rows that each tree draws, without replacement.
+    pub bag_size: usize,
+    /// The fewest rows in a leaf.
+    pub leaf_size: usize,
+    /// The features that each node tries.
+    pub tries: usize,
+    pub seed: u64,
+}
+
+pub struct Grown {
+    pub trees: Preorder,
+    /// Row by row, whether each tree drew it.
+    pub in_bag: Vec<bool>,
+    /// How much the cuts on each feature lowered the squared error.
+    pub importances: Vec<f64>,
+}
+
+struct Tree {
+    nodes: Preorder,
+    bag: Vec<u32>,
+    importances: Vec<f64>,
+}
+
+struct Cut {
+    feature: usize,
+    value: f32,
+    gain: f64,
+}
+
+impl Growth {
+    /// Fits the first of the `quantities`, and averages all of them in the leaves. `inputs` come
+    /// row by row, and `quantities` one after the other.
+    pub fn grow(
+        &self,
+        inputs: &[f64],
+        dims: usize,
+        quantities: &[f64],
+        job: &Job,
+    ) -> Result<Grown> {
+        require((1..usize::from(Preorder::LEAF)).contains(&dims), "needs 1 to 254 features")?;
+        let rows = inputs.len() / dims;
+        require((1..=rows).contains(&self.bag_size) && self.leaf_size > 0, "the bag does not fit")?;
+        require(!quantities.is_empty() && quantities.len().is_multiple_of(rows), "needs targets")?;
+        let columns: Vec<Vec<f32>> = (0..dims)
+            .map(|feature| inputs[feature..].iter().step_by(dims).map(|&x| single(x)).collect())
+            .collect();
+        let mut seeds = Rng::with_seed(self.seed);
+        let seeds: Vec<_> = (0..self.trees).map(|_| seeds.u64(..)).collect();
+        let trees = job.map_ranges(0..self.trees, 1, |(): &mut (), tree| {
+            Ok(self.grow_tree(&columns, quantities, Rng::with_seed(seeds[tree.start])))
+        })?;
+        let mut grown = Grown {
+            trees: Preorder::default(),
+            in_bag: vec![false; rows * self.trees],
+            importances: vec![0.0; dims],
+        };
+        for (index, tree) in trees.into_iter().enumerate() {
+            grown.trees.features.extend(tree.nodes.features);
+            grown.trees.cuts.extend(tree.nodes.cuts);
+            grown.trees.means.extend(tree.nodes.means);
+            tree.bag.iter().for_each(|&row| grown.in_bag[row as usize * self.trees + index] = true);
+            grown.importances.iter_mut().zip(tree.importances).for_each(|(sum, own)| *sum += own);
+        }
+        Ok(grown)
+    }
+
+    fn grow_tree(&self, columns: &[Vec<f32>], quantities: &[f64], mut rng: Rng) -> Tree {
+        let rows = columns[0].len();
+        let mut bag: Vec<u32> = (0..rows as u32).collect();
+        for drawn in 0..self.bag_size {
+            bag.swap(drawn, draw(&mut rng, drawn..rows));
+        }
+        bag.truncate(self.bag_size);
+        let (mut nodes, mut importances) = (Preorder::default(), vec![0.0; columns.len()]);
+        let mut scratch = Scratch { order: (0..columns.len()).collect(), ..Scratch::default() };
+        let mut pending = Vec::from([0..self.bag_size; 1]);
+        while let Some(range) = pending.pop() {
+            let members = &mut bag[range.clone()];
+            let Some(cut) = self.best_cut(columns, quantities, members, &mut scratch, &mut rng)
+            else {
+                nodes.features.push(Preorder::LEAF);
+                nodes.means.extend(quantities.chunks(rows).map(|quantity| {
+                    let sum: f64 = members.iter().map(|&row| quantity[row as usize]).sum();
+                    single(sum / members.len() as f64)
+                }));
+                continue;
+            };
+            let mut lower = 0;
+            for index in 0..members.len() {
+                members.swap(lower, index);
+                lower += usize::from(columns[cut.feature][members[lower] as usize] <= cut.value);
+            }
+            nodes.features.push(cut.feature as u8);
+            nodes.cuts.push(cut.value);
+            importances[cut.feature] += cut.gain;
+            pending.extend([range.start + lower..range.end, range.start..range.start + lower]);
+        }
+        Tree { nodes, bag, importances }
+    }
+
+    /// `None` if these rows make a leaf.
+    fn best_cut(
+        &self,
+        columns: &[Vec<f32>],
+        targets: &[f64],
+        members: &[u32],
+        Scratch { order, values, offsets }: &mut Scratch,
+        rng: &mut Rng,
+    ) -> Option<Cut> {
+        let count = members.len();
+        if count < 2 * self.leaf_size {
+            return None;
+        }
+        // Measured from one of them, the targets' sums lose no digits to a common offset.
+        let origin = targets[members[0] as usize];
+        offsets.clear();
+        offsets.extend(members.iter().map(|&row| targets[row as usize] - origin));
+        if offsets.iter().all(|&offset| offset == 0.0) {
+            return None;
+        }
+        let total: f64 = offsets.iter().sum();
+        let (mut best, mut tried) = (None::<Cut>, 0);
+        for drawn in 0..order.len() {
+            order.swap(drawn, draw(rng, drawn..columns.len()));
+            let feature = order[drawn];
+            values.clear();
+            values.extend(members.iter().map(|&row| columns[feature][row as usize]));
+            let (low, high) = values.iter().fold((values[0], values[0]), |(low, high), &x| {
+                (if x < low { x } else { low }, if x > high { x } else { high })
+            });
+            // A feature that is constant here does not use up a try.
+            if low == high {
+                continue;
+            }
+            let value = (low + rng.f32() * (high - low)).min(high.next_down());
+            let (mut lower, mut sum) = (0, 0.0);
+            for (&x, &offset) in values.iter().zip(offsets.iter()) {
+                lower += usize::from(x <= value);
+                sum += f64::from(u8::from(x <= value)) * offset;
+            }
+            let upper = count - lower;
+            if lower.min(upper) >= self.leaf_size {
+                let difference = sum / lower as f64 - (total - sum) / upper as f64;
+                let gain = difference * difference * (lower * upper) as f64 / count as f64;
+                if best.as_ref().is_none_or(|best| gain > best.gain) {
+                    best = Some(Cut { feature, value, gain });
+                }
+            }
+            tried += 1;
+            if tried >= self.tries {
+                break;
+            }
+        }
+        best
+    }
+}
+
+/// Through 32 bits, so that every platform draws the same.
+fn draw(rng: &mut Rng, range: Range<usize>) -> usize {
+    rng.u32(range.start as u32..range.end as u32) as usize
+}
+
+#[derive(Default)]
+struct Scratch {
+    /// The features, in the order in which the last node tried them.
+    order: Vec<usize>,
+    values: Vec<f32>,
+    offsets: Vec<f64>,
+}
