@@ -3,6 +3,7 @@
 //! The Python package checks all input and passes aligned arrays in C order.
 
 mod arrays;
+mod auto;
 mod calibration;
 mod distributions;
 mod errors;
@@ -21,6 +22,8 @@ mod tuning;
 // The list of idle pools survives a fork only because the GIL guards it.
 #[pyo3::pymodule(gil_used = true)]
 mod _core {
+    #[pymodule_export]
+    use crate::auto::{Columns, Forest, Regression, fit_ridge, grow_forest};
     #[pymodule_export]
     use crate::calibration::{Engine, Prepared, RandomCentreEngine};
     #[pymodule_export]
