@@ -18,7 +18,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import localcp as lcp
-from localcp._auto import tails
+from localcp._auto.regression import RegressionPlan
+from localcp._runtime.run import Run
 
 from . import datasets, report
 from .datasets import COVERAGE, Array, Result, Split, fifths
@@ -160,14 +161,13 @@ def _crepes(split: Split, model: Any, train_residuals: Array) -> dict[str, Array
     }
 
 
-def _ablations(split: Split, model: Any, plan: tails.Design) -> dict[str, Any]:
+def _ablations(split: Split, model: Any, plan: RegressionPlan) -> dict[str, Any]:
     """What the estimator learns, used without localizing."""
     (X_cal, y_cal), X_test = split.calibration, split.test.X
-    cal, test = (tails.describe(plan, X, model.predict(X)) for X in (X_cal, X_test))
-    spreads, spreads_test = (tails.joint_spreads(plan, rows) for rows in (cal, test))
-    scores = tails.tail_scores(cal.centre, spreads, y_cal).max(axis=0)
+    cal, test = (plan.predict(X, model.predict(X), Run("").quiet) for X in (X_cal, X_test))
+    scores = (np.array([cal.centre - y_cal, y_cal - cal.centre]) / cal.joint_spreads).max(axis=0)
     calibration = lcp.calibrate(cal.centre, scores, localizer=lcp.Uniform())
-    below, above = calibration.threshold(test.centre, coverage=COVERAGE) * spreads_test
+    below, above = calibration.threshold(test.centre, coverage=COVERAGE) * test.joint_spreads
     return {
         "split conformal, on our centre and two spreads": np.column_stack(
             [test.centre - below, test.centre + above]
@@ -194,9 +194,9 @@ def tables(results: report.Results) -> dict[str, str]:
     score = report.relative(results, OURS, BASELINE)
     fifth, coverage = (report.means(results, OURS, key).mean() for key in ("fifth", "coverage"))
     checks = [
-        ("interval score, geometric mean", report.geometric(score), 0.0, 0.765),
+        ("interval score, geometric mean", report.geometric(score), 0.0, 0.760),
         ("interval score, worst data set", score.max(), 0, 1.00),
-        ("coverage in the worst fifth", fifth, 0.865, 1),
+        ("coverage in the worst fifth", fifth, 0.868, 1),
         ("mean coverage", coverage, 0.895, 0.910),
     ]
     return summary(results) | {

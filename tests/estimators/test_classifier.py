@@ -8,7 +8,7 @@ from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import check_estimator
 
 import localcp as lcp
-from toy_models import NearestPlace, few_trees, lattice_rows, noisy_labels, plan_of
+from toy_models import NearestPlace, few_trees, lattice_rows, localize_on, noisy_labels
 
 X_NEW, Y_NEW = noisy_labels(3000, seed=1)
 
@@ -44,7 +44,7 @@ def test_audit_with_duplicates_and_ties(localizer, score):
     options = {"localizer": "auto" if is_axis else localizer, "conformity_score": score}
     classifier = fitted(X[50:], y[50:], coverage=0.7, **options)
     if is_axis:
-        plan_of(classifier)["choice"] = {"axis": localizer, "k": 13}
+        localize_on(classifier, (localizer, 13))
     hits = 0
     for i in range(50):
         classifier.calibrate(np.delete(X[:50], i, axis=0), np.delete(y[:50], i))

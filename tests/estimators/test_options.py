@@ -13,9 +13,9 @@ from toy_models import (
     NearestPlace,
     few_trees,
     lattice_rows,
+    localize_on,
     noisy_labels,
     noisy_rows,
-    plan_of,
 )
 
 X_NEW, Y_NEW = noisy_rows(3000, seed=1)
@@ -40,7 +40,7 @@ def test_the_audit_holds_in_each_stratum(localizer):
     options = {"localizer": "auto" if localizer == "plane" else localizer, "coverage": 0.6}
     regressor = regressor_of(*lattice_rows(500), Jittery(), strata=kind, **options)
     if localizer == "plane":
-        plan_of(regressor)["choices"] = [{"axis": "plane", "k": 30}] * 2
+        localize_on(regressor, ("plane", 30), ("plane", 30))
     X, y = lattice_rows(90, seed=1)
     hits = [
         lcp.metrics.coverage(y, fit.predict_interval(X)) for fit, X, y in turns(regressor, X, y)

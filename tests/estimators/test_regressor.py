@@ -1,4 +1,3 @@
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -6,7 +5,6 @@ import pytest
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
-from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.impute import SimpleImputer
@@ -16,11 +14,17 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import localcp as lcp
-from localcp._auto import forest
-from localcp._auto.holdout import Holdout
 from localcp._estimators import splits
 from localcp._inputs import encoding
-from toy_models import FirstColumn, Jittery, few_trees, lattice_rows, noisy_rows, plan_of
+from toy_models import (
+    FirstColumn,
+    Jittery,
+    few_trees,
+    lattice_rows,
+    localize_on,
+    noisy_rows,
+    plan_of,
+)
 
 X_NEW, Y_NEW = noisy_rows(3000, seed=1)
 
@@ -71,7 +75,7 @@ def test_audit_of_final_bounds_with_discrete_targets(localizer, n, coverage):
 @few_trees
 def test_audit_on_each_learned_axis(axis):
     regressor = fitted(*noisy_rows(400), coverage=0.6)
-    plan_of(regressor)["choices"] = [{"axis": axis, "k": 20}] * 2
+    localize_on(regressor, (axis, 20), (axis, 20))
     X, y = noisy_rows(50, seed=2)
     below = above = 0
     for i in range(50):
@@ -137,7 +141,7 @@ def test_auto_loses_little_where_the_noise_is_constant():
 def test_the_choice_is_readable_and_names_its_column():
     X, y = noisy_rows(2000)
     regressor = fitted(pd.DataFrame(X, columns=["a", "b", "c"]), y)
-    plan_of(regressor)["choices"][0] = {"axis": "feature", "k": 100}
+    localize_on(regressor, ("feature", 100), ("plane", 100))
     assert repr(regressor.localizer_).startswith("auto(lower tail: KNN(k=100) on column 'b', ")
 
 
@@ -292,8 +296,8 @@ def test_the_telling_column_of_a_wide_table_is_kept():
     X, y = noisy_rows(600)
     wide = np.column_stack([X[:, 0], np.random.default_rng(1).normal(size=(600, 150)), X[:, 1]])
     plan = plan_of(fitted(wide, y))
-    assert len(plan["view"]) == 64
-    assert plan["view"][plan["feature"]]["position"] == 151
+    assert len(plan.view.columns) == 64
+    assert plan.view.columns[plan.placement.feature].position == 151
 
 
 def test_a_cell_has_one_code_whatever_its_batch():
@@ -303,18 +307,6 @@ def test_a_cell_has_one_code_whatever_its_batch():
         encoding.encode(mixed, categories), [0, 1, 1, 1, 0, 0, *[np.nan] * 4]
     )
     np.testing.assert_array_equal(encoding.encode(np.array([1, 2]), categories), [1, np.nan])
-
-
-def test_the_stored_trees_predict_as_scikit_learn_does():
-    X, y = noisy_rows(200)
-    trees, _, _ = forest.grow(
-        X, y[None], Holdout(None, slice(None), 1), leaf_size=1, feature_share=0.5, seed=3
-    )
-    reference = ExtraTreesRegressor(
-        forest.TREES, max_features=0.5, bootstrap=True, max_samples=160, random_state=3
-    ).fit(X, y)
-    ours = forest.average(forest.read(trees, X_NEW)[0], None)
-    np.testing.assert_allclose(ours, reference.predict(X_NEW), atol=1e-6)
 
 
 @pytest.mark.parametrize(("n", "folds"), [(100, 5), (60_000, 2), (200_000, 1)])

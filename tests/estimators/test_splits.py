@@ -79,12 +79,11 @@ def test_the_forests_readings_respect_groups_and_time(shuffle):
     )
 
     def fit_of(holdout):
-        _, votes, unseen = forest.grow(
-            features, target[None], holdout, leaf_size=1, feature_share=1, seed=0
-        )
-        return np.corrcoef(forest.average(votes, unseen)[0, 120:], target[120:])[0, 1]
+        options = {"leaf_size": 1, "feature_share": 1, "seed": 0}
+        trees = forest.ValidatedForest(features, target[None], holdout, **options)
+        return np.corrcoef(trees.held_out_means()[0, 120:], target[120:])[0, 1]
 
-    assert fit_of(Holdout(None, slice(None), 1)) > 0.95
+    assert fit_of(Holdout([0, 300, 600])) > 0.95
     assert fit_of(splits.holdout_of(order)) < 0.5
 
 

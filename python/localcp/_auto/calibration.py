@@ -18,6 +18,7 @@ from .._localizers.families import Uniform
 from .._runtime.run import Run
 from . import sizing
 from .sizing import Choice, Counts, Space
+from .ties import without_ties
 
 
 @dataclass(frozen=True)
@@ -33,17 +34,22 @@ class PlacedRows:
     # With groups, what each row weighs, and what a test row weighs in each stratum.
     weights: Floats | None
     test_weights: Floats | None
+    # Puts tied scores in a random order. With None, they stay tied.
+    seed: int | None
 
     @classmethod
-    def of(cls, space: Space, strata: NDArray[Any] | None, groups: Positions | None) -> Self:
+    def of(
+        cls, space: Space, strata: NDArray[Any] | None, groups: Positions | None, seed: int | None
+    ) -> Self:
         rows = len(space["difficulty"])
         reader, points = Reader.learn(Uniform(), np.zeros(rows), strata=strata)
         labels = None if reader.strata is None else reader.strata.keys
+        space = {name: axis.copy() for name, axis in space.items()}
         if groups is None:
-            return cls(space, labels, points.strata, None, None, None)
-        # A test row stands for a whole new group, and weighs as much.
-        counts = Counts.of(points, groups)
-        return cls(space, labels, points.strata, groups, np.ones(rows), counts.rows / counts.groups)
+            return cls(space, labels, points.strata, None, None, None, seed)
+        # Every group weighs 1, however many rows it has. A test row stands for a new group.
+        weights = 1 / np.bincount(groups)[groups]
+        return cls(space, labels, points.strata, groups, weights, np.ones(len(labels or [0])), seed)
 
     @functools.cached_property
     def reader(self) -> Reader:
@@ -76,6 +82,7 @@ class Engines:
     def __init__(self, rows: PlacedRows, points: Points) -> None:
         """`points` are the rows' own, but may have finer strata, such as one for each class."""
         self._space = rows.space
+        self._seed = rows.seed
         self._points = points
         self.counts = Counts.of(points, rows.groups)
         self._by_level: dict[Hashable, Engine] = {}
@@ -83,13 +90,15 @@ class Engines:
 
     def get(self, name: Hashable, scores: Floats, choice: Choice, level: float, run: Run) -> Engine:
         """Returns the engine for these `scores`, which `name` tells apart from any others."""
-        asked = name, choice["axis"], choice["k"], level
+        asked = name, choice, level
         if asked not in self._by_level:
             points = sizing.placed(self._points, self._space, choice)
-            sample = sizing.sample_of(choice, level, points, scores, self.counts)
+            sample = sizing.sample_of(
+                choice, level, points, without_ties(scores, self._seed), self.counts
+            )
             # Most levels share a localizer.
             sizes = None if sample.sizes is None else sample.sizes.tobytes()
-            key = name, choice["axis"], sample.localizer, sizes
+            key = name, choice.axis, sample.localizer, sizes
             if key not in self._by_localizer:
                 self._by_localizer[key] = build(sample, run.quiet)
             self._by_level[asked] = self._by_localizer[key]

@@ -1,104 +1,118 @@
-"""The columns of a table that the automatic localizer looks at, as ranks."""
+"""The columns of a table that "auto" looks at."""
 
-from typing import Any, TypedDict
+import functools
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
+from .. import _core
 from .._inputs import encoding
 from .._inputs.arrays import Floats
-from .ranks import MISSING, knots_of, ranks
+from .._runtime.run import Run
+from .ranks import Support, knots_of, relevance, usual_range
 
 # Forests take time in proportion to their columns.
 MOST_COLUMNS = 64
-BINS = 12
-ONE_HOT = 8
-# In standard deviations.
-FARTHEST = 5
+# Of a column's categories, the ridge regressions tell only this many of the commonest apart.
+MOST_ONE_HOT = 8
+# A value that lies this many usual ranges from the median does not count toward a column's scale.
+_WILD_RANGES = 10
 
 
-class Feature(TypedDict):
-    position: int  # in the user's table
+@dataclass(frozen=True)
+class Column:
+    # Its place in the user's table.
+    position: int
     categories: encoding.Categories
     knots: Floats
+    # A number is standardized as (value / 2 − middle) / extent / deviation. None for categories,
+    # and for a column that does not vary.
+    scaling: tuple[float, float, float] | None
+    # None if no value counts as novel.
+    support: Support | None
+
+    @classmethod
+    def of(cls, position: int, categories: encoding.Categories, numbers: Floats) -> Self:
+        knots = knots_of(numbers)
+        has_missing = bool(np.isnan(numbers).any())
+        if categories is not None:
+            support = Support.of_categories(has_missing=has_missing)
+            return cls(position, categories, knots, None, support)
+        support = Support.of_numbers(knots, has_missing=has_missing)
+        return cls(position, None, knots, scaling_of(_without_wild(knots)), support)
+
+    @property
+    def one_hot(self) -> int:
+        return min(len(self.categories or ()), MOST_ONE_HOT)
 
 
-Ranked = list[Feature]
+def scaling_of(knots: Floats) -> tuple[float, float, float] | None:
+    halves = knots / 2
+    if not len(halves) or halves[0] == halves[-1]:
+        return None
+    middle = halves[len(halves) // 2]
+    extent = halves[-1] - halves[0]
+    with np.errstate(all="ignore"):
+        return float(middle), float(extent), float(((halves - middle) / extent).std())
 
 
-def learn(X: Any, outcomes: list[Floats]) -> Ranked:
-    """Keep the columns that say most about any of the outcomes."""
-    ranked = []
-    for position, column in enumerate(encoding.columns_of(X)):
-        categories = encoding.categories_of(column)
-        knots = knots_of(encoding.encode(column, categories))
-        ranked.append(Feature(position=position, categories=categories, knots=knots))
-    if len(ranked) <= MOST_COLUMNS:
-        return ranked
-    features = read(ranked, X, len(outcomes[0]))
-    places = [np.argsort(np.argsort(-_relevance(features, outcome))) for outcome in outcomes]
-    best = np.argsort(np.min(places, axis=0), kind="stable")[:MOST_COLUMNS]
-    return [ranked[j] for j in np.sort(best)]
+def _without_wild(knots: Floats) -> Floats:
+    if not len(knots):
+        return knots
+    distances = np.abs(knots / 2 - knots[len(knots) // 2] / 2)
+    tame: Floats = knots[distances <= _WILD_RANGES * usual_range(knots)]
+    return tame
 
 
-def read(ranked: Ranked, X: Any, rows: int) -> Floats:
-    """Shape (rows, len(ranked))."""
-    return ranks_of(ranked, numbers_of(ranked, X, rows))
+@dataclass(frozen=True)
+class ColumnView:
+    columns: tuple[Column, ...]
+
+    @classmethod
+    def fit(cls, X: Any, outcomes: list[Floats], *, is_timed: bool) -> Self:
+        """Keeps the columns that say most about any of the outcomes."""
+        kept = []
+        for position, cells in enumerate(encoding.columns_of(X)):
+            categories = encoding.categories_of(cells)
+            numbers = encoding.encode(cells, categories)
+            # What was learned about a time or a counter cannot hold for any later row.
+            if not (is_timed and categories is None and _is_monotone(numbers)):
+                kept.append(Column.of(position, categories, numbers))
+        view = cls(tuple(kept))
+        if len(kept) <= MOST_COLUMNS:
+            return view
+        features = view.ranks(view.numbers(X, len(outcomes[0])))[0]
+        places = [np.argsort(np.argsort(-relevance(features, outcome))) for outcome in outcomes]
+        best = np.argsort(np.min(places, axis=0), kind="stable")[:MOST_COLUMNS]
+        return cls(tuple(kept[j] for j in np.sort(best)))
+
+    @functools.cached_property
+    def core(self) -> _core.Columns:
+        return _core.Columns(self.columns)
+
+    @functools.cached_property
+    def _wanted(self) -> tuple[list[int], list[encoding.Categories]]:
+        return [c.position for c in self.columns], [c.categories for c in self.columns]
+
+    def numbers(self, X: Any, rows: int) -> Floats:
+        """Returns the kept columns as a (rows, columns) array, with NaN for a missing value."""
+        # Ragged rows were one column of missing values, though a few of them may line up.
+        is_ragged = isinstance(X, list) and not any(len(c.knots) for c in self.columns)
+        if is_ragged or rows * len(self.columns) == 0:
+            return np.full((rows, len(self.columns)), np.nan)
+        return encoding.matrix(X, *self._wanted)
+
+    def ranks(self, numbers: Floats) -> tuple[Floats, Floats]:
+        """Returns the ranks of these `numbers`, and each row's novelty, from 0 to 1."""
+        found = self.core.ranks(numbers, Run("").quiet).reshape(len(numbers), len(self.columns) + 1)
+        return found[:, :-1], found[:, -1]
+
+    def standardized(self, numbers: Floats) -> Floats:
+        """Returns numbers in standard deviations, 0 where missing, and categories one-hot."""
+        return self.core.standardized(numbers).reshape(len(numbers), -1)
 
 
-def numbers_of(ranked: Ranked, X: Any, rows: int) -> Floats:
-    """The same columns before they are ranked."""
-    numbers = np.full((rows, len(ranked)), np.nan)
-    # Ragged rows were one column of missing values, though a few of them may line up.
-    is_ragged = isinstance(X, list) and len(ranked) == 1 and not len(ranked[0]["knots"])
-    if is_ragged or not numbers.size:
-        return numbers
-    columns = encoding.columns_of(X)
-    if not columns:
-        raise TypeError(f"X is a {type(X).__name__}, but must be a dense table, as it was in fit")
-    for j, feature in enumerate(ranked):
-        numbers[:, j] = encoding.encode(columns[feature["position"]], feature["categories"])
-    return numbers
-
-
-def ranks_of(ranked: Ranked, numbers: Floats) -> Floats:
-    features = np.empty_like(numbers)
-    for j, feature in enumerate(ranked):
-        features[:, j] = ranks(feature["knots"], numbers[:, j])
-    return features
-
-
-def standardized(ranked: Ranked, numbers: Floats) -> Floats:
-    """Numbers in standard deviations, 0 where missing, and the commonest categories one-hot."""
-    parts = [np.empty((len(numbers), 0))]
-    for feature, column in zip(ranked, numbers.T, strict=True):
-        knots = feature["knots"] / 2
-        if feature["categories"] is not None:
-            parts.append(2.0 * (column[:, None] == np.arange(len(feature["categories"][:ONE_HOT]))))
-        elif len(knots) and knots[0] < knots[-1]:
-            middle, extent = knots[len(knots) // 2], knots[-1] - knots[0]
-            with np.errstate(all="ignore"):
-                values = (column / 2 - middle) / extent / ((knots - middle) / extent).std()
-            parts.append(np.nan_to_num(np.clip(values, -FARTHEST, FARTHEST))[:, None])
-    return np.hstack(parts)
-
-
-def best_feature(features: Floats, outcome: Floats) -> int | None:
-    """The column that says most about the outcome, if there is any column."""
-    return int(np.argmax(_relevance(features, outcome))) if features.shape[1] else None
-
-
-def _relevance(features: Floats, outcome: Floats) -> Floats:
-    """For each ranked feature, the variation of the outcome's rank across bins, beyond chance.
-
-    This is the Kruskal-Wallis statistic less its degrees of freedom, so it sees effects that
-    are not monotone.
-    """
-    centred = ranks(np.sort(outcome), outcome) - 0.5
-    result = np.zeros(features.shape[1])
-    if centred.any():
-        for j, column in enumerate(features.T):
-            bins = ((column - MISSING) * BINS).astype(np.intp)
-            sizes = np.bincount(bins)
-            between = np.sum(np.bincount(bins, centred) ** 2 / np.maximum(sizes, 1))
-            result[j] = between / centred.var() - (np.count_nonzero(sizes) - 1)
-    return result
+def _is_monotone(numbers: Floats) -> bool:
+    steps = np.diff(numbers[~np.isnan(numbers)] / 2)
+    return bool((steps >= 0).all() or (steps <= 0).all())

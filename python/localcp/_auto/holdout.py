@@ -1,20 +1,54 @@
 """Validation splits of the tuning rows, which keep groups and later rows out of training."""
 
+import math
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
+from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 
 # The positions of the rows to fit on, and of those to predict.
 Split: TypeAlias = tuple[Positions, Positions]
 
+# In time order, a gain is less likely to last, so it must be this many standard errors larger.
+_TIMED_CAUTION = 1.0
+
 
 class Holdout(NamedTuple):
-    # None where the rows are exchangeable, and any one may be left out alone.
-    folds: list[Split] | None
-    # The rows that are predicted from others. In time order, the first have none before them.
-    judged: slice
-    rows_per_group: float
+    """The tuning rows in consecutive blocks, none of which parts a group."""
+
+    # Where each block begins, and the end.
+    edges: list[int]
+    # In time order a block is predicted from the earlier ones, and otherwise from all others.
+    is_timed: bool = False
+    rows_per_group: float = 1.0
 
     @property
-    def is_timed(self) -> bool:
-        return bool(self.judged.start)
+    def is_exchangeable(self) -> bool:
+        """Whether any one row may be held out alone."""
+        return not self.is_timed and self.rows_per_group == 1
+
+    @property
+    def first_judged(self) -> int:
+        """The first row whose error counts. In time order, only the later half does."""
+        return self.edges[len(self.edges) // 2] if self.is_timed else 0
+
+    @property
+    def judged(self) -> slice:
+        return slice(self.first_judged, None)
+
+    def splits(self) -> list[Split]:
+        """Returns a split for each block that has rows to be predicted from."""
+        every = np.arange(self.edges[-1])
+        found = []
+        for start, end in zip(self.edges, self.edges[1:], strict=False):
+            seen = every[:start] if self.is_timed else np.delete(every, slice(start, end))
+            if len(seen):
+                found.append((seen, every[start:end]))
+        return found
+
+    def margin(self, change: Floats, errors: float) -> float:
+        """Returns the mean change in loss plus so many standard errors. Below 0, it is a gain."""
+        error = change.std() * math.sqrt(self.rows_per_group / len(change))
+        return float(change.mean() + (errors + _TIMED_CAUTION * self.is_timed) * error)

@@ -1,22 +1,93 @@
 """Values as ranks among the tuning rows, which frees them from units, offsets and outliers."""
 
+import math
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from .._inputs.arrays import Floats
 
 KNOTS = 512
-# A missing value sits apart from every rank, at the low end.
-MISSING = -0.25
+# A value is novel at this share of a column's range from all the tuning rows' values.
+_NOVEL_SHARE = 0.1
+# Beyond an end where values are dense, as a time's are, it is novel sooner: at the distance that
+# this share of the rows spans there.
+_EDGE_SHARE = 0.03
+_BINS = 12
 
 
 def knots_of(values: Floats) -> Floats:
-    """Evenly spaced order statistics of the values that are not missing."""
+    """Returns evenly spaced order statistics of the values that are not missing."""
     present = np.sort(values[~np.isnan(values)])
     picks = np.linspace(0, len(present) - 1, min(KNOTS, len(present))).round().astype(np.intp)
     return present[picks]
 
 
 def ranks(knots: Floats, values: Floats) -> Floats:
-    """The mid-rank in [0, 1] of each value among the knots."""
+    """Returns the mid-rank in [0, 1] of each value among the knots, as the core does."""
     twice = np.searchsorted(knots, values, "left") + np.searchsorted(knots, values, "right")
-    return np.where(np.isnan(values), MISSING, twice / max(2 * len(knots), 1))
+    return twice / max(2 * len(knots), 1)
+
+
+def usual_range(knots: Floats) -> float:
+    """Returns half the range of the knots, to which a wild value adds only an ordinary gap."""
+    gaps = np.diff(knots / 2)
+    gaps = gaps[gaps > 0]
+    if not len(gaps):
+        return 0.0
+    return float(np.minimum(gaps, np.quantile(gaps, 0.9, method="lower")).sum())
+
+
+@dataclass(frozen=True)
+class Support:
+    """How far from the knots a value may lie before it is *novel*: unlike any tuning row's.
+
+    Trees and kernels cannot extrapolate, so nothing that they learned holds for a novel value. The
+    core's `Support` says how the fields are used. Lengths are halved, so that none overflows.
+    """
+
+    below: float
+    above: float
+    between: float
+    missing: float
+
+    @classmethod
+    def of_numbers(cls, knots: Floats, *, has_missing: bool, least: float = 0.0) -> Self:
+        """No length is less than `least`."""
+        if not len(knots):
+            return cls.of_categories(has_missing=has_missing)
+        between = _NOVEL_SHARE * usual_range(knots)
+        edge = min(math.ceil(_EDGE_SHARE * len(knots)), len(knots) - 1)
+        below = min(between, float(knots[edge] / 2 - knots[0] / 2))
+        above = min(between, float(knots[-1] / 2 - knots[-1 - edge] / 2))
+        lengths = (max(length, least / 2) for length in (below, above, between))
+        return cls(*lengths, missing=float(not has_missing))
+
+    @classmethod
+    def of_categories(cls, *, has_missing: bool) -> Self:
+        """An unseen category is read as a missing value."""
+        return cls(math.inf, math.inf, math.inf, missing=float(not has_missing))
+
+
+def relevance(features: Floats, outcome: Floats) -> Floats:
+    """Returns, for each column of ranks, how much the outcome varies along it beyond chance.
+
+    This is the Kruskal-Wallis statistic over equal bins, less its degrees of freedom. So it also
+    sees effects that are not monotone.
+    """
+    centred = ranks(np.sort(outcome), outcome) - 0.5
+    result = np.zeros(features.shape[1])
+    if centred.any():
+        for j, column in enumerate(features.T):
+            # A missing value's rank is negative, and gets a bin of its own.
+            bins = np.floor(np.maximum(column * _BINS, -1)).astype(np.intp) + 1
+            sizes = np.bincount(bins)
+            between = np.sum(np.bincount(bins, centred) ** 2 / np.maximum(sizes, 1))
+            result[j] = between / centred.var() - (np.count_nonzero(sizes) - 1)
+    return result
+
+
+def most_relevant(features: Floats, outcome: Floats) -> int | None:
+    """Returns the column that says most about the outcome, if there is any column."""
+    return int(np.argmax(relevance(features, outcome))) if features.shape[1] else None

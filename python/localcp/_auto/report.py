@@ -1,14 +1,15 @@
-"""What the automatic localizer chose, in words."""
+"""What "auto" chose, in words."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from .._inputs.tables import Label
 from .._localizers.families import Spline, Uniform
-from . import labels, tails
-from .noise import model_share
+from .classification import ClassificationPlan
+from .columns import ColumnView
+from .regression import CONSTANT, Mix, RegressionPlan, tail_level
 from .sizing import PLANE, Choice, Counts, localizer_of
 
-Names = tuple[Label, ...] | None
+Names: TypeAlias = tuple[Label, ...] | None
 
 _AXES = {
     "difficulty": "the learned difficulty",
@@ -16,6 +17,7 @@ _AXES = {
     "confidence": "the largest probability",
     PLANE: "the prediction and the learned difficulty",
 }
+_DRIFT = "never narrower than Uniform(), as the errors drift"
 
 
 class Report(str):
@@ -30,41 +32,47 @@ class Report(str):
         return str, (repr(self),)
 
 
-def of_tails(plan: tails.Design, level: float, counts: Counts, names: Names) -> Report:
-    level = tails.tail_level(level)
-    if counts.localizable(level).any():
+def of_regression(plan: RegressionPlan, coverage: float, counts: Counts, names: Names) -> str:
+    level = tail_level(coverage)
+    mixes = [mix for _, mix in plan.placement.spreads]
+    column = _column(plan.view, plan.placement.feature, names)
+    if plan.has_tails and counts.localizable(level).any():
         parts = [
-            f"{side} tail: {_where(plan, choice, level, counts, names)}, {_spread(mix)}"
-            for side, choice, mix in zip(
-                ("lower", "upper"), plan["choices"], plan["tail_mixes"], strict=True
-            )
+            f"{side} tail: {_where(choice, level, counts, column)}, {_spread(mix)}"
+            for side, choice, mix in zip(("lower", "upper"), plan.choices, mixes, strict=False)
         ]
     else:
-        parts = [f"both tails: {Uniform()}, {_spread(plan['mix'])}"]
-    model, trees = round(model_share(plan["noise"]), 2), round(plan["noise"]["trust"], 2)
-    ridge = f"{abs(1 - model - trees):.0%} ridge, " if plan["noise"].get("smooth") else ""
-    parts.append(f"centre: {model:.0%} model, {ridge}{trees:.0%} forest")
-    return Report(f"auto({'; '.join(parts)})")
+        parts = [f"both tails: {Uniform()}, {_spread(mixes[-1])}"]
+    own, trees = round(plan.model.own_share, 2), round(plan.model.forest_weight, 2)
+    ridge = f"{abs(1 - own - trees):.0%} ridge, " if plan.model.correction else ""
+    parts.append(f"centre: {own:.0%} model, {ridge}{trees:.0%} forest")
+    return _joined(parts, plan.drifts)
 
 
-def of_labels(plan: labels.Design, level: float, counts: Counts, names: Names) -> Report:
-    return Report(f"auto({_where(plan, plan['choice'], level, counts, names)})")
+def of_classification(plan: ClassificationPlan, level: float, counts: Counts, names: Names) -> str:
+    column = _column(plan.view, plan.feature, names)
+    return _joined([_where(plan.choice, level, counts, column)], plan.drifts)
 
 
-def _where(
-    plan: tails.Design | labels.Design, choice: Choice, level: float, counts: Counts, names: Names
-) -> str:
+def _joined(parts: list[str], drifts: bool) -> str:
+    return f"auto({'; '.join([*parts, _DRIFT] if drifts else parts)})"
+
+
+def _column(view: ColumnView, feature: int | None, names: Names) -> Label | None:
+    if feature is None:
+        return None
+    position = view.columns[feature].position
+    return position if names is None else names[position]
+
+
+def _where(choice: Choice, level: float, counts: Counts, column: Label | None) -> str:
     localizer = localizer_of(choice, level, counts)
     if isinstance(localizer, Uniform):
         return repr(localizer)
-    shown = (
-        Spline(float(f"{localizer.bandwidth:.2g}")) if isinstance(localizer, Spline) else localizer
-    )
-    if choice["axis"] in _AXES:
-        return f"{shown} on {_AXES[choice['axis']]}"
-    position = plan["view"][plan["feature"] or 0]["position"]
-    return f"{shown} on column {position if names is None else names[position]!r}"
+    if isinstance(localizer, Spline):
+        localizer = Spline(float(f"{localizer.bandwidth:.2g}"))
+    return f"{localizer} on {_AXES.get(choice.axis or '', f'column {column!r}')}"
 
 
-def _spread(mix: list[float]) -> str:
-    return "constant spread" if mix[0] == 1 else "learned spread"
+def _spread(mix: Mix) -> str:
+    return "constant spread" if mix == CONSTANT else "learned spread"

@@ -4,7 +4,8 @@ Only the numbers of calibration rows and groups play a part, which keeps the gua
 """
 
 import math
-from typing import NamedTuple, Self, TypeAlias, TypedDict, TypeVar
+from dataclasses import dataclass
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,15 +34,15 @@ _CORNER = 3
 _BOUNDLESS = 1e12
 
 
-class Choice(TypedDict):
+@dataclass(frozen=True)
+class Choice:
     """About k neighbours on an axis of the learned space, or with no axis no localizing."""
 
     axis: str | None
     k: int
 
 
-def nowhere() -> Choice:
-    return Choice(axis=None, k=0)
+NOWHERE = Choice(None, 0)
 
 
 def fewest_neighbours(level: float) -> int:
@@ -79,7 +80,7 @@ def by_stratum(values: NDArray[_Value], points: Points) -> NDArray[_Value]:
 
 def placed(points: Points, space: Space, choice: Choice) -> Points:
     """The points with the features that the choice localizes on."""
-    axis = choice["axis"]
+    axis = choice.axis
     axes = () if axis is None else _AXES.get(axis, (axis,))
     features = np.empty((points.rows, len(axes)))
     for column, name in enumerate(axes):
@@ -92,9 +93,9 @@ def sizes_of(choice: Choice, level: float, counts: Counts) -> Floats:
 
     A level higher than the tuned one widens the neighbourhood, so that bounds stay finite.
     """
-    on_plane, rows = choice["axis"] == PLANE, counts.rows
+    on_plane, rows = choice.axis == PLANE, counts.rows
     fewest = fewest_neighbours(level) * (_CORNER if on_plane else 1) * (rows / counts.groups)
-    k = np.maximum(np.round(choice["k"] * (rows / rows.sum())), 1)
+    k = np.maximum(np.round(choice.k * (rows / rows.sum())), 1)
     while (few := k < fewest).any():
         k = np.where(few, np.ceil(fewest) if on_plane or len(k) > 1 else 2 * k, k)
     if on_plane:
@@ -104,10 +105,10 @@ def sizes_of(choice: Choice, level: float, counts: Counts) -> Floats:
 
 def localizer_of(choice: Choice, level: float, counts: Counts) -> KNN | Spline | Uniform:
     """The localizer of the largest stratum."""
-    if choice["axis"] is None or not counts.localizable(level).any():
+    if choice.axis is None or not counts.localizable(level).any():
         return Uniform()
     size = float(sizes_of(choice, level, counts)[counts.groups.argmax()])
-    return Spline(size) if choice["axis"] == PLANE else KNN(int(size))
+    return Spline(size) if choice.axis == PLANE else KNN(int(size))
 
 
 def sample_of(
@@ -117,5 +118,5 @@ def sample_of(
     localizer = localizer_of(choice, level, counts)
     if isinstance(localizer, Uniform) and known.features.shape[1]:
         localizer = KNN(2**30)
-    is_sized = known.strata is not None and counts.localizable(level).any() and choice["axis"]
+    is_sized = known.strata is not None and counts.localizable(level).any() and choice.axis
     return Sample(localizer, known, scores, sizes_of(choice, level, counts) if is_sized else None)

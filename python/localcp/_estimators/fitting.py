@@ -158,7 +158,7 @@ def _fit_fold(problem: _Problem[T], division: Division, inner: list[HeldOut]) ->
     model = problem.train(training.rows)
     probed = training if len(training.rows) else calibrating
     tolerance = tolerance_of(task, model, problem.X, probed.rows)
-    seed = task.calibration_seed(options.rng)
+    seed = task.calibration_seed(options.rng, problem.seed)
 
     plan = None
     is_worth_tuning = task.is_worth_tuning(options.coverage, calibrating.unit_count)
@@ -166,12 +166,13 @@ def _fit_fold(problem: _Problem[T], division: Division, inner: list[HeldOut]) ->
         plan = _tune(problem, division, inner, tolerance)
 
     positions, groups = np.sort(calibrating.rows), None
-    if problem.groups is not None and plan is None:
-        # With one random row of each group, the guarantee is exact.
-        positions = options.rng.permutation(positions)
-        positions = np.sort(positions[np.unique(problem.groups[positions], return_index=True)[1]])
-    elif problem.groups is not None and len(np.unique(problem.groups[positions])) < len(positions):
-        groups = problem.groups[positions]
+    if problem.groups is not None:
+        # With one random row of each group, the guarantee is exact. "auto" takes a few.
+        most = 1 if plan is None else splits.CALIBRATION_ROWS_PER_GROUP
+        shuffled = options.rng.permutation(positions)
+        positions = np.sort(shuffled[splits.first_few(problem.groups[shuffled], most)])
+        if len(np.unique(problem.groups[positions])) < len(positions):
+            groups = problem.groups[positions]
 
     X = rows.take(problem.X, positions)
     outputs = task.outputs(model, X).values
@@ -193,7 +194,7 @@ def _tune(
     places = np.concatenate([held.places for held in inner])
     by_place = np.argsort(places)
     order = RowOrder(by_place, training.units[places[by_place]], training.timed)
-    kept = order.thinned(splits.MOST_TUNING_ROWS)
+    kept = order.evened().thinned(splits.MOST_TUNING_ROWS)
     if not splits.can_tune(kept) or any(model.estimator is None for model in models):
         return None
     outputs = [
@@ -201,6 +202,10 @@ def _tune(
         for model, held in zip(models, inner, strict=True)
     ]
     positions = training.rows[places[kept.rows]]
+    calibration_count = len(division.calibrating.rows)
+    if problem.groups is not None:
+        groups = problem.groups[division.calibrating.rows]
+        calibration_count = len(splits.first_few(groups, splits.CALIBRATION_ROWS_PER_GROUP))
     return task.tune(
         TuningRows(
             X=rows.take(problem.X, positions),
@@ -209,7 +214,7 @@ def _tune(
             tolerance=tolerance,
             holdout=splits.holdout_of(kept),
             coverage=problem.options.coverage,
-            calibration_count=len(division.calibrating.rows),
+            calibration_count=calibration_count,
             seed=problem.seed,
         )
     )

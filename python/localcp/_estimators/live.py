@@ -15,7 +15,7 @@ from .._streams.online import OnlineCalibration
 from .._streams.settings import StreamSettings
 from .._streams.stream import BaseStream, StreamState
 from .regression.predict import intervals_of
-from .regression.scores import JOINT, CentreAndSpread, level_of
+from .regression.scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, level_of
 from .regression.task import FittedRegressor
 
 
@@ -50,7 +50,7 @@ class LiveRegressor(BaseStream):
         self._fold = fitted.only_fold("stream")
         self._coverage = coverage
         self._origin = origin
-        self._kinds = self._fold.calibrator.stream_kinds(coverage, settings.capacity)
+        self._kinds = self._fold.calibrator.stream_kinds(coverage, settings)
         calibrations = []
         for kind in self._kinds:
             level = level_of(kind, coverage)
@@ -60,21 +60,22 @@ class LiveRegressor(BaseStream):
             calibrations.append(OnlineCalibration.start(*start, level, settings))
         self._start(StreamState(tuple(calibrations)))
 
-    def _read(self, state: StreamState, X: Rows) -> tuple[list[Points], CentreAndSpread]:
+    def _read(self, state: StreamState, X: Rows, run: Run) -> tuple[list[Points], CentreAndSpread]:
         """Returns the rows as points for each kind of score, and their centres and spreads."""
         calibrator = self._fold.calibrator
         batch = self._fitted.batch(X, type(self._origin).__name__)
-        located = calibrator.centre_and_spread(batch.X, self._fitted.outputs(self._fold, batch.X))
+        predictions = self._fitted.outputs(self._fold, batch.X)
+        located = calibrator.centre_and_spread(batch.X, predictions, run)
         new = calibrator.read(batch, state.calibrations[0].reader)
         return [calibrator.place(kind, new, located) for kind in self._kinds], located
 
     def _issue(self, state: StreamState, points: list[Points], run: Run) -> Floats:
-        """Returns the (m, 3) thresholds of the kinds, with NaN where another kind answers."""
+        """Returns the (m, 4) thresholds of the kinds, with NaN where another kind answers."""
         window = state.calibrations[0].window.sample.points
         is_apart = self._fold.calibrator.are_apart(points[0], self._coverage, window)
-        thresholds = np.full((len(is_apart), 3), np.nan)
+        thresholds = np.full((len(is_apart), 4), np.nan)
         for kind, calibration, new in zip(self._kinds, state.calibrations, points, strict=True):
-            answers = ~is_apart if kind == JOINT else is_apart
+            answers = (is_apart, is_apart, ~is_apart, np.ones_like(is_apart))[kind]
             if answers.any():
                 thresholds[answers, kind] = calibration.thresholds(new, run)[answers]
         return thresholds
@@ -108,8 +109,8 @@ class LiveRegressor(BaseStream):
         5
         """
         state = self._state
-        points, located = self._read(state, X)
         with Run("Intervals") as run:
+            points, located = self._read(state, X, run)
             thresholds = self._issue(state, points, run)
         where = functools.partial(state.calibrations[0].reader.where, points[0])
         level = Levels(np.array([self._coverage]), has_axis=False)
@@ -148,25 +149,25 @@ class LiveRegressor(BaseStream):
         """
         with self._update_lock, Run("Updating") as run:
             state = self._state
-            points, located = self._read(state, X)
+            points, located = self._read(state, X, run)
             y = self._fitted.task.read_targets(y, len(located.centre))
-            scores = located.scores(y)
+            scores = np.vstack([located.scores(y), np.abs(located.residuals(y))])
             refuse(np.isinf(np.abs(scores).max(axis=0)), y, "y", "its residual overflows there")
             given = self._issue(state, points, run) if issued is None else _carried(issued, len(y))
             if not len(y):
                 return
             lower, upper = _ends(located, given)[..., 0]
             is_covered = (lower <= y) & (y <= upper)
-            calibrations = []
+            calibrator, calibrations = self._fold.calibrator, []
             for kind, old, new in zip(self._kinds, state.calibrations, points, strict=True):
                 # A target within the slack was covered, and so must count as no miss.
-                is_inside = (lower <= y, y <= upper, is_covered)[kind]
-                bounds = given[:, kind]
-                bounds = np.where(is_inside, np.maximum(bounds, scores[kind]), bounds)
+                is_inside = (lower <= y, y <= upper, is_covered, is_covered)[kind]
+                own = calibrator.stream_scores(scores[kind], old.window.sample.scores, state.rows)
+                bounds = np.where(is_inside, np.maximum(given[:, kind], own), given[:, kind])
                 # A row for which another kind answered does not steer this one.
                 bounds[np.isnan(bounds)] = np.inf
-                sampler = self._fold.calibrator.sampler(kind, old.level)
-                calibrations.append(old.updated(new, scores[kind], bounds, sampler, run))
+                sampler = calibrator.sampler(kind, old.level)
+                calibrations.append(old.updated(new, own, bounds, sampler, run))
             covered = state.covered + int(is_covered.sum())
             self._state = StreamState(tuple(calibrations), state.rows + len(y), covered)
 
@@ -181,7 +182,11 @@ class LiveRegressor(BaseStream):
 
 
 def _ends(located: CentreAndSpread, thresholds: Floats) -> Floats:
-    return located.ends(thresholds, is_apart=np.isnan(thresholds[:, JOINT]))
+    ends = located.ends(thresholds, is_apart=np.isnan(thresholds[:, JOINT]))
+    radius = thresholds[:, PLAIN]
+    if np.isnan(radius).all():
+        return ends
+    return np.array([located.widened(tail, ends[tail], radius) for tail in (LOWER, UPPER)])
 
 
 def _carried(issued: object, count: int) -> Floats:
@@ -194,4 +199,6 @@ def _carried(issued: object, count: int) -> Floats:
         )
     if len(thresholds) != count:
         raise ValueError(f"issued has {len(thresholds)} rows and X has {count}: the lengths differ")
-    return thresholds
+    # Intervals in older pickles have no column for the plain score.
+    missing = np.full((count, PLAIN + 1 - thresholds.shape[1]), np.nan)
+    return np.hstack([thresholds, missing])

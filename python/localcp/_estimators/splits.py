@@ -15,6 +15,11 @@ FOLDS = 5
 # With fewer rows than this, what is learned from them is mostly noise.
 FEWEST_TUNING_ROWS = 60
 MOST_TUNING_ROWS = 20_000
+# Under "auto", at most this many random rows of a group calibrate. More would steady a threshold
+# very little, and would let one large group fill a whole neighbourhood.
+CALIBRATION_ROWS_PER_GROUP = 8
+# A group may tune with this many rows, or with twice the median group's if that is more.
+_TUNING_ROWS_PER_GROUP = 4
 
 
 class RowOrder(NamedTuple):
@@ -58,12 +63,26 @@ class RowOrder(NamedTuple):
     def part(self, places: slice | Positions) -> "RowOrder":
         return RowOrder(self.rows[places], self.units[places], self.timed)
 
+    def evened(self) -> "RowOrder":
+        """Cuts the largest groups short, so that they do not decide what is learned for all."""
+        if self.timed or self.is_plain:
+            return self
+        most = max(2 * int(np.median(np.diff(self.starts))), _TUNING_ROWS_PER_GROUP)
+        return self.part(first_few(self.units, most))
+
     def thinned(self, most: int) -> "RowOrder":
         """At most so many rows: the latest, or else the same share of every unit."""
         if len(self.rows) <= most or self.timed:
             return self.part(slice(-most, None))
         steps = np.arange(most, dtype=np.intp)
         return self.part(slice(most) if self.is_plain else steps * len(self.rows) // most)
+
+
+def first_few(groups: Positions, most: int) -> Positions:
+    """Returns the ascending places of the first `most` rows of each group."""
+    order = np.argsort(groups, kind="stable")
+    within = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return np.sort(order[within < most])
 
 
 def _stretches(groups: Positions) -> Positions:
@@ -177,13 +196,8 @@ def partition(cv: Any, order: RowOrder, X: Any, y: Any, groups: Any) -> list[Pos
 
 def holdout_of(order: RowOrder) -> Holdout:
     """Returns the validation splits that "auto" must keep to on these tuning rows."""
-    if order.is_plain:
-        return Holdout(None, slice(None), 1.0)
-    splits = list(folds(order))
-    first = np.arange(min(held[0] for _, held in splits))
-    if len(first):
-        splits.append((first, first))
-    return Holdout(splits, slice(len(first), None), len(order.rows) / order.unit_count)
+    edges = [int(block[0]) for block in blocks(order, FOLDS + order.timed)] + [len(order.rows)]
+    return Holdout(edges, order.timed, len(order.rows) / order.unit_count)
 
 
 def can_tune(order: RowOrder) -> bool:

@@ -89,8 +89,8 @@ class Task(Protocol[C_co]):
     def outputs(self, model: TrainedModel, X: Any) -> Outputs:
         """Returns the model's predictions or probabilities."""
 
-    def calibration_seed(self, rng: np.random.Generator) -> int | None:
-        """Returns the seed of one fold's calibration."""
+    def calibration_seed(self, rng: np.random.Generator, seed: int) -> int:
+        """Returns the seed of one fold's calibration: a new draw, or the `seed` of the fit."""
 
     def is_worth_tuning(self, coverage: float, n: int) -> bool:
         """Says whether "auto" could help n calibration rows, or groups."""

@@ -21,6 +21,7 @@ The slack is measured on a few batches and multiplied by a margin. It is an esti
 """
 
 from .grids import (
+    CELL_SHIFT,
     PROBABILITY_STEP,
     fine_step,
     on_coarse_grid,
@@ -31,6 +32,7 @@ from .grids import (
 from .tolerance import EXACT, PROBED_ROWS, Outputs, Tolerance, measure_tolerance
 
 __all__ = [
+    "CELL_SHIFT",
     "EXACT",
     "PROBABILITY_STEP",
     "PROBED_ROWS",

@@ -1,10 +1,9 @@
 //! Core functions that keep no state.
 
-use localcp_core::forest::Forest;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::arrays::{In, Out, flat, optional, shape};
+use crate::arrays::{In, Out, flat, optional};
 use crate::question::Question;
 use crate::run::{Run, sorting_cost};
 
@@ -80,19 +79,4 @@ pub fn upper_ends<'py>(
         localcp_core::bounds::upper_ends(anchors, spreads, thresholds, job)
     })?;
     Ok(ends.into_pyarray(run.py()))
-}
-
-/// `forest` holds the roots, and each node's feature, cut and children.
-#[pyfunction]
-pub fn forest_leaves<'py>(
-    forest: (In<u32>, In<u32>, In<f32>, In<u32>),
-    features: In<f32>,
-    run: Run<'py>,
-) -> PyResult<Out<'py, u32>> {
-    let (roots, feature, cut) = (flat(&forest.0)?, flat(&forest.1)?, flat(&forest.2)?);
-    let forest = Forest { roots, feature, cut, children: flat(&forest.3)?.as_chunks().0 };
-    let ((rows, dims), features) = (shape(&features), flat(&features)?);
-    let leaves =
-        run.work(50.0 * (rows * roots.len()) as f64, |job| forest.leaves(features, dims, job))?;
-    Ok(leaves.into_pyarray(run.py()))
 }

@@ -32,8 +32,7 @@ mod _core {
     use crate::full::{keeps, ridge_sets};
     #[pymodule_export]
     use crate::functions::{
-        answer_from_matrix, forest_leaves, random_subset_sums, supplied_sums, upper_ends,
-        weighted_quantiles,
+        answer_from_matrix, random_subset_sums, supplied_sums, upper_ends, weighted_quantiles,
     };
     #[pymodule_export]
     use crate::kernels::{kernel_weights, total_weights, weight_block};

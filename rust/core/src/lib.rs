@@ -7,7 +7,6 @@
 
 pub mod auto;
 mod calibration;
-pub mod forest;
 pub mod full;
 mod functions;
 pub mod geometry;

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import NotFittedError
 
-from ..._auto import labels, sizing
+from ..._auto import classification, sizing
 from ..._inputs import rows
 from ..._inputs.frames import Positions
 from ..._inputs.labels import Labels, labels_of, positions
@@ -75,27 +75,29 @@ class Classification:
         proba[:, columns] = 1 if is_certain else of_model(returned, known.tolist(), m, "estimator")
         return Outputs(proba, returned)
 
-    def calibration_seed(self, rng: np.random.Generator) -> int | None:
+    def calibration_seed(self, rng: np.random.Generator, seed: int) -> int:
         return int(rng.integers(2**63))
 
     def is_worth_tuning(self, coverage: float, n: int) -> bool:
         return sizing.can_localize(coverage, n)
 
-    def tune(self, rows: TuningRows) -> labels.Design:
+    def tune(self, rows: TuningRows) -> classification.ClassificationPlan:
         X, truth, proba, tolerance, holdout, coverage, n, seed = rows
         step = probability_step(tolerance.share)
         proba = on_coarse_grid(proba, step)
         draws = draws_for(self.score, len(truth), np.random.default_rng(seed))
         scores = np.minimum(true_scores(proba, truth, self.score, draws), _GREATEST_SCORE)
         is_randomized = isinstance(self.score, APS)
-        return labels.learn(
+        return classification.fit(
             X, scores, proba, step, coverage, n, holdout, seed, by_confidence=is_randomized
         )
 
     def calibrate_fixed(self, localizer: Localizer, rows: CalibrationRows) -> SetCalibrator:
         return FixedSets.calibrate(localizer, self._scoring, rows)
 
-    def calibrate_auto(self, plan: labels.Design, rows: CalibrationRows) -> SetCalibrator:
+    def calibrate_auto(
+        self, plan: classification.ClassificationPlan, rows: CalibrationRows
+    ) -> SetCalibrator:
         return AutoSets.calibrate(plan, self._scoring, rows)
 
     @property

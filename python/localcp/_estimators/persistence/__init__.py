@@ -10,6 +10,14 @@ from dataclasses import fields
 from typing import Any
 
 from ..._auto.calibration import PlacedRows
+from ..._auto.classification import ClassificationPlan
+from ..._auto.columns import Column, ColumnView
+from ..._auto.error_model import ErrorModel
+from ..._auto.forest import Forest
+from ..._auto.ranks import Support
+from ..._auto.regression import Placement, RegressionPlan
+from ..._auto.ridge import Correction, KernelTerm
+from ..._auto.sizing import Choice
 from ..._inputs.portable import require_known
 from ..._rounding import Tolerance
 from .. import default_models
@@ -42,6 +50,17 @@ KINDS: dict[str, type] = {
     "fixed sets": FixedSets,
     "auto sets": AutoSets,
     "placed rows": PlacedRows,
+    "regression plan": RegressionPlan,
+    "classification plan": ClassificationPlan,
+    "view": ColumnView,
+    "column": Column,
+    "support": Support,
+    "error model": ErrorModel,
+    "correction": Correction,
+    "kernel": KernelTerm,
+    "forest": Forest,
+    "placement": Placement,
+    "choice": Choice,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 

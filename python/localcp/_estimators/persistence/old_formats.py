@@ -6,13 +6,12 @@ key explicit, with the value under which the estimator answers as it did.
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._rounding import PROBABILITY_STEP, Tolerance, fine_step
-
-State: TypeAlias = dict[str, Any]
+from . import old_plans
+from .old_plans import State
 
 _EXACT = {"kind": "tolerance", "share": 0.0, "scale": 0.0, "varies": False}
 
@@ -65,9 +64,10 @@ def _intervals(fit: State, tolerance: State | None) -> State:
         }
     return {
         "kind": "auto intervals",
-        "plan": fit["plan"],
+        "plan": old_plans.regression(fit["plan"]),
         "rows": _placed_rows(fit),
         "scores": fit["scores"],
+        "residuals": None,
         "tolerance": tolerance or _EXACT,
         "grid_slack": fine_step(fit["plan"]["noise"]["unit"]) if tolerance else 0.0,
     }
@@ -82,7 +82,8 @@ def _sets(fit: State) -> State:
     common = {"scoring": scoring | _picked(fit, "score", "per_class"), "truth": fit.get("truth")}
     if fit["plan"] is None:
         return {"kind": "fixed sets", "calibration": fit["calibration"], **common}
-    own = {"plan": fit["plan"], "rows": _placed_rows(fit), "scores": fit["scores"][0]}
+    plan = old_plans.classification(fit["plan"])
+    own = {"plan": plan, "rows": _placed_rows(fit), "scores": fit["scores"][0]}
     return {"kind": "auto sets", **own, **common}
 
 
@@ -102,6 +103,7 @@ def _placed_rows(fit: State) -> State:
         "groups": groups,
         "weights": weights,
         "test_weights": test_weights,
+        "seed": None,
     }
 
 

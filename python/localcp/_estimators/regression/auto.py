@@ -7,20 +7,22 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._auto import report, sizing, tails
+from ..._auto import report, sizing, ties
 from ..._auto.calibration import Engines, PlacedRows
-from ..._auto.sizing import Choice, Counts
+from ..._auto.regression import RegressionPlan
+from ..._auto.sizing import NOWHERE, Choice, Counts
 from ..._calibration import Points, Question, Reader, Sample, answer, calibration_of
 from ..._inputs import rows as _rows
 from ..._inputs.arrays import Floats
 from ..._inputs.tables import Label, Layout
 from ..._localizers.families import KNN, Uniform
 from ..._prediction.distributions import Forecast
-from ..._rounding import Tolerance, fine_step
+from ..._rounding import Tolerance
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder
+from ..._streams.settings import StreamSettings
 from ..task import Batch, CalibrationRows
-from .scores import JOINT, LOWER, UPPER, CentreAndSpread, StreamStart, level_of
+from .scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, StreamStart, level_of
 
 # A distribution is localized on this share of the calibration rows, within these numbers of rows.
 _DISTRIBUTION_SHARE = 1 / 8
@@ -31,26 +33,35 @@ _DISTRIBUTION_LEVEL = 0.95
 
 @dataclass(frozen=True)
 class AutoIntervals:
-    plan: tails.Design
+    plan: RegressionPlan
     rows: PlacedRows
     # Shape (3, n): each kind of score of the calibration rows.
     scores: Floats
+    # Their residuals from the model's own prediction, or None if the plan is never in doubt.
+    residuals: Floats | None
     tolerance: Tolerance
     # What rounding the prediction to the fine grid adds to the slack.
     grid_slack: float
 
     @classmethod
-    def calibrate(cls, plan: tails.Design, rows: CalibrationRows) -> Self:
-        grid_slack = fine_step(plan["noise"]["unit"])
-        located = _locate(plan, rows.batch.X, rows.outputs, rows.tolerance, grid_slack)
-        placed = PlacedRows.of(located.space, rows.batch.strata, rows.groups)
-        return cls(plan, placed, located.scores(rows.targets), rows.tolerance, grid_slack)
+    def calibrate(cls, plan: RegressionPlan, rows: CalibrationRows) -> Self:
+        grid_slack = plan.model.fine_step
+        run = Run("").quiet
+        located = _locate(plan, rows.batch.X, rows.outputs, rows.tolerance, grid_slack, run)
+        return cls(
+            plan=plan,
+            rows=PlacedRows.of(located.space, rows.batch.strata, rows.groups, rows.seed),
+            scores=located.scores(rows.targets),
+            residuals=located.residuals(rows.targets),
+            tolerance=rows.tolerance,
+            grid_slack=grid_slack,
+        )
 
     def recalibrated(self, rows: CalibrationRows) -> Self:
-        return self.calibrate(self.plan, rows)
+        return self.calibrate(self.plan, rows._replace(seed=self.rows.seed))
 
     def describe(self, coverage: float, names: tuple[Label, ...] | None) -> str:
-        return report.of_tails(self.plan, coverage, self.rows.counts, names)
+        return report.of_regression(self.plan, coverage, self.rows.counts, names)
 
     @property
     def reader(self) -> Reader:
@@ -63,8 +74,8 @@ class AutoIntervals:
             return self.rows.read(m, batch.strata)
         return self.reader._replace(strata=reader.strata).read(np.zeros(m), strata=batch.strata)
 
-    def centre_and_spread(self, X: Any, predictions: Floats) -> CentreAndSpread:
-        return _locate(self.plan, X, predictions, self.tolerance, self.grid_slack)
+    def centre_and_spread(self, X: Any, predictions: Floats, run: Run) -> CentreAndSpread:
+        return _locate(self.plan, X, predictions, self.tolerance, self.grid_slack, run)
 
     def ends(self, new: Points, located: CentreAndSpread, coverages: Floats, run: Run) -> Floats:
         """Returns the lower and upper ends at each level, in shape (2, m, L). They may cross."""
@@ -76,13 +87,18 @@ class AutoIntervals:
             for kind in kinds if is_apart.all() else (*kinds, JOINT):
                 level = level_of(kind, coverage)
                 thresholds[:, kind] = self._thresholds(kind, level, new, located, run)
-            ends.append(located.ends(thresholds, is_apart))
+            lower, upper = located.ends(thresholds, is_apart)
+            if located.doubt.any():
+                radius = self._thresholds(PLAIN, coverage, new, located, run)
+                lower = located.widened(LOWER, lower, radius)
+                upper = located.widened(UPPER, upper, radius)
+            ends.append((lower, upper))
         return np.concatenate(ends, axis=-1)
 
     def _thresholds(
         self, kind: int, level: float, new: Points, located: CentreAndSpread, run: Run
     ) -> Floats:
-        engine = self._engines.get(kind, self.scores[kind], self._choice(kind), level, run)
+        engine = self._engines.get(kind, self._scores[kind], self._choice(kind), level, run)
         question = Question("threshold", np.array([level]))
         return answer(engine, self.place(kind, new, located), question, run.quiet)[:, 0]
 
@@ -91,7 +107,7 @@ class AutoIntervals:
         below, above = self.scores[:JOINT]
         scores = np.maximum(np.where(above >= 0, above, -below), np.finfo(float).min)
         k = np.clip(round(_DISTRIBUTION_SHARE * len(scores)), *_DISTRIBUTION_NEIGHBOURS)
-        choice = Choice(axis=sizing.PAIR, k=int(k))
+        choice = Choice(sizing.PAIR, int(k))
         engine = self._engines.get("signed", scores, choice, _DISTRIBUTION_LEVEL, run)
         weighted = new.weights is not None
         reader = Reader(engine.sample.localizer, Layout(2, None), weighted, self.reader.strata)
@@ -103,11 +119,17 @@ class AutoIntervals:
     def _engines(self) -> Engines:
         return Engines(self.rows, self.rows.points)
 
+    @functools.cached_property
+    def _scores(self) -> list[Floats]:
+        """The calibration rows' scores of each kind."""
+        return [*self.scores, *([] if self.residuals is None else [np.abs(self.residuals)])]
+
     def _choice(self, kind: int) -> Choice:
-        return sizing.nowhere() if kind == JOINT else self.plan["choices"][kind]
+        return self.plan.choices[kind] if kind in (LOWER, UPPER) else NOWHERE
 
     def _are_apart(self, new: Points, coverage: float, counts: Counts) -> NDArray[np.bool_]:
-        return sizing.by_stratum(counts.localizable(level_of(LOWER, coverage)), new)
+        is_large = counts.localizable(level_of(LOWER, coverage))
+        return sizing.by_stratum(is_large & self.plan.has_tails, new)
 
     # The rest serves a stream.
 
@@ -115,20 +137,21 @@ class AutoIntervals:
     def row_count(self) -> int:
         return self.rows.points.rows
 
-    def stream_kinds(self, coverage: float, capacity: int) -> list[int]:
-        """Returns the kinds of score that a stream with this size of window must follow."""
+    def stream_kinds(self, coverage: float, settings: StreamSettings) -> list[int]:
+        """Returns the kinds of score that a stream with these settings must follow."""
         if self.rows.groups is not None:
             raise ValueError(
                 'stream cannot follow "auto" with groups, as it would take the rows of one group '
                 "for many neighbours: call calibrate with one row of each group, and then stream"
             )
         level = level_of(LOWER, coverage)
-        if not sizing.can_localize(level, capacity):
-            return [JOINT]
-        # A window that has yet to fill needs the joint score, and so may any stratum.
-        if self.rows.strata is None and sizing.can_localize(level, self.row_count):
-            return [LOWER, UPPER]
-        return [LOWER, UPPER, JOINT]
+        kinds = [JOINT]
+        if self.plan.has_tails and sizing.can_localize(level, settings.capacity):
+            # A window that has yet to fill needs the joint score too, and so may any stratum.
+            is_enough = self.rows.strata is None and sizing.can_localize(level, self.row_count)
+            kinds = [LOWER, UPPER] if is_enough else [LOWER, UPPER, JOINT]
+        # Steering widens bounds that fail, so only a stream that does not steer has to fall back.
+        return [*kinds, PLAIN] if settings.step == 0 and self.residuals is not None else kinds
 
     def stream_start(self, kind: int, level: float) -> StreamStart:
         points = sizing.placed(self.rows.points, self.rows.space, self._choice(kind))
@@ -136,7 +159,12 @@ class AutoIntervals:
         # The reader only has to agree with the points about their number of features.
         localizer = KNN(1) if width else Uniform()
         reader = self.reader._replace(localizer=localizer, layout=Layout(width or 1, None))
-        return StreamStart(reader, points, self.scores[kind], self.sampler(kind, level))
+        scores = ties.without_ties(self._scores[kind], self.rows.seed)
+        return StreamStart(reader, points, scores, self.sampler(kind, level))
+
+    def stream_scores(self, scores: Floats, window: Floats, updates: int) -> Floats:
+        """Returns new scores as they join those of a window."""
+        return ties.without_ties_among(scores, window, self.rows.seed, updates)
 
     def sampler(self, kind: int, level: float) -> SampleBuilder:
         """Returns a function that sizes the localizer for a window's rows."""
@@ -156,9 +184,13 @@ class AutoIntervals:
 
 
 def _locate(
-    plan: tails.Design, X: Any, predictions: Floats, tolerance: Tolerance, grid_slack: float
+    plan: RegressionPlan,
+    X: Any,
+    predictions: Floats,
+    tolerance: Tolerance,
+    grid_slack: float,
+    run: Run,
 ) -> CentreAndSpread:
-    found = tails.describe(plan, X, predictions)
-    slack = tolerance.slack(found.centre) + grid_slack
-    spreads = tails.tail_spreads(plan, found), tails.joint_spreads(plan, found)
-    return CentreAndSpread(found.centre, slack, *spreads, found.space)
+    centre, doubt, tail_spreads, joint_spreads, space = plan.predict(X, predictions, run)
+    slack = tolerance.slack(centre) + grid_slack
+    return CentreAndSpread(centre, slack, tail_spreads, joint_spreads, space, predictions, doubt)

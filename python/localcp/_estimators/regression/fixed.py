@@ -27,6 +27,7 @@ from ..._prediction.distributions import Forecast
 from ..._rounding import Tolerance
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder
+from ..._streams.settings import StreamSettings
 from ..task import Batch, CalibrationRows
 from .scores import JOINT, LOWER, UPPER, CentreAndSpread, StreamStart
 
@@ -70,9 +71,10 @@ class FixedIntervals:
         reader = reader or self.reader
         return reader.read(batch.features(reader.localizer), strata=batch.strata)
 
-    def centre_and_spread(self, X: Any, predictions: Floats) -> CentreAndSpread:
+    def centre_and_spread(self, X: Any, predictions: Floats, run: Run) -> CentreAndSpread:
         ones = np.ones((2, len(predictions)))
-        return CentreAndSpread(predictions, self.tolerance.slack(predictions), ones, ones, {})
+        slack, doubt = self.tolerance.slack(predictions), np.zeros(len(predictions))
+        return CentreAndSpread(predictions, slack, ones, ones, {}, predictions, doubt)
 
     def ends(self, new: Points, located: CentreAndSpread, coverages: Floats, run: Run) -> Floats:
         thresholds = answer(self._engine, new, Question("threshold", coverages), run)
@@ -106,7 +108,7 @@ class FixedIntervals:
     def row_count(self) -> int:
         return self._engine.sample.points.rows
 
-    def stream_kinds(self, coverage: float, capacity: int) -> list[int]:
+    def stream_kinds(self, coverage: float, settings: StreamSettings) -> list[int]:
         self._engine.require_unchanged(Run("").quiet)
         return [JOINT]
 
@@ -116,6 +118,9 @@ class FixedIntervals:
 
     def sampler(self, kind: int, level: float) -> SampleBuilder:
         return functools.partial(Sample, self.reader.localizer)
+
+    def stream_scores(self, scores: Floats, window: Floats, updates: int) -> Floats:
+        return scores
 
     def place(self, kind: int, new: Points, located: CentreAndSpread) -> Points:
         return new

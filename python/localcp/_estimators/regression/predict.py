@@ -70,7 +70,8 @@ def _each_fold(
     for fold in fitted.each_fold(run):
         calibrator = fold.calibrator
         new = calibrator.read(batch)
-        yield calibrator, new, calibrator.centre_and_spread(batch.X, fitted.outputs(fold, batch.X))
+        predictions = fitted.outputs(fold, batch.X)
+        yield calibrator, new, calibrator.centre_and_spread(batch.X, predictions, run)
 
 
 def _voted(ends: Sequence[Floats]) -> Floats:

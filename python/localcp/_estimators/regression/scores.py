@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._auto.regression import tail_level
 from ..._auto.sizing import Space
-from ..._auto.tails import tail_level, tail_scores
 from ..._calibration import Points, Reader
 from ..._inputs.arrays import Floats
 from ..._prediction.intervals import outer_ends
@@ -15,11 +15,14 @@ from ..._streams.online import SampleBuilder
 # The kinds of score: one for each tail, and the larger of the two. That joint score needs only half
 # as many calibration rows for a finite bound. Pickled streams hold these numbers.
 LOWER, UPPER, JOINT = range(3)
+# The absolute residual from the model's own prediction, which is the score of plain split conformal
+# prediction. "auto" falls back on it for the rows that it cannot vouch for.
+PLAIN = 3
 
 
 def level_of(kind: int, coverage: float) -> float:
     """Returns the level at which a kind of score is calibrated, for a two-sided interval."""
-    return coverage if kind == JOINT else tail_level(coverage)
+    return tail_level(coverage) if kind in (LOWER, UPPER) else coverage
 
 
 class CentreAndSpread(NamedTuple):
@@ -34,11 +37,24 @@ class CentreAndSpread(NamedTuple):
     joint_spreads: Floats
     # What "auto" may localize on.
     space: Space
+    # The model's own prediction, and from 0 to 1 how far an interval must fall back on it.
+    prediction: Floats
+    doubt: Floats
 
     def scores(self, y: Floats) -> Floats:
         """Returns each kind of score, in shape (3, m)."""
-        joint = tail_scores(self.centre, self.joint_spreads, y).max(axis=0)
-        return np.vstack([tail_scores(self.centre, self.tail_spreads, y), joint])
+        joint = self._tail_scores(self.joint_spreads, y).max(axis=0)
+        return np.vstack([self._tail_scores(self.tail_spreads, y), joint])
+
+    def residuals(self, y: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.maximum(y - self.prediction, np.finfo(float).min)
+
+    def _tail_scores(self, spreads: Floats, y: Floats) -> Floats:
+        """Returns how many spreads `y` lies below the centre and above it, in shape (2, m)."""
+        with np.errstate(over="ignore"):
+            scores: Floats = np.array([self.centre - y, y - self.centre]) / spreads
+        return np.maximum(scores, np.finfo(float).min)
 
     def end(self, tail: int, spreads: Floats, thresholds: Floats) -> Floats:
         """Returns the lower or the upper ends for (m, L) thresholds, in the same shape."""
@@ -54,6 +70,19 @@ class CentreAndSpread(NamedTuple):
         spreads = np.where(is_apart, self.tail_spreads, self.joint_spreads)
         own = np.where(is_apart, thresholds.T[:JOINT], thresholds[:, JOINT])
         return np.array([self.end(t, spreads[t], own[t, :, None]) for t in (LOWER, UPPER)])
+
+    def widened(self, tail: int, ends: Floats, radius: Floats) -> Floats:
+        """Moves one tail's (m, 1) `ends` out toward the plain end, by each row's doubt.
+
+        The plain end lies `radius` from the model's prediction. No end ever moves in, so the
+        guarantee holds.
+        """
+        plain = self._replace(centre=self.prediction).end(tail, np.ones(len(ends)), radius[:, None])
+        doubt = self.doubt[:, None]
+        with np.errstate(invalid="ignore", over="ignore"):
+            moved = np.where(doubt < 1, (1 - doubt) * ends + doubt * plain, plain)
+        outer = np.fmin if tail == LOWER else np.fmax
+        return np.where(doubt > 0, outer(ends, moved), ends)
 
 
 class StreamStart(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from ..._auto import tails
+from ..._auto import regression
 from ..._inputs import rows
 from ..._inputs.arrays import Floats, vector
 from ..._localizers.families import Localizer
@@ -46,21 +46,23 @@ class Regression:
         returned = model.estimator.predict(rows.copy(X)) if m else np.empty(0)
         return Outputs(vector(returned, "the result of estimator.predict", m), returned)
 
-    def calibration_seed(self, rng: np.random.Generator) -> int | None:
-        return None
+    def calibration_seed(self, rng: np.random.Generator, seed: int) -> int:
+        return seed
 
     def is_worth_tuning(self, coverage: float, n: int) -> bool:
         return True
 
-    def tune(self, rows: TuningRows) -> tails.Design | None:
+    def tune(self, rows: TuningRows) -> regression.RegressionPlan | None:
         X, y, predictions, tolerance, holdout, coverage, n, seed = rows
         slack = tolerance.share * tolerance.scale
-        return tails.learn(X, y, predictions, slack, coverage, n, holdout, seed)
+        return regression.fit(X, y, predictions, slack, coverage, n, holdout, seed)
 
     def calibrate_fixed(self, localizer: Localizer, rows: CalibrationRows) -> IntervalCalibrator:
         return FixedIntervals.calibrate(localizer, rows)
 
-    def calibrate_auto(self, plan: tails.Design, rows: CalibrationRows) -> IntervalCalibrator:
+    def calibrate_auto(
+        self, plan: regression.RegressionPlan, rows: CalibrationRows
+    ) -> IntervalCalibrator:
         return AutoIntervals.calibrate(plan, rows)
 
 

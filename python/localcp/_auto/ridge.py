@@ -1,0 +1,135 @@
+"""Corrects a model's prediction with ridge regressions: a linear one, and one on each of 3 kernels.
+
+Trees follow a smooth trend in steps, and what they miss would count as noise. The prediction moves
+toward these regressions as far as their held-out errors warrant.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .. import _core
+from .._inputs.arrays import Floats
+from .._runtime.run import Run
+from . import forest
+from .holdout import Holdout
+
+LANDMARKS = 400
+# One regression is fitted to at most this many rows.
+MOST_ROWS = 4000
+# Each kernel, its bandwidth over the median distance, and whether features count by importance.
+_KERNELS = (("Gaussian", 0.7, False), ("Gaussian", 0.5, True), ("Exponential", 1.0, True))
+# Beside a standardized feature, a kernel's values are penalized as if this much larger.
+_KERNEL_SIZE = 5.0
+# As shares of the total variance.
+_PENALTIES = np.logspace(-7.5, -0.5, 8).tolist()
+# The correction is kept if it lowers the absolute error by this many standard errors.
+_EVIDENCE = 0.5
+
+
+@dataclass(frozen=True)
+class KernelTerm:
+    family: str
+    bandwidth: float
+    # They multiply the features before distances are taken.
+    scales: Floats
+    # One for each landmark.
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The corrected prediction is (1 − share) times the model's own, plus all these terms."""
+
+    share: float
+    intercept: float
+    slopes: Floats
+    # The standardized features of some tuning rows, on which the kernels are centred.
+    landmarks: Floats
+    kernels: tuple[KernelTerm, ...]
+
+
+class _Regression(NamedTuple):
+    # Those of the features, then those of a kernel's values, then the intercept.
+    coefficients: Floats
+    held_out: Floats
+
+
+def fit_correction(
+    features: Floats, predictions: Floats, targets: Floats, holdout: Holdout, seed: int
+) -> tuple[Correction | None, Floats]:
+    """Returns the correction, or None if it is no help, and the corrected held-out predictions."""
+    if not features.any():
+        return None, predictions
+    n, width = features.shape
+    landmarks = features[np.random.default_rng(seed).permutation(n)[:LANDMARKS]]
+    kernels = _kernels(features, targets, landmarks, seed)
+    fits = [_regress([(features, 1.0)], targets, holdout)]
+    for kernel in kernels:
+        values = _kernel_values(kernel, landmarks, features)
+        fits.append(_regress([(features, 1.0), (values, _KERNEL_SIZE)], targets, holdout))
+
+    gaps = np.array([fit.held_out - predictions for fit in fits])
+    # In time order, the first block has no held-out prediction.
+    gaps[:, : holdout.edges[holdout.is_timed]] = 0
+    errors, judged = targets - predictions, holdout.judged
+    shares = _stacked(gaps[:, judged], errors[judged])
+    moves = (shares[:, None] * gaps).sum(axis=0)
+    if not holdout.margin((np.abs(errors - moves) - np.abs(errors))[judged], _EVIDENCE) < 0:
+        return None, predictions
+
+    shared = [share * fit.coefficients for share, fit in zip(shares, fits, strict=True)]
+    terms = (
+        replace(kernel, weights=own[width:-1])
+        for kernel, own in zip(kernels, shared[1:], strict=True)
+    )
+    correction = Correction(
+        share=float(shares.sum()),
+        intercept=float(sum(own[-1] for own in shared)),
+        slopes=np.sum([own[:width] for own in shared], axis=0),
+        landmarks=landmarks,
+        kernels=tuple(term for term in terms if term.weights.any()),
+    )
+    return correction, predictions + moves
+
+
+def _kernels(features: Floats, targets: Floats, landmarks: Floats, seed: int) -> list[KernelTerm]:
+    """Returns the kernels to try, as yet without weights."""
+    trees = forest.grow(features, targets[None], 16, leaf_size=5, feature_share=0.5, seed=seed)
+    importances = np.sqrt(trees.importances / (trees.importances.sum() or 1))
+    kernels = []
+    for family, width, is_weighted in _KERNELS:
+        scales = importances if is_weighted else np.ones(len(importances))
+        steps = (landmarks - np.roll(landmarks, 1, axis=0)) * scales
+        distances = np.sqrt((steps**2).sum(axis=1))
+        if distances.any():
+            bandwidth = width * float(np.median(distances[distances > 0]))
+            kernels.append(KernelTerm(family, bandwidth, scales, np.empty(0)))
+    return kernels
+
+
+def _kernel_values(kernel: KernelTerm, landmarks: Floats, features: Floats) -> Floats:
+    spec = kernel.family, kernel.bandwidth, "euclidean"
+    scaled = features * kernel.scales, landmarks * kernel.scales
+    return _core.weight_block(spec, *scaled, Run("").quiet).reshape(len(features), len(landmarks))
+
+
+def _regress(parts: list[tuple[Floats, float]], targets: Floats, holdout: Holdout) -> _Regression:
+    stride = math.ceil(len(targets) / MOST_ROWS)
+    return _Regression(*_core.fit_ridge(parts, targets, holdout, stride, _PENALTIES, Run("").quiet))
+
+
+def _stacked(gaps: Floats, errors: Floats) -> Floats:
+    """Returns the non-negative shares of the gaps that best explain the errors, at most 1 in all.
+
+    The sums over rows use no BLAS, whose rounding would depend on the process's thread limits.
+    """
+    products = (gaps[:, None] * gaps).mean(axis=-1)
+    if not products.any():
+        return np.zeros(len(gaps))
+    root = np.linalg.cholesky(products + 1e-9 * products.trace() * np.eye(len(gaps)))
+    shares: Floats = nnls(root.T, np.linalg.solve(root, (gaps * errors).mean(axis=-1)))[0]
+    return shares / max(1, shares.sum())
