@@ -20,6 +20,8 @@ from . import (
     regression,
     report,
     streams,
+    stress,
+    stress_cases,
 )
 from .datasets import REGRESSION, SYNTHETIC, Result
 
@@ -44,6 +46,7 @@ PARTS = {
     "multilabel": Part(multilabel.measure, datasets.MULTILABEL, multilabel.tables),
     "streams": Part(streams.measure, streams.SERIES, streams.tables, 1),
     "drift": Part(drift.measure, drift.CASES, drift.tables),
+    "stress": Part(stress.measure, tuple(stress_cases.CASES), stress.tables),
     "cost": Part(regression.cost, REGRESSION, regression.cost_tables, 1),
 }
 
@@ -59,7 +62,9 @@ def main() -> None:
     for name in options.parts:
         part = PARTS[name]
         chosen = [data for data in part.data if data in options.data]
-        if not os.environ.get("LOCALCP_DATA") and (absent := set(chosen) & set(datasets.FILES)):
+        if not os.environ.get("LOCALCP_DATA") and (
+            absent := set(chosen) & {*datasets.FILES, *stress_cases.REAL}
+        ):
             print(f"Skipped {name} on {len(absent)} data sets: set LOCALCP_DATA (docs/data.md).\n")
             chosen = [data for data in chosen if data not in absent]
         seeds = options.seeds or range(part.seeds)
