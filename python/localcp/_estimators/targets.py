@@ -1,22 +1,24 @@
 """The checks of `y` that scikit-learn's conventions add to the package's own."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
-from .._inputs.arrays import Floats, array, refuse, vector
+from .._inputs.arrays import Floats, array, refuse
 from .._inputs.labels import labels_of
 from .._inputs.messages import short_list
 from .._inputs.options import real
+from .._prediction.residuals import one_target
 from .._runtime.warn import warn
 
-UNBOUNDED = (-math.inf, math.inf)
+Range: TypeAlias = tuple[float, float]
+UNBOUNDED: Range = (-math.inf, math.inf)
 
 
-def range_of(y_range: Any) -> tuple[float, float]:
+def range_of(y_range: Any) -> Range:
     """Checks the argument `y_range`."""
     if y_range is None:
         return UNBOUNDED
@@ -32,8 +34,8 @@ def range_of(y_range: Any) -> tuple[float, float]:
     return low, high
 
 
-def numbers(y: object, n: int, y_range: tuple[float, float]) -> Floats:
-    values = vector(_given(y), "y", n)
+def numbers(y: object, n: int, y_range: Range) -> Floats:
+    values = one_target(_given(y), "y", n, "X")
     outside = (values < y_range[0]) | (values > y_range[1])
     need = f"y_range says that it lies in [{y_range[0]:g}, {y_range[1]:g}]"
     if outside.any() and np.allclose(values, np.clip(values, *y_range), rtol=1e-6, atol=0):

@@ -3,74 +3,44 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._calibration import (
-    Calibration,
     Points,
-    Question,
     Reader,
     Sample,
-    answer,
     build,
     calibration_of,
     p_value_question,
     parts_of,
 )
 from .._calibration.reader import Rows
-from .._inputs.arrays import Data, Floats, Vector, checked, floats, require_both, vector
+from .._inputs.arrays import Data, Floats, Vector, checked, floats, require_both
 from .._inputs.options import Coverage, Seed, levels
 from .._inputs.portable import Portable, require_known
 from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
-from .intervals import outer_ends
-from .residuals import read_predictions, scores_of
+from .forecast import Forecast
+from .residuals import one_target, read_predictions, scores_of
 from .votes import lower_vote, upper_vote
 
-_FORMAT = 1
+# Format 2 adds each forecast's tolerance and bounds. What has neither is written in format 1.
+_FORMAT = 2
 # The jumps of distributions that are held at one time.
 _MOST_JUMPS = 1 << 21
-
-
-class Forecast(NamedTuple):
-    """The test rows, as one calibration of the score (y − centre) / spread sees them."""
-
-    calibration: Calibration
-    points: Points
-    # Shape (m, 3): the centre, and the spreads below and above it.
-    scales: Floats
-
-    def take(self, rows: Rows) -> "Forecast":
-        return Forecast(self.calibration, self.points.take(rows), self.scales[rows])
-
-    def ask(self, question: Question, run: Run) -> Floats:
-        return answer(parts_of(self.calibration)[1], self.points, question, run)
-
-    def targets(self, scores: Floats) -> Floats:
-        centre, below, above = np.ascontiguousarray(self.scales.T)
-        ends = outer_ends(centre, above, scores, 1)
-        if np.array_equal(below, above):
-            return ends
-        return np.where(scores < 0, outer_ends(centre, below, scores, 1), ends)
-
-
-def signed_scores(y: Floats, scales: Floats) -> Floats:
-    """The scores of the (m, K) targets `y`."""
-    centre, below, above = scales.T[..., None]
-    with np.errstate(over="ignore", under="ignore"):
-        return np.ascontiguousarray((y - centre) / np.where(y < centre, below, above))
 
 
 class Distributions(Portable):
     """A predictive distribution for each of m rows, from `split_distribution` or a regressor.
 
-    The guarantee is P(y ≤ quantile(level)) ≥ level, and no more. Both ends of a pair of quantiles
-    round up, so such a pair may cover less than its levels span: for intervals, use the functions
-    that make intervals. It holds the calibration and the test rows, and nothing of size m × n.
+    The guarantee is P(y ≤ quantile(level)) ≥ level, and no more; after a regressor's `cv`, only
+    2 · level − 1 is guaranteed. An interval made of two quantiles may cover too little, as both of
+    them round up: use `split_interval` or ``predict_interval`` for that. This object holds the
+    calibration and the test rows, and nothing of size m × n.
 
     See Also
     --------
@@ -96,12 +66,14 @@ class Distributions(Portable):
         return f"<Distributions of {len(self):,} rows>"
 
     def __getstate__(self) -> dict[str, Any]:
-        forecasts = [(f.calibration, tuple(f.points), f.scales) for f in self._forecasts]
+        forecasts = [(f.calibration, tuple(f.points), *f[2:]) for f in self._forecasts]
+        if all(f.tolerance is None and f.bounds is None for f in self._forecasts):
+            return {"format": 1, "forecasts": [f[:3] for f in forecasts], "range": self._range}
         return {"format": _FORMAT, "forecasts": forecasts, "range": self._range}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         require_known(state.get("format"), _FORMAT, "the pickled Distributions")
-        self._forecasts = [Forecast(c, Points(*p), scales) for c, p, scales in state["forecasts"]]
+        self._forecasts = [Forecast(c, Points(*p), *rest) for c, p, *rest in state["forecasts"]]
         self._range = state["range"]
 
     def quantile(self, level: Coverage) -> Floats:
@@ -172,11 +144,14 @@ class Distributions(Portable):
         array([[0. , 0.1, 0.5, 0.9]])
         """
         targets, has_axis = _targets(y, len(self))
-        question, values = p_value_question(targets, smooth, random_state), []
+        draws, values = p_value_question(targets, smooth, random_state).draws, []
         with Run("Distributions") as run:
             for fold, forecast in enumerate(self._forecasts):
                 with run.part(fold / len(self._forecasts), (fold + 1) / len(self._forecasts)):
-                    values.append(_cdf(forecast, targets, question, run))
+                    if draws is None:
+                        values.append(forecast.cdf(targets, run))
+                    else:
+                        values.append(forecast.smoothed_cdf(targets, draws, run))
         low, high = self._range
         beyond = (targets > high) | (targets == np.inf) if smooth else targets >= high
         cdf = np.where((targets < low) | (targets == -np.inf), 0, lower_vote(values))
@@ -195,17 +170,6 @@ def _targets(y: object, rows: int) -> tuple[Floats, bool]:
             f"({rows}, K) for the {rows} distributions, or (1, K) for a grid that they share"
         )
     return np.broadcast_to(given, (rows, given.shape[1])), True
-
-
-def _cdf(forecast: Forecast, targets: Floats, question: Question, run: Run) -> Floats:
-    scores = signed_scores(targets, forecast.scales)
-    if question.draws is not None:
-        return 1 - forecast.ask(question._replace(values=scores), run)
-    # A target also stands for the scores up to the next number's, which no target has.
-    with np.errstate(over="ignore", under="ignore"):
-        following = signed_scores(np.nextafter(targets, np.inf), forecast.scales)
-        scores = np.maximum(scores, np.nextafter(following, -np.inf))
-    return forecast.ask(Question("cdf", scores), run)
 
 
 def distributions_of(
@@ -235,7 +199,7 @@ def raw_quantiles(dist: Distributions, asked: Floats) -> Floats:
     with Run("Quantiles") as run:
         for fold, forecast in enumerate(dist._forecasts):
             with run.part(fold / folds, (fold + 1) / folds):
-                each.append(forecast.targets(forecast.ask(Question("threshold", asked), run)))
+                each.append(forecast.quantiles(asked, run))
     return upper_vote(each)
 
 
@@ -324,7 +288,7 @@ def split_distribution(
     require_both(strata_cal, strata_test, ("strata_cal", "strata_test"))
     reader, known = Reader.learn(localizer, X_cal, weights_cal, strata_cal, suffix="_cal")
     new = reader.read(X_test, weights_test, strata_test, suffix="_test")
-    y, rows = vector(y_cal, "y_cal", known.rows, "X_cal"), (known.rows, new.rows)
+    y, rows = one_target(y_cal, "y_cal", known.rows, "X_cal"), (known.rows, new.rows)
     predicted_cal, predicted = read_predictions(
         (pred_cal, pred_test), (spread_cal, spread_test), "signed", rows
     )

@@ -60,6 +60,8 @@ def _intervals(fit: State, tolerance: State | None) -> State:
             "kind": "fixed intervals",
             "calibration": fit["calibration"],
             "residuals": fit.get("residuals"),
+            "targets": None,
+            "seed": None,
             "tolerance": _EXACT if fit.get("is_exact") else tolerance or _EXACT,
         }
     return {
@@ -68,6 +70,7 @@ def _intervals(fit: State, tolerance: State | None) -> State:
         "rows": _placed_rows(fit),
         "scores": fit["scores"],
         "residuals": None,
+        "targets": None,
         "tolerance": tolerance or _EXACT,
         "grid_slack": fine_step(fit["plan"]["noise"]["unit"]) if tolerance else 0.0,
     }

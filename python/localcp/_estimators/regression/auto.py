@@ -16,19 +16,31 @@ from ..._inputs import rows as _rows
 from ..._inputs.arrays import Floats
 from ..._inputs.tables import Label, Layout
 from ..._localizers.families import KNN, Uniform
-from ..._prediction.distributions import Forecast
+from ..._prediction.forecast import Forecast
 from ..._rounding import Tolerance
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
+from ..targets import Range
 from ..task import Batch, CalibrationRows
-from .scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, StreamStart, level_of
+from .scores import (
+    JOINT,
+    LOWER,
+    PLAIN,
+    UPPER,
+    CentreAndSpread,
+    StreamStart,
+    level_of,
+    signed_scores,
+)
 
 # A distribution is localized on this share of the calibration rows, within these numbers of rows.
 _DISTRIBUTION_SHARE = 1 / 8
 _DISTRIBUTION_NEIGHBOURS = (100, 1000)
 # Its neighbourhoods are large enough for quantiles up to this level to be steady.
 _DISTRIBUTION_LEVEL = 0.95
+# The most by which tied scores are moved apart, for scores of up to 64 spreads.
+_TIE_WIDTH = 64 * ties.TIE_BREAK
 
 
 @dataclass(frozen=True)
@@ -37,8 +49,10 @@ class AutoIntervals:
     rows: PlacedRows
     # Shape (3, n): each kind of score of the calibration rows.
     scores: Floats
-    # Their residuals from the model's own prediction, or None if the plan is never in doubt.
+    # Their residuals from the model's own prediction and their targets, or None if those were not
+    # kept. The plan is then never in doubt.
     residuals: Floats | None
+    targets: Floats | None
     tolerance: Tolerance
     # What rounding the prediction to the fine grid adds to the slack.
     grid_slack: float
@@ -53,6 +67,7 @@ class AutoIntervals:
             rows=PlacedRows.of(located.space, rows.batch.strata, rows.groups, rows.seed),
             scores=located.scores(rows.targets),
             residuals=located.residuals(rows.targets),
+            targets=rows.targets.copy(),
             tolerance=rows.tolerance,
             grid_slack=grid_slack,
         )
@@ -102,18 +117,19 @@ class AutoIntervals:
         question = Question("threshold", np.array([level]))
         return answer(engine, self.place(kind, new, located), question, run.quiet)[:, 0]
 
-    def forecast(self, new: Points, located: CentreAndSpread, run: Run) -> Forecast:
+    def forecast(self, new: Points, located: CentreAndSpread, y_range: Range, run: Run) -> Forecast:
         """Returns the rows' predictive distributions, from the signed score."""
         below, above = self.scores[:JOINT]
         scores = np.maximum(np.where(above >= 0, above, -below), np.finfo(float).min)
+        scores, bounds = signed_scores(scores, self.targets, y_range, self.rows.seed)
         k = np.clip(round(_DISTRIBUTION_SHARE * len(scores)), *_DISTRIBUTION_NEIGHBOURS)
         choice = Choice(sizing.PAIR, int(k))
         engine = self._engines.get("signed", scores, choice, _DISTRIBUTION_LEVEL, run)
         weighted = new.weights is not None
         reader = Reader(engine.sample.localizer, Layout(2, None), weighted, self.reader.strata)
-        scales = np.column_stack([located.centre + located.slack, *located.tail_spreads])
         points = sizing.placed(new, located.space, choice)
-        return Forecast(calibration_of(reader, engine), points, scales)
+        tie_width = 0.0 if self.rows.seed is None else _TIE_WIDTH
+        return located.forecast(calibration_of(reader, engine), points, bounds, tie_width)
 
     @functools.cached_property
     def _engines(self) -> Engines:

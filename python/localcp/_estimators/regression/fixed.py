@@ -23,13 +23,14 @@ from ..._calibration import (
 from ..._inputs.arrays import Floats
 from ..._inputs.tables import Label
 from ..._localizers.families import Localizer
-from ..._prediction.distributions import Forecast
+from ..._prediction.forecast import Forecast
 from ..._rounding import Tolerance
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
+from ..targets import Range
 from ..task import Batch, CalibrationRows
-from .scores import JOINT, LOWER, UPPER, CentreAndSpread, StreamStart
+from .scores import JOINT, LOWER, UPPER, CentreAndSpread, StreamStart, signed_scores
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,11 @@ class FixedIntervals:
     """It has the same methods as `AutoIntervals`, which describes them."""
 
     calibration: Calibration
-    # The calibration rows' signed residuals, or None if they were not kept.
+    # The calibration rows' signed residuals and their targets, or None if they were not kept.
     residuals: Floats | None
+    targets: Floats | None
     tolerance: Tolerance
+    seed: int | None
 
     @classmethod
     def calibrate(cls, localizer: Localizer, rows: CalibrationRows) -> Self:
@@ -50,7 +53,9 @@ class FixedIntervals:
         return cls(
             calibrate(features, scores, localizer=localizer, strata=rows.batch.strata),
             np.maximum(residuals, np.finfo(float).min),
+            rows.targets.copy(),
             rows.tolerance.for_scores(scores, rows.outputs),
+            rows.seed,
         )
 
     def recalibrated(self, rows: CalibrationRows) -> Self:
@@ -81,15 +86,18 @@ class FixedIntervals:
         spreads = located.joint_spreads
         return np.array([located.end(tail, spreads[tail], thresholds) for tail in (LOWER, UPPER)])
 
-    def forecast(self, new: Points, located: CentreAndSpread, run: Run) -> Forecast:
+    def forecast(self, new: Points, located: CentreAndSpread, y_range: Range, run: Run) -> Forecast:
+        scores, bounds = signed_scores(self._residuals(), self.targets, y_range, self.seed)
+        engine = self._engine_for("signed", scores, run)
+        return located.forecast(calibration_of(self.reader, engine), new.copy(), bounds, 0.0)
+
+    def _residuals(self) -> Floats:
         if self.residuals is None:
             raise ValueError(
                 "this regressor comes from an older release, which kept no signs of its residuals: "
                 "call calibrate or fit again"
             )
-        engine = self._engine_for("signed", self.residuals, run)
-        scales = np.column_stack([located.centre + located.slack, *located.tail_spreads])
-        return Forecast(calibration_of(self.reader, engine), new.copy(), scales)
+        return self.residuals
 
     @functools.cached_property
     def _other_engines(self) -> dict[str, Engine]:

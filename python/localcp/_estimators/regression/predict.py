@@ -33,7 +33,7 @@ def predict_intervals(fitted: FittedRegressor, batch: Batch, coverages: Levels) 
 def predict_distributions(fitted: FittedRegressor, batch: Batch) -> Distributions:
     with Run("Distributions") as run:
         forecasts = [
-            calibrator.forecast(new, located, run)
+            calibrator.forecast(new, located, fitted.task.y_range, run)
             for calibrator, new, located in _each_fold(fitted, batch, run)
         ]
     return distributions_of(forecasts, fitted.task.y_range)

@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from ..._auto.regression import tail_level
 from ..._auto.sizing import Space
-from ..._calibration import Points, Reader
+from ..._calibration import Calibration, Points, Reader
 from ..._inputs.arrays import Floats
+from ..._prediction.forecast import Forecast, with_mass_at_bounds
 from ..._prediction.intervals import outer_ends
 from ..._streams.online import SampleBuilder
+from ..targets import UNBOUNDED, Range
 
 # The kinds of score: one for each tail, and the larger of the two. That joint score needs only half
 # as many calibration rows for a finite bound. Pickled streams hold these numbers.
@@ -83,6 +85,32 @@ class CentreAndSpread(NamedTuple):
             moved = np.where(doubt < 1, (1 - doubt) * ends + doubt * plain, plain)
         outer = np.fmin if tail == LOWER else np.fmax
         return np.where(doubt > 0, outer(ends, moved), ends)
+
+    def forecast(
+        self, calibration: Calibration, points: Points, y_range: Range | None, tie_width: float
+    ) -> Forecast:
+        """Returns the rows' distributions, from a calibration of their signed score.
+
+        Tied calibration scores may have been moved apart by `tie_width`. `y_range` is given if
+        the scores put a mass at its ends.
+        """
+        # Quantiles are widened by the slack, so a tie may lie twice that above its target.
+        scales = np.column_stack([self.centre + self.slack, *self.tail_spreads])
+        with np.errstate(over="ignore", under="ignore"):
+            tolerance = 2 * self.slack + tie_width * self.tail_spreads.max(axis=0)
+        return Forecast(
+            calibration, points, scales, tolerance if tolerance.any() else None, y_range
+        )
+
+
+def signed_scores(
+    scores: Floats, y: Floats | None, y_range: Range, seed: int | None
+) -> tuple[Floats, Range | None]:
+    """Returns the calibration rows' scores for a distribution, and the range that they heed."""
+    if y is None or y_range == UNBOUNDED:
+        return scores, None
+    draws = np.random.default_rng(seed or 0).random(len(y))
+    return with_mass_at_bounds(scores, y, y_range, draws), y_range
 
 
 class StreamStart(NamedTuple):
