@@ -73,7 +73,7 @@ SIGNATURES = {
     f"{SPLITS}, per_class=False",
     "LocalizedRegressor.fit": "self, X, y, *, groups=None, **params",
     "LocalizedRegressor.calibrate": "self, X, y",
-    "LocalizedRegressor.predict_interval": "self, X, *, coverage=None",
+    "LocalizedRegressor.predict_interval": "self, X, *, coverage=None, side='both'",
     "LocalizedRegressor.predict_distribution": "self, X",
     "LocalizedRegressor.stream": "self, *, window=None, step=0.15, delay=0",
     "LocalizedClassifier.predict_set": "self, X, *, coverage=None, random_state=None",

@@ -6,7 +6,7 @@ from sklearn.base import RegressorMixin
 
 from .._inputs.arrays import Floats, Rows
 from .._inputs.models import Regressor, Splitter
-from .._inputs.options import Coverage, Seed, levels, refuses_alpha
+from .._inputs.options import Coverage, Seed, choice, levels, refuses_alpha
 from .._localizers.families import Localizer
 from .._prediction.distributions import Distributions
 from .._prediction.intervals import Intervals
@@ -138,7 +138,13 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         return self._result.mean_outputs(self._conform(X))
 
     @refuses_alpha
-    def predict_interval(self, X: Rows, *, coverage: Coverage | None = None) -> Intervals:
+    def predict_interval(
+        self,
+        X: Rows,
+        *,
+        coverage: Coverage | None = None,
+        side: Literal["both", "lower", "upper"] = "both",
+    ) -> Intervals:
         """Give each row a prediction interval.
 
         Parameters
@@ -147,6 +153,9 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
             The test rows.
         coverage : float or sequence of L floats, optional
             By default, the estimator's. Several levels are nested, by widening the higher ones.
+        side : {"both", "lower", "upper"}, default "both"
+            With "upper", the target is at most ``upper`` with chance `coverage`, as a stock level
+            needs, and ``lower`` is −inf or the end of `y_range`. "lower" mirrors that.
 
         Returns
         -------
@@ -156,7 +165,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         Warns
         -----
         UnboundedWarning
-            If any bound is infinite, or would be but for `y_range`.
+            If a bound that was asked for is infinite, or would be but for `y_range`.
 
         See Also
         --------
@@ -167,13 +176,22 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         >>> import numpy as np
         >>> import localcp as lcp
         >>> from sklearn.linear_model import Ridge
-        >>> X = np.random.default_rng(0).normal(size=(500, 2))
-        >>> regressor = lcp.LocalizedRegressor(Ridge()).fit(X, X[:, 0] ** 2)
-        >>> np.asarray(regressor.predict_interval(X[:3], coverage=[0.5, 0.9])).shape
-        (3, 2, 2)
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.uniform(0, 10, (3000, 1))
+        >>> y = X[:, 0] + rng.normal(size=3000)
+        >>> regressor = lcp.LocalizedRegressor(Ridge(), random_state=0).fit(X, y)
+
+        The noise is standard normal, so at x = 5 the target is between about 5 − 1.6 and 5 + 1.6
+        in 90% of rows, and below about 5 + 1.3 just as often.
+
+        >>> np.asarray(regressor.predict_interval([[5]])).round()
+        array([[3., 7.]])
+        >>> np.asarray(regressor.predict_interval([[5]], side="upper")).round()
+        array([[-inf,   6.]])
         """
         coverages = levels(self.coverage if coverage is None else coverage)
-        return predict_intervals(self._result, self._batch(X), coverages)
+        checked_side = choice(side, "side", ("both", "lower", "upper"))
+        return predict_intervals(self._result, self._batch(X), coverages, checked_side)
 
     def predict_distribution(self, X: Rows) -> Distributions:
         """Give each row a predictive distribution.

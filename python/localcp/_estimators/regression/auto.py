@@ -11,7 +11,7 @@ from ..._auto import report, sizing, ties
 from ..._auto.calibration import Engines, PlacedRows
 from ..._auto.regression import RegressionPlan
 from ..._auto.sizing import NOWHERE, Choice, Counts
-from ..._calibration import Points, Question, Reader, Sample, answer, calibration_of
+from ..._calibration import Engine, Points, Question, Reader, Sample, answer, calibration_of
 from ..._inputs import rows as _rows
 from ..._inputs.arrays import Floats
 from ..._inputs.tables import Label, Layout
@@ -32,6 +32,7 @@ from .scores import (
     StreamStart,
     level_of,
     signed_scores,
+    tail_residuals,
 )
 
 # A distribution is localized on this share of the calibration rows, within these numbers of rows.
@@ -110,12 +111,26 @@ class AutoIntervals:
             ends.append((lower, upper))
         return np.concatenate(ends, axis=-1)
 
+    def bounds(
+        self, tail: int, new: Points, located: CentreAndSpread, coverages: Floats, run: Run
+    ) -> Floats:
+        """Returns one-sided lower or upper bounds at each level, in shape (m, L)."""
+        bounds = []
+        for level in coverages.tolist():
+            thresholds = self._thresholds(tail, level, new, located, run)
+            found = located.end(tail, located.tail_spreads[tail], thresholds[:, None])
+            if self.residuals is not None and located.doubt.any():
+                scores = tail_residuals(self.residuals, tail)
+                engine = self._engines.get((PLAIN, tail), scores, NOWHERE, level, run)
+                found = located.widened(tail, found, _threshold(engine, new, level, run))
+            bounds.append(found)
+        return np.hstack(bounds)
+
     def _thresholds(
         self, kind: int, level: float, new: Points, located: CentreAndSpread, run: Run
     ) -> Floats:
         engine = self._engines.get(kind, self._scores[kind], self._choice(kind), level, run)
-        question = Question("threshold", np.array([level]))
-        return answer(engine, self.place(kind, new, located), question, run.quiet)[:, 0]
+        return _threshold(engine, self.place(kind, new, located), level, run)
 
     def forecast(self, new: Points, located: CentreAndSpread, y_range: Range, run: Run) -> Forecast:
         """Returns the rows' predictive distributions, from the signed score."""
@@ -197,6 +212,10 @@ class AutoIntervals:
     def are_apart(self, new: Points, coverage: float, window: Points) -> NDArray[np.bool_]:
         """Says whether each row's stratum has enough rows in the window for two tails."""
         return self._are_apart(new, coverage, Counts.of(window))
+
+
+def _threshold(engine: Engine, new: Points, level: float, run: Run) -> Floats:
+    return answer(engine, new, Question("threshold", np.array([level])), run.quiet)[:, 0]
 
 
 def _locate(

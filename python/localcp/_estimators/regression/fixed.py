@@ -1,6 +1,7 @@
 """Intervals under a localizer that the user chose: the absolute residual, on the columns of X."""
 
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -30,7 +31,7 @@ from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
 from ..targets import Range
 from ..task import Batch, CalibrationRows
-from .scores import JOINT, LOWER, UPPER, CentreAndSpread, StreamStart, signed_scores
+from .scores import JOINT, LOWER, UPPER, CentreAndSpread, StreamStart, signed_scores, tail_residuals
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,13 @@ class FixedIntervals:
         spreads = located.joint_spreads
         return np.array([located.end(tail, spreads[tail], thresholds) for tail in (LOWER, UPPER)])
 
+    def bounds(
+        self, tail: int, new: Points, located: CentreAndSpread, coverages: Floats, run: Run
+    ) -> Floats:
+        engine = self._engine_for(tail, tail_residuals(self._residuals(), tail), run)
+        thresholds = answer(engine, new, Question("threshold", coverages), run)
+        return located.end(tail, located.tail_spreads[tail], thresholds)
+
     def forecast(self, new: Points, located: CentreAndSpread, y_range: Range, run: Run) -> Forecast:
         scores, bounds = signed_scores(self._residuals(), self.targets, y_range, self.seed)
         engine = self._engine_for("signed", scores, run)
@@ -100,10 +108,10 @@ class FixedIntervals:
         return self.residuals
 
     @functools.cached_property
-    def _other_engines(self) -> dict[str, Engine]:
+    def _other_engines(self) -> dict[Hashable, Engine]:
         return {}
 
-    def _engine_for(self, name: str, scores: Floats, run: Run) -> Engine:
+    def _engine_for(self, name: Hashable, scores: Floats, run: Run) -> Engine:
         """Calibrates other scores of the same rows, once for each `name`."""
         if name not in self._other_engines:
             # Nothing new may be built on a `Custom` function that has changed.

@@ -16,18 +16,25 @@ from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
 from ..targets import UNBOUNDED
 from ..task import Batch
-from .scores import CentreAndSpread
+from .scores import LOWER, UPPER, CentreAndSpread
 from .task import FittedRegressor, IntervalCalibrator
 
 
-def predict_intervals(fitted: FittedRegressor, batch: Batch, coverages: Levels) -> Intervals:
+def predict_intervals(
+    fitted: FittedRegressor, batch: Batch, coverages: Levels, side: str
+) -> Intervals:
     ends, centres = [], []
     with Run("Intervals") as run:
         for calibrator, new, located in _each_fold(fitted, batch, run):
-            ends.append(calibrator.ends(new, located, coverages.values, run))
+            if side == "both":
+                ends.append(calibrator.ends(new, located, coverages.values, run))
+            else:
+                tail = LOWER if side == "lower" else UPPER
+                bounds = calibrator.bounds(tail, new, located, coverages.values, run)
+                ends.append(_with_open_side(tail, bounds))
             centres.append(located.centre)
     where = functools.partial(calibrator.reader.where, new)
-    return intervals_of(fitted, _voted(ends), upper_vote(centres), coverages, where)
+    return intervals_of(fitted, _voted(ends), upper_vote(centres), coverages, where, side)
 
 
 def predict_distributions(fitted: FittedRegressor, batch: Batch) -> Distributions:
@@ -45,6 +52,7 @@ def intervals_of(
     centre: Floats,
     coverages: Levels,
     where: Callable[[NDArray[np.bool_]], str],
+    side: str = "both",
 ) -> Intervals:
     """Nests the (2, m, L) `ends`, warns of infinite ones, and holds them to the range.
 
@@ -54,8 +62,9 @@ def intervals_of(
         ends = _nested(ends, coverages.values)
     lower, upper = ends
     if np.isinf(ends).any():
-        is_infinite = ((lower == -np.inf) | (upper == np.inf)) & (lower < upper)
-        warn_unbounded(is_infinite, coverages.values.max(), where=where)
+        # The open side of a one-sided interval is no cause for a warning.
+        is_infinite = (lower == -np.inf) & (side != "upper") | (upper == np.inf) & (side != "lower")
+        warn_unbounded(is_infinite & (lower < upper), coverages.values.max(), where=where)
     lower, upper = coverages.shaped(lower), coverages.shaped(upper)
     if fitted.task.y_range == UNBOUNDED:
         return between(lower, upper, centre)
@@ -72,6 +81,11 @@ def _each_fold(
         new = calibrator.read(batch)
         predictions = fitted.outputs(fold, batch.X)
         yield calibrator, new, calibrator.centre_and_spread(batch.X, predictions, run)
+
+
+def _with_open_side(tail: int, bounds: Floats) -> Floats:
+    infinite = np.full_like(bounds, np.inf)
+    return np.array([bounds, infinite] if tail == LOWER else [-infinite, bounds])
 
 
 def _voted(ends: Sequence[Floats]) -> Floats:

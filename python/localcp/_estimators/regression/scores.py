@@ -103,6 +103,11 @@ class CentreAndSpread(NamedTuple):
         )
 
 
+def tail_residuals(residuals: Floats, tail: int) -> Floats:
+    """Returns how far the targets lie below their predictions, or how far above."""
+    return residuals if tail == UPPER else np.maximum(-residuals, np.finfo(float).min)
+
+
 def signed_scores(
     scores: Floats, y: Floats | None, y_range: Range, seed: int | None
 ) -> tuple[Floats, Range | None]:
