@@ -162,3 +162,29 @@ def test_the_default_model_on_penguins(data_dir):
     classifier = lcp.LocalizedClassifier(allow_empty=False, random_state=0).fit(X[:270], y[:270])
     assert covered(classifier, X[270:], y[270:]).mean() > 0.9
     assert classifier.predict_set(X[270:]).sum(axis=1).mean() < 1.1
+
+
+@pytest.mark.filterwarnings("ignore::localcp.UnboundedWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"cv": 3},
+        {"cv": 4, "localizer": lcp.KNN(40)},
+        {"per_class": True, "strata": lambda X: X[:, 2] > 1},
+        {"per_class": True, "localizer": lcp.Gaussian(1)},
+        {"conformity_score": lcp.APS(penalty=0.1), "shuffle": False},
+        {"conformity_score": "aps", "coverage": [0.97, 0.5]},
+    ],
+    ids=lambda options: ", ".join(options),
+)
+@few_trees
+def test_sets_keep_the_labels_whose_p_value_is_large_enough(options):
+    classifier = fitted(*noisy_labels(900), **options)
+    X, level = np.vstack([X_NEW[:600], 3 * X_NEW[:100]]), np.max(classifier.coverage)
+    p_values = classifier.predict_p_value(X, random_state=4)
+    sets = classifier.predict_set(X, coverage=level, random_state=4)
+    np.testing.assert_array_equal(1 - p_values < level * (1 - 1e-12), sets)
+    true = p_values[:600][Y_NEW[:600, None] == classifier.classes_]
+    assert 0.15 < (true <= 0.3).mean() < 0.38
+    assert classifier.predict_p_value(X[:0]).shape == (0, 3)

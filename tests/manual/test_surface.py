@@ -77,6 +77,7 @@ SIGNATURES = {
     "LocalizedRegressor.predict_distribution": "self, X",
     "LocalizedRegressor.stream": "self, *, window=None, step=0.15, delay=0",
     "LocalizedClassifier.predict_set": "self, X, *, coverage=None, random_state=None",
+    "LocalizedClassifier.predict_p_value": "self, X, *, random_state=None",
     "density_ratio": "X_source, X_target, *, classifier=None, random_state=None",
     "metrics.coverage": "y, intervals",
     "metrics.mean_width": "intervals",

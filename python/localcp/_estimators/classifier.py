@@ -12,7 +12,7 @@ from .._localizers.families import Localizer
 from .._prediction.decisions import Sets
 from .._prediction.label_scores import LabelScore, checked_score
 from .base import LocalizedEstimator
-from .classification.predict import predict_labels, predict_sets
+from .classification.predict import predict_labels, predict_p_values, predict_sets
 from .classification.task import Classification, SetCalibrator
 from .strata import StrataFunction
 
@@ -225,6 +225,50 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
         allow_empty = flag(self.allow_empty, "allow_empty")
         rng = generator(random_state)
         return predict_sets(self._result, self._batch(X), coverages, allow_empty, rng)
+
+    def predict_p_value(self, X: Rows, *, random_state: Seed = None) -> Floats:
+        """Give each label of each row its localized p-value.
+
+        A small p-value says that the label would be unusual for such a row. The true label's is at
+        most p with chance at most p. After `cv`, that is guaranteed only for twice the value.
+
+        At the estimator's `coverage`, `predict_set` keeps the labels whose p-value exceeds
+        1 − coverage. If there are several levels, the p-values are those of the highest.
+
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of m rows
+            The test rows.
+        random_state : int or numpy.random.Generator, optional
+            For `APS`, as in `predict_set`. The same seed gives the p-values behind those sets.
+
+        Returns
+        -------
+        ndarray of shape (m, K)
+            A column for each of `classes_`.
+
+        See Also
+        --------
+        predict_set : The labels that are kept.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.uniform(-1, 1, (1000, 1))
+        >>> y = np.where(X[:, 0] + 0.3 * rng.normal(size=1000) > 0, "right", "left")
+        >>> classifier = lcp.LocalizedClassifier(LogisticRegression(), random_state=0).fit(X, y)
+
+        Well to the left, the label "left" is ordinary, and "right" can be ruled out.
+
+        >>> left, right = classifier.predict_p_value([[-0.8]])[0]
+        >>> bool(left > 0.2), bool(right < 0.05)
+        (True, True)
+        """
+        rng = generator(random_state)
+        return predict_p_values(self._result, self._batch(X), self._highest_level(), rng)
 
     def _task(self) -> Classification:
         flag(self.allow_empty, "allow_empty")

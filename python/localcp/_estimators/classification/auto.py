@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +10,32 @@ from numpy.typing import NDArray
 from ..._auto import report, sizing
 from ..._auto.calibration import Engines, PlacedRows
 from ..._auto.classification import ClassificationPlan
-from ..._auto.sizing import NOWHERE, Choice
+from ..._auto.sizing import NOWHERE, Choice, Space
 from ..._calibration import Engine, Points, Reader
-from ..._calibration.reader import Rows
 from ..._inputs import rows as _rows
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from ..._inputs.tables import Label
-from ..._prediction.decisions import LabelDecisions, decide_labels
+from ..._prediction.decisions import LabelDecisions, decide_labels, label_p_values
+from ..._prediction.label_scores import Candidates
 from ..._rounding import PROBABILITY_STEP, on_fine_grid
 from ..._runtime.run import Run
 from ..task import Batch, CalibrationRows
 from .scoring import Scoring
+
+
+class _TestRows(NamedTuple):
+    points: Points
+    space: Space
+    candidates: Candidates
+
+    def take(self, mask: NDArray[np.bool_]) -> "_TestRows":
+        rows = np.flatnonzero(mask)
+        proba, _, draws, *_ = self.candidates
+        own_draws = None if draws is None else draws[rows]
+        candidates = self.candidates._replace(proba=proba[rows], draws=own_draws)
+        space = {name: axis[rows] for name, axis in self.space.items()}
+        return _TestRows(self.points.take(rows), space, candidates)
 
 
 @dataclass(frozen=True)
@@ -79,27 +93,38 @@ class AutoSets:
     ) -> LabelDecisions:
         """Returns the labels that are kept at each level, given the `rounded` probabilities."""
         space, is_in_doubt = self.plan.predict(batch.X, proba)
-        pairs = self._engines_and_pairs[1]
-
-        def decisions(choice: Choice, rows: Rows, level: float) -> LabelDecisions:
-            engine = self._engine(choice, level, run)
-            points = sizing.placed(new, space, choice).take(rows)
-            candidates = self.scoring.candidates(
-                proba[rows], None if draws is None else draws[rows]
-            )
-            asked = np.array([level])
-            return decide_labels(engine, pairs, points, candidates, None, asked, run.quiet)
-
+        rows = _TestRows(new, space, self.scoring.candidates(proba, draws))
         each = []
         for level in coverages.tolist():
-            each.append(decisions(self.plan.choice, slice(None), level))
+            asked = np.array([level])
+            problem = self._problem(self.plan.choice, rows, level, run)
+            each.append(decide_labels(*problem, None, asked, run.quiet))
             # A row that the plan cannot vouch for also keeps what it would with no localizing.
-            if len(doubted := np.flatnonzero(is_in_doubt)):
-                each[-1].kept[doubted] |= decisions(NOWHERE, doubted, level).kept
+            if is_in_doubt.any():
+                problem = self._problem(NOWHERE, rows.take(is_in_doubt), level, run)
+                each[-1].kept[is_in_doubt] |= decide_labels(*problem, None, asked, run.quiet).kept
         return LabelDecisions(*(np.concatenate(part, axis=-1) for part in zip(*each, strict=True)))
 
-    def _engine(self, choice: Choice, level: float, run: Run) -> Engine:
-        return self._engines_and_pairs[0].get("score", self.scores, choice, level, run)
+    def p_values(
+        self, batch: Batch, new: Points, proba: Floats, draws: Floats | None, level: float, run: Run
+    ) -> Floats:
+        """Returns the (m, K) p-values on which `decide` decides at this level."""
+        space, is_in_doubt = self.plan.predict(batch.X, proba)
+        rows = _TestRows(new, space, self.scoring.candidates(proba, draws))
+        p_values = label_p_values(*self._problem(self.plan.choice, rows, level, run), None, run)
+        if is_in_doubt.any():
+            problem = self._problem(NOWHERE, rows.take(is_in_doubt), level, run)
+            plain = label_p_values(*problem, None, run.quiet)
+            p_values[is_in_doubt] = np.maximum(p_values[is_in_doubt], plain)
+        return p_values
+
+    def _problem(
+        self, choice: Choice, rows: _TestRows, level: float, run: Run
+    ) -> tuple[Engine, NDArray[np.int64] | None, Points, Candidates]:
+        """Returns the leading arguments of `decide_labels` and of `label_p_values`."""
+        engines, pairs = self._engines_and_pairs
+        engine = engines.get("score", self.scores, choice, level, run)
+        return engine, pairs, sizing.placed(rows.points, rows.space, choice), rows.candidates
 
     @functools.cached_property
     def _engines_and_pairs(self) -> tuple[Engines, NDArray[np.int64] | None]:

@@ -12,7 +12,7 @@ from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from ..._inputs.tables import Label
 from ..._localizers.families import Localizer
-from ..._prediction.decisions import LabelDecisions, decide_labels
+from ..._prediction.decisions import LabelDecisions, decide_labels, label_p_values
 from ..._runtime.run import Run
 from ..task import Batch, CalibrationRows
 from .scoring import Scoring
@@ -63,6 +63,12 @@ class FixedSets:
         engine, pairs = self._engine_and_pairs
         candidates = self.scoring.candidates(proba, draws)
         return decide_labels(engine, pairs, new, candidates, None, coverages, run)
+
+    def p_values(
+        self, batch: Batch, new: Points, proba: Floats, draws: Floats | None, level: float, run: Run
+    ) -> Floats:
+        engine, pairs = self._engine_and_pairs
+        return label_p_values(engine, pairs, new, self.scoring.candidates(proba, draws), None, run)
 
     @functools.cached_property
     def _engine_and_pairs(self) -> tuple[Engine, NDArray[np.int64] | None]:

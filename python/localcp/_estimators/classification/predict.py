@@ -1,21 +1,24 @@
 """From a fitted classifier to labels and sets: ask each fold, and join the answers."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._calibration import Points
 from ..._inputs import rows
+from ..._inputs.arrays import Floats
 from ..._inputs.options import Levels
 from ..._prediction.decisions import LabelDecisions, Sets
 from ..._prediction.label_scores import draws_for
 from ..._prediction.sets import sets_of
-from ..._prediction.votes import majority
+from ..._prediction.votes import majority, upper_vote
 from ..._runtime.run import Run, thread_limit
 from .. import targets
 from ..task import Batch
-from .task import FittedClassifier
+from .task import FittedClassifier, SetCalibrator
 
 
 def predict_labels(fitted: FittedClassifier, X: Any) -> NDArray[Any]:
@@ -39,10 +42,7 @@ def predict_sets(
     draws = draws_for(task.score, rows.count(batch.X), rng)
     each, probabilities = [], []
     with Run("Sets") as run:
-        for fold in fitted.each_fold(run):
-            calibrator = fold.calibrator
-            new = calibrator.read(batch)
-            proba = calibrator.rounded(fitted.outputs(fold, batch.X))
+        for calibrator, new, proba in _each_fold(fitted, batch, run):
             each.append(calibrator.decide(batch, new, proba, draws, coverages.values, run))
             probabilities.append(proba)
     decisions = (
@@ -55,3 +55,25 @@ def predict_sets(
     named = task.classes.tolist() if task.per_class else None
     total = functools.reduce(np.add, probabilities)
     return sets_of(decisions, total, coverages, allow_empty, where, named)
+
+
+def predict_p_values(
+    fitted: FittedClassifier, batch: Batch, coverage: float, rng: np.random.Generator
+) -> Floats:
+    """Half of the folds keep a label just when the ⌈K/2⌉-th largest of their p-values does."""
+    draws = draws_for(fitted.task.score, rows.count(batch.X), rng)
+    with Run("p-values") as run:
+        each = [
+            calibrator.p_values(batch, new, proba, draws, coverage, run)
+            for calibrator, new, proba in _each_fold(fitted, batch, run)
+        ]
+    return upper_vote(each)
+
+
+def _each_fold(
+    fitted: FittedClassifier, batch: Batch, run: Run
+) -> Iterator[tuple[SetCalibrator, Points, Floats]]:
+    for fold in fitted.each_fold(run):
+        calibrator = fold.calibrator
+        new = calibrator.read(batch)
+        yield calibrator, new, calibrator.rounded(fitted.outputs(fold, batch.X))
