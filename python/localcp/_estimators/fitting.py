@@ -1,7 +1,7 @@
 """The steps of a fit: split the rows, train the model, tune "auto" and calibrate."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple
 
@@ -20,6 +20,7 @@ from . import default_models, splits
 from .fitted import Fitted, Fold, SingleSplit, T, VotingFolds, tolerance_of
 from .splits import RowOrder
 from .strata import Stratifier, stratifier_of
+from .targets import users_column
 from .task import Batch, CalibrationRows, TuningRows
 from .training import TrainedModel, Trainer, checked_model
 
@@ -76,7 +77,7 @@ def fit(
     """Checks the data and runs all the steps. `params` go to the model's own `fit`."""
     X = encoding.accept(X, "X")
     n = rows.require_some(X, "X")
-    y = task.read_targets(y, n)
+    targets = task.read_targets(y, n)
     if options.localizer not in (None, Uniform()):
         _require_measurable(X, options.localizer)
     stratifier = stratifier_of(options.strata, X)
@@ -84,30 +85,34 @@ def fit(
 
     order = RowOrder.of(n, codes, options.shuffle, options.rng)
     if options.cv is None:
-        division = _single_split(order, options)
-        training = division.training
+        divisions = [_single_split(order, options)]
     else:
-        parts = splits.partition(options.cv, order, X, y, codes)
-        training = order
+        parts = splits.partition(options.cv, order, X, targets, codes)
+        divisions = [Division(order.part(own), order.without(own)) for own in parts]
     seed = int(options.rng.integers(2**31))
 
     if options.model is None and not options.prefit:
-        model = task.default_model(rows.take(X, training.rows), seed)
+        seen = divisions[0].training if options.cv is None else order
+        model = task.default_model(rows.take(X, seen.rows), seed)
         params = default_models.addressed(model, params)
-        trainer = Trainer(model, X, y, params, task.CLASSIFIES, routing=False)
+        trainer = Trainer(model, X, targets, None, params, (), task.CLASSIFIES, routing=False)
     else:
         model = checked_model(options.model, task.MODEL_METHODS, prefit=options.prefit)
-        trainer = Trainer(model, X, y, params, task.CLASSIFIES)
-    task = task.knowing(y, model if options.prefit else None)
+        column = users_column(y, targets, are_labels=task.CLASSIFIES)
+        trainer = Trainer(model, X, targets, column, params, task.MODEL_METHODS, task.CLASSIFIES)
     train = (lambda _: TrainedModel(model)) if options.prefit else trainer.trained
-    problem = _Problem(task, options, X, task.encode(y), codes, stratifier, train, seed)
 
-    common = task, rows.columns_of(X), stratifier.remembering(X)
     with thread_limit():
+        models = [train(division.training.rows) for division in divisions]
+        task = task.knowing(targets, models[0], prefit=options.prefit)
+        problem = _Problem(task, options, X, task.encode(targets), codes, stratifier, train, seed)
         if options.cv is None:
-            fold = _fit_fold(problem, division, _inner_folds(problem, training))
-            return SingleSplit(*common, (fold,))
-        return VotingFolds(*common, _fit_voting_folds(problem, order, parts))
+            inner: Iterable[Iterable[HeldOut]] = [_inner_folds(problem, divisions[0].training)]
+        else:
+            inner = _shared_inner_folds(problem, order, parts)
+        folds = tuple(map(functools.partial(_fit_fold, problem), divisions, models, inner))
+    kind = SingleSplit if options.cv is None else VotingFolds
+    return kind(task, rows.columns_of(X), stratifier.remembering(X), folds)
 
 
 def _single_split(order: RowOrder, options: FitOptions) -> Division:
@@ -129,33 +134,30 @@ def _inner_folds(problem: _Problem[T], training: RowOrder) -> list[HeldOut]:
     ]
 
 
-def _fit_voting_folds(
+def _shared_inner_folds(
     problem: _Problem[T], order: RowOrder, parts: list[Positions]
-) -> tuple[Fold[Any], ...]:
-    # The model that is trained without two folds serves the tuning of both.
+) -> Iterator[Iterable[HeldOut]]:
+    """Plans them for each fold of `cv`. The model trained without two folds serves both."""
+
     @functools.cache
     def trained_without(first: int, second: int) -> TrainedModel:
-        return problem.train(np.delete(order.rows, np.r_[parts[first], parts[second]]))
+        return problem.train(order.without(np.r_[parts[first], parts[second]]).rows)
 
-    folds = []
-    for own, places in enumerate(parts):
-        rest = np.delete(np.arange(len(order.rows)), places)
-        inner = [
-            HeldOut(
-                np.searchsorted(rest, parts[other]),
-                functools.partial(trained_without, *sorted((own, other))),
-            )
-            for other in range(len(parts))
-            if other != own
-        ]
-        folds.append(_fit_fold(problem, Division(order.part(places), order.part(rest)), inner))
-    return tuple(folds)
+    def held_out(own: int) -> Iterator[HeldOut]:
+        rest = np.delete(np.arange(len(order.rows)), parts[own])
+        for other, places in enumerate(parts):
+            if other != own:
+                model = functools.partial(trained_without, *sorted((own, other)))
+                yield HeldOut(np.searchsorted(rest, places), model)
+
+    return map(held_out, range(len(parts)))
 
 
-def _fit_fold(problem: _Problem[T], division: Division, inner: list[HeldOut]) -> Fold[Any]:
+def _fit_fold(
+    problem: _Problem[T], division: Division, model: TrainedModel, inner: Iterable[HeldOut]
+) -> Fold[Any]:
     task, options = problem.task, problem.options
     calibrating, training = division
-    model = problem.train(training.rows)
     probed = training if len(training.rows) else calibrating
     tolerance = tolerance_of(task, model, problem.X, probed.rows)
     seed = task.calibration_seed(options.rng, problem.seed)
@@ -163,7 +165,7 @@ def _fit_fold(problem: _Problem[T], division: Division, inner: list[HeldOut]) ->
     plan = None
     is_worth_tuning = task.is_worth_tuning(options.coverage, calibrating.unit_count)
     if options.localizer is None and is_worth_tuning and splits.can_tune(training):
-        plan = _tune(problem, division, inner, tolerance)
+        plan = _tune(problem, division, list(inner), tolerance)
 
     positions, groups = np.sort(calibrating.rows), None
     if problem.groups is not None:

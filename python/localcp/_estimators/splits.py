@@ -63,6 +63,9 @@ class RowOrder(NamedTuple):
     def part(self, places: slice | Positions) -> "RowOrder":
         return RowOrder(self.rows[places], self.units[places], self.timed)
 
+    def without(self, places: Positions) -> "RowOrder":
+        return self.part(np.delete(np.arange(len(self.rows)), places))
+
     def evened(self) -> "RowOrder":
         """Cuts the largest groups short, so that they do not decide what is learned for all."""
         if self.timed or self.is_plain:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
 from .._inputs.arrays import Floats, array, refuse
+from .._inputs.frames import as_array, is_frame, library_of
 from .._inputs.labels import labels_of
 from .._inputs.messages import short_list
 from .._inputs.options import real
@@ -66,6 +67,27 @@ def _require_sortable(labels: set[Any]) -> None:
         sorted(labels)
     except TypeError as error:
         raise TypeError(f"y holds labels with no order ({error}), {need}") from None
+
+
+def users_column(y: Any, checked: NDArray[Any], *, are_labels: bool) -> Any | None:
+    """Returns `y` as the model gets it, if it came as a column of a data frame library.
+
+    Categories stay as they are, with their order. Numbers for a regressor are integers or in
+    double precision.
+    """
+    library = library_of(y)
+    if library is library_of(None):
+        return None
+    column = library.column(y, 0) if is_frame(y) else y
+    if library.is_categorical(column):
+        return column
+    cells = as_array(column)
+    is_kept = are_labels or cells.dtype == np.float64 or cells.dtype.kind in "iu"
+    values = cells if is_kept and not are_labels else checked
+    rebuilt = library.column_like(column, values)
+    if rebuilt is not values:
+        return rebuilt
+    return column if is_kept else None
 
 
 def predicted(given: NDArray[Any], known: NDArray[Any], m: int) -> NDArray[Any]:

@@ -77,8 +77,8 @@ class Task(Protocol[C_co]):
     def read_targets(self, y: object, n: int) -> NDArray[Any]:
         """Checks the argument `y`, and returns it as an array."""
 
-    def knowing(self, y: NDArray[Any], prefit_model: Any | None) -> Self:
-        """Returns the task with what the targets and a prefit model settle, such as the classes."""
+    def knowing(self, y: NDArray[Any], model: TrainedModel, *, prefit: bool) -> Self:
+        """Returns the task with what the targets and a trained model settle, such as the classes."""
 
     def encode(self, y: NDArray[Any]) -> NDArray[Any]:
         """Returns the targets as tuning and calibration take them."""

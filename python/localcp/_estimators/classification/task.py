@@ -43,12 +43,16 @@ class Classification:
     def read_targets(self, y: object, n: int) -> Labels:
         return targets.classes(y, n)
 
-    def knowing(self, y: Labels, prefit_model: Any | None) -> Self:
-        if prefit_model is None:
-            return replace(self, classes=np.unique(y))
-        if getattr(prefit_model, "classes_", None) is None:
+    def knowing(self, y: Labels, model: TrainedModel, *, prefit: bool) -> Self:
+        """The classes are those of y, unless the model brings its own, as a frozen one does."""
+        own = getattr(model.estimator, "classes_", None)
+        if prefit and own is None:
             raise NotFittedError("estimator has no classes_, but prefit=True needs a fitted model")
-        return replace(self, classes=labels_of(prefit_model.classes_, "estimator.classes_").copy())
+        if own is not None and model.numbered_classes is None:
+            own = labels_of(own, "estimator.classes_").copy()
+            if prefit or set(y.tolist()) < set(own.tolist()):
+                return replace(self, classes=own)
+        return replace(self, classes=np.unique(y))
 
     def encode(self, y: Labels) -> Positions:
         return positions(y, self.classes.tolist(), "y")

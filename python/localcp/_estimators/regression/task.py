@@ -32,7 +32,7 @@ class Regression:
     def read_targets(self, y: object, n: int) -> Floats:
         return targets.numbers(y, n, self.y_range)
 
-    def knowing(self, y: Floats, prefit_model: Any | None) -> Self:
+    def knowing(self, y: Floats, model: TrainedModel, *, prefit: bool) -> Self:
         return self
 
     def encode(self, y: Floats) -> Floats:

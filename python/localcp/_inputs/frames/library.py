@@ -46,6 +46,10 @@ class Library:
         """`values` in the kind of column that `like` is, and under its name."""
         return values
 
+    def indexed_like(self, column: Any, table: Any) -> Any:
+        """The column with the index of a table of as many rows, if its library has indexes."""
+        return column
+
     def join(self, first: Any, second: Any) -> Any:
         """The rows of two frames or series whose columns correspond by position."""
         raise _cannot_join(first)

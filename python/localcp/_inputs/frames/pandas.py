@@ -76,6 +76,13 @@ class Pandas(LikePandas):
         pandas = sys.modules["pandas"]
         return pandas.Series(values, name=like.name) if isinstance(like, pandas.Series) else values
 
+    def indexed_like(self, column: Any, table: Any) -> Any:
+        pandas = sys.modules["pandas"]
+        if not isinstance(column, pandas.Series):
+            return column
+        is_indexed = isinstance(table, pandas.DataFrame | pandas.Series)
+        return column.set_axis(table.index) if is_indexed else column.reset_index(drop=True)
+
     def build(self, like: Any, columns: Sequence[NDArray[Any]]) -> Any:
         return sys.modules["pandas"].DataFrame(dict(enumerate(map(as_cells, columns))))
 
