@@ -33,7 +33,8 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
             The targets.
         groups : array of shape (n,), optional
             Labels of rows that belong together, such as one patient's visits. No group is ever on
-            both sides of a split, and the coverage is for rows of new groups.
+            both sides of a split, and the coverage is for rows of new groups. A model that asks for
+            the groups, such as a grid search with ``GroupKFold``, gets those of its rows.
         **params : dict
             They go to the model's ``fit``. Those with an entry for each row, such as
             ``sample_weight``, are cut to the rows of that fit. They never weight the calibration.
@@ -58,7 +59,9 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
         """
         options = self._fit_options()
         # One assignment, so that a fit that fails or is interrupted changes nothing.
-        self._fitted = fitting.fit(self._task(), options, X, y, groups, self._routed(params))
+        self._fitted = fitting.fit(
+            self._task(), options, X, y, groups, self._routed(params, groups)
+        )
         return self
 
     def calibrate(self, X: Rows, y: Vector) -> Self:

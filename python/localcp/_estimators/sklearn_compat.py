@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from contextlib import suppress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -9,11 +10,14 @@ from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_selection import RFECV
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import (
     MetadataRequest,
     MetadataRouter,
     MethodMapping,
+    get_routing_for_object,
     process_routing,
 )
 
@@ -23,9 +27,24 @@ from .._localizers.families import Uniform
 from . import persistence
 from .fitted import Fitted
 
+# They pass `groups` on to their splitter even without metadata routing.
+_SEARCHES = (GridSearchCV, RandomizedSearchCV, RFECV)
+
 
 def _is_true(value: object) -> bool:
     return value is True or value is np.True_
+
+
+def _wants_groups(model: Any, *, is_routed: bool) -> bool:
+    """Without routing, only a search with a group splitter or a required argument can ask."""
+    parameter = None
+    with suppress(AttributeError, TypeError, ValueError):
+        parameter = inspect.signature(model.fit).parameters.get("groups")
+    if is_routed or isinstance(model, _SEARCHES):
+        # Some of scikit-learn's own estimators do not support routing.
+        with suppress(NotImplementedError):
+            return bool(get_routing_for_object(model).consumes("fit", ["groups"]))
+    return parameter is not None and parameter.default is parameter.empty
 
 
 class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
@@ -121,14 +140,20 @@ class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
             router if _is_true(self.prefit) else router.add(estimator=model, method_mapping=mapping)
         )
 
-    def _routed(self, params: dict[str, Any]) -> dict[str, Any]:
-        """The parameters for the model's `fit`."""
-        if params and _is_true(self.prefit):
-            raise TypeError(
-                f"fit got {', '.join(params)} for the model, but with prefit=True it trains none"
-            )
+    def _routed(self, params: dict[str, Any], groups: object) -> dict[str, Any]:
+        """Returns the parameters for the model's `fit`, with the groups if it asks for them."""
+        if _is_true(self.prefit):
+            if params:
+                given = ", ".join(params)
+                raise TypeError(
+                    f"fit got {given} for the model, but with prefit=True it trains none"
+                )
+            return params
         can_ask = hasattr(self.estimator, "get_metadata_routing")
-        if not (params and can_ask and get_config()["enable_metadata_routing"]):
+        is_routed = can_ask and get_config()["enable_metadata_routing"]
+        if groups is not None and _wants_groups(self.estimator, is_routed=is_routed):
+            params = params | {"groups": groups}
+        if not (params and is_routed):
             return params
         return dict(process_routing(self, "fit", **params).estimator.fit)
 
