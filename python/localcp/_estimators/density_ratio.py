@@ -9,9 +9,9 @@ from sklearn.linear_model import LogisticRegression
 
 from .._inputs import encoding, rows
 from .._inputs.arrays import Floats, Rows
-from .._inputs.frames import as_array, is_frame, library_of
+from .._inputs.frames import is_frame, library_of
 from .._inputs.messages import short_repr
-from .._inputs.models import Classifier, is_pairwise, may_offer, unfitted_copy
+from .._inputs.models import Classifier, is_pairwise, may_offer, unfitted_copy, unsqueezed
 from .._inputs.options import Seed, generator
 from .._inputs.portable import Portable, require_known
 from .._inputs.tables import Layout, Table
@@ -188,8 +188,7 @@ def _classifier_log_odds(model: Any, X: Any) -> Floats:
         return np.empty(0)
     with thread_limit():
         given = model.predict_proba(rows.copy(X))
-    if m == 1 and not is_frame(given) and (squeezed := as_array(given)).ndim < 2:
-        given = squeezed.reshape(1, -1)
+    given = unsqueezed(given, m)
     proba = np.maximum(of_model(given, [0, 1], m, "classifier"), np.finfo(float).tiny)
     return np.log(proba[:, 1]) - np.log(proba[:, 0])
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs import encoding, rows
+from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._inputs.keys import coded
 from .._inputs.tables import Table
@@ -16,6 +17,7 @@ from .._localizers.families import Localizer, Uniform
 from .._localizers.features import features_of
 from .._rounding import Tolerance
 from .._runtime.run import thread_limit
+from .._runtime.warn import warn
 from . import default_models, splits
 from .fitted import Fitted, Fold, SingleSplit, T, VotingFolds, tolerance_of
 from .splits import RowOrder
@@ -192,17 +194,17 @@ def _tune(
 ) -> Any | None:
     """Returns the plan that "auto" learns from out-of-fold outputs, or None."""
     task, training = problem.task, division.training
-    models = [held.model() for held in inner]
-    places = np.concatenate([held.places for held in inner])
+    places, outputs, failure = _out_of_fold(problem, training, inner)
     by_place = np.argsort(places)
     order = RowOrder(by_place, training.units[places[by_place]], training.timed)
-    kept = order.evened().thinned(splits.MOST_TUNING_ROWS)
-    if not splits.can_tune(kept) or any(model.estimator is None for model in models):
+    kept = order.evened().thinned(splits.MOST_TUNING_ROWS) if len(places) else order
+    if not splits.can_tune(kept):
+        if failure is not None:
+            warn(
+                'localizer="auto" falls back to Uniform(), because the model fails when it is '
+                f"trained on only a part of its rows, as tuning needs: {failure!r}"
+            )
         return None
-    outputs = [
-        task.outputs(model, rows.take(problem.X, training.rows[held.places])).values
-        for model, held in zip(models, inner, strict=True)
-    ]
     positions = training.rows[places[kept.rows]]
     calibration_count = len(division.calibrating.rows)
     if problem.groups is not None:
@@ -220,6 +222,31 @@ def _tune(
             seed=problem.seed,
         )
     )
+
+
+def _out_of_fold(
+    problem: _Problem[T], training: RowOrder, inner: list[HeldOut]
+) -> tuple[Positions, list[Floats], Exception | None]:
+    """Returns the places and the outputs of the inner folds that work, and any one's error.
+
+    A fold may well fail where the whole fit does not, for instance on a category that it lacks.
+    """
+    places, outputs, failure = [np.empty(0, np.intp)], [], None
+    for held in inner:
+        try:
+            model = held.model()
+            if model.estimator is None:
+                # Its rows had a single class, so there are too few of the others to learn from.
+                return places[0], [], None
+            X = rows.take(problem.X, training.rows[held.places])
+            outputs.append(problem.task.outputs(model, X).values)
+        except MemoryError:
+            raise
+        except Exception as error:
+            failure = error
+        else:
+            places.append(held.places)
+    return np.concatenate(places), outputs, failure
 
 
 def _require_measurable(X: Any, localizer: Any) -> None:

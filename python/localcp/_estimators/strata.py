@@ -12,6 +12,7 @@ from .._inputs.arrays import Vector, array, one_column
 from .._inputs.frames import Positions, is_sparse
 from .._inputs.keys import Key, coded
 from .._inputs.messages import short_repr
+from .._inputs.models import unsqueezed
 from .._inputs.tables import Layout, Table
 
 StrataFunction: TypeAlias = Callable[[Any], Vector]
@@ -88,7 +89,7 @@ def _labels(source: Source, X: Any) -> NDArray[Any]:
             raise ValueError(
                 f"the strata function fails on X, which is of type {type(X).__name__}: {error!r}"
             ) from error
-        return one_column(array(given, name), name, rows.count(X), "X")
+        return one_column(array(unsqueezed(given, rows.count(X)), name), name, rows.count(X), "X")
     return X[:, [source]].toarray()[:, 0] if is_sparse(X) else Table(X, "X").column(source)
 
 

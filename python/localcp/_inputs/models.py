@@ -3,6 +3,8 @@
 import copy
 from typing import Any, Protocol
 
+from .frames import as_array, is_frame
+
 
 class Regressor(Protocol):
     """Such as a regressor or a pipeline of scikit-learn, XGBoost, LightGBM or CatBoost."""
@@ -47,3 +49,10 @@ def unfitted_copy(model: Any) -> Any:
         return clone(model, safe=False)
     except (RuntimeError, TypeError, AttributeError):
         return copy.deepcopy(model)
+
+
+def unsqueezed(output: Any, rows: int) -> Any:
+    """What a function returned for some rows, with its first axis back if it dropped that."""
+    if rows == 1 and not is_frame(output) and (values := as_array(output)).ndim < 2:
+        return values.reshape(1, -1)
+    return output

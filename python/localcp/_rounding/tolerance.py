@@ -1,6 +1,7 @@
 """Measures how far a model's output for one row may differ from one batch to the next."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -62,25 +63,37 @@ EXACT = Tolerance(share=0.0, scale=0.0, varies=False)
 
 
 def measure_tolerance(predict: Callable[[Any], Outputs], X: Any) -> Tolerance:
-    """Gives the model the same rows in several batches, and compares its outputs."""
-    whole, returned = predict(X)
+    """Gives the model the same rows in several batches, and compares its outputs.
+
+    A batch on which the model fails is left out: nobody may ever ask it about one like that.
+    """
+
+    def attempt(batch: Any) -> Outputs | None:
+        with suppress(Exception):
+            return predict(batch)
+        return None
+
+    first, second = attempt(X), attempt(X)
+    if first is None or second is None:
+        return Tolerance(_DOUBLE_SHARE, 0.0, varies=False)
+    whole = first.values
     scale = _large_output(whole)
-    share = _SINGLE_SHARE if _is_low_precision(returned) else _DOUBLE_SHARE
+    share = _SINGLE_SHARE if _is_low_precision(first.returned) else _DOUBLE_SHARE
     varies = False
     # A model that answers one batch differently twice draws at random. That treats all rows alike
     # and does no harm, so only its small differences count.
-    is_repeatable = np.array_equal(predict(X).values, whole)
+    is_repeatable = np.array_equal(second.values, whole)
     greatest = np.finfo(float).max / (8 * _MARGIN) if is_repeatable else _GREATEST_ROUNDING
     m = len(whole)
     # Single rows, and odd sizes at odd places, take other paths through a matrix product.
     for start, size in ((0, 1), (m // 2, 1), (m - 1, 1), (1, 3), (5, 7), (12, 29)):
         some = np.arange(start, min(start + size, m))
-        if not len(some):
+        again = attempt(rows.take(X, some)) if len(some) else None
+        if again is None:
             continue
-        again = predict(rows.take(X, some)).values
         with np.errstate(all="ignore"):
-            seen = np.abs(again - whole[some]) / (scale + np.abs(whole[some]))
-        varies = varies or not np.array_equal(again, whole[some])
+            seen = np.abs(again.values - whole[some]) / (scale + np.abs(whole[some]))
+        varies = varies or not np.array_equal(again.values, whole[some])
         share = max(share, _MARGIN * seen[seen <= greatest].max(initial=0))
     if share > _MARGIN * _GREATEST_ROUNDING:
         warn(

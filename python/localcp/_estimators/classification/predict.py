@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._calibration import Points
 from ..._inputs import rows
 from ..._inputs.arrays import Floats
+from ..._inputs.models import unsqueezed
 from ..._inputs.options import Levels
 from ..._prediction.decisions import LabelDecisions, Sets
 from ..._prediction.label_scores import draws_for
@@ -27,7 +28,7 @@ def predict_labels(fitted: FittedClassifier, X: Any) -> NDArray[Any]:
     if model is None or rows.count(X) == 0:
         return np.asarray(fitted.task.classes[fitted.mean_outputs(X).argmax(axis=1)])
     with thread_limit():
-        returned = np.asarray(model.estimator.predict(rows.copy(X)))
+        returned = np.asarray(unsqueezed(model.estimator.predict(rows.copy(X)), rows.count(X)))
     return targets.predicted(returned, fitted.task.classes_of(model), rows.count(X))
 
 

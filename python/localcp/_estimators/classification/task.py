@@ -11,6 +11,7 @@ from ..._auto import classification, sizing
 from ..._inputs import rows
 from ..._inputs.frames import Positions
 from ..._inputs.labels import Labels, labels_of, positions
+from ..._inputs.models import unsqueezed
 from ..._localizers.families import Localizer
 from ..._prediction.label_scores import APS, LabelScore, draws_for, true_scores
 from ..._prediction.probabilities import of_model
@@ -75,8 +76,10 @@ class Classification:
         returned = None if model.estimator is None else model.estimator.predict_proba(rows.copy(X))
         columns = positions(known, self.classes.tolist(), "estimator.classes_")
         # A model that saw one class may still give two columns.
-        is_certain = len(known) == 1
-        proba[:, columns] = 1 if is_certain else of_model(returned, known.tolist(), m, "estimator")
+        if len(known) == 1:
+            proba[:, columns] = 1
+        else:
+            proba[:, columns] = of_model(unsqueezed(returned, m), known.tolist(), m, "estimator")
         return Outputs(proba, returned)
 
     def calibration_seed(self, rng: np.random.Generator, seed: int) -> int:

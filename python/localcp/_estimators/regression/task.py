@@ -8,6 +8,7 @@ import numpy as np
 from ..._auto import regression
 from ..._inputs import rows
 from ..._inputs.arrays import Floats, vector
+from ..._inputs.models import unsqueezed
 from ..._localizers.families import Localizer
 from ..._rounding import Outputs
 from .. import default_models, targets
@@ -44,7 +45,9 @@ class Regression:
     def outputs(self, model: TrainedModel, X: Any) -> Outputs:
         m = rows.count(X)
         returned = model.estimator.predict(rows.copy(X)) if m else np.empty(0)
-        return Outputs(vector(returned, "the result of estimator.predict", m), returned)
+        return Outputs(
+            vector(unsqueezed(returned, m), "the result of estimator.predict", m), returned
+        )
 
     def calibration_seed(self, rng: np.random.Generator, seed: int) -> int:
         return seed
