@@ -21,6 +21,12 @@ _SINGLE_SHARE = 2.0**-19
 _MARGIN = 8
 # No ordinary rounding moves an output by a greater share than this.
 _GREATEST_ROUNDING = 2.0**-10
+# A slack is noticeable from this share of an interval's radius on, unless it is a negligible share
+# of the targets' range. For sets, it is noticeable from this change in a score on.
+_NOTICEABLE = 0.05
+_NEGLIGIBLE = 2.0**-30
+_NEGLIGIBLE_IF_EXACT = 2.0**-13
+_NOTICEABLE_DISCOUNT = 0.01
 
 
 class Outputs(NamedTuple):
@@ -49,6 +55,37 @@ class Tolerance:
         with np.errstate(invalid="ignore"):
             is_tied = np.diff(np.sort(scores)) <= 2 * self.slack(outputs).max()
         return self if self.varies or is_tied.any() else EXACT
+
+    def warn_if_intervals_suffer(self, centres: Floats, y: Floats) -> None:
+        """Warns if the slack adds noticeably to the intervals of these calibration rows."""
+        with np.errstate(all="ignore"):
+            slack = float(np.quantile(self.slack(centres), 0.5, method="lower"))
+            radius = np.quantile(np.abs(y - centres), 0.9, method="higher")
+            extent = np.ptp(np.quantile(y, [0.05, 0.95], method="nearest"))
+            # A model that is right up to its rounding has intervals of no width to speak of.
+            is_rounding = self.share <= _SINGLE_SHARE and radius <= slack / 4
+            least = _NEGLIGIBLE_IF_EXACT if is_rounding else _NEGLIGIBLE
+            is_negligible = slack <= least * extent or (extent == 0 and self.share <= _SINGLE_SHARE)
+        if slack > _NOTICEABLE * radius and not is_negligible:
+            self._warn(
+                "every interval is noticeably wider than the model's errors alone would make it"
+            )
+
+    def warn_if_sets_suffer(self, discount: float) -> None:
+        """Warns if lowering every label's score by `discount` may add noticeably to the sets."""
+        if self.varies and discount > _NOTICEABLE_DISCOUNT:
+            self._warn("the sets may be noticeably larger than they need to be")
+
+    def _warn(self, effect: str) -> None:
+        finding = "may differ in its last bits"
+        if self.varies:
+            finding = f"differs by up to {100 * self.share / _MARGIN:.1g}% of its size"
+        warn(
+            f"The model's output for one row {finding} between batches. To keep the coverage, "
+            f"{effect}. The model may read other rows, as a rolling mean or a statistic of the "
+            "batch does: compute such features beforehand, outside the model. If it only rounds, "
+            "use float64, and centre the features and the targets."
+        )
 
     def probability_slack(self, score: object, grid_step: float) -> float:
         """Returns how far a probability may have moved, after rounding to `grid_step`."""
@@ -95,12 +132,6 @@ def measure_tolerance(predict: Callable[[Any], Outputs], X: Any) -> Tolerance:
             seen = np.abs(again.values - whole[some]) / (scale + np.abs(whole[some]))
         varies = varies or not np.array_equal(again.values, whole[some])
         share = max(share, _MARGIN * seen[seen <= greatest].max(initial=0))
-    if share > _MARGIN * _GREATEST_ROUNDING:
-        warn(
-            f"The model's output for one row differs by up to {share / _MARGIN:.1%} between "
-            "batches, so the answers are widened to keep the coverage. In single precision, "
-            "centring the features or using float64 usually mends that."
-        )
     return Tolerance(_rounded_up(share), _rounded_up(scale), varies)
 
 

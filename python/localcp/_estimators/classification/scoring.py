@@ -24,7 +24,14 @@ class Scoring:
     slack: float = 0.0
 
     def allowing(self, tolerance: Tolerance, grid_step: float) -> Self:
-        return replace(self, slack=tolerance.probability_slack(self.score, grid_step))
+        scoring = replace(self, slack=tolerance.probability_slack(self.score, grid_step))
+        tolerance.warn_if_sets_suffer(scoring._discount)
+        return scoring
+
+    @property
+    def _discount(self) -> float:
+        """How far the slack of all the probabilities in a score may move it."""
+        return self.slack * (1 if self.score == "lac" else self.class_count)
 
     def true_scores(self, proba: Floats, rows: CalibrationRows) -> Floats:
         """Returns the score of each calibration row's own label."""
@@ -33,8 +40,7 @@ class Scoring:
 
     def candidates(self, proba: Floats, draws: Floats | None) -> Candidates:
         """Returns the labels of test rows, whose scores get the benefit of the slack."""
-        terms = 1 if self.score == "lac" else self.class_count
-        return Candidates(proba, self.score, draws, self.slack, discount=self.slack * terms)
+        return Candidates(proba, self.score, draws, self.slack, self._discount)
 
     def stratified(
         self, points: Points, truth: Positions | None

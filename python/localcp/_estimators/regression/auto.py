@@ -63,6 +63,7 @@ class AutoIntervals:
         grid_slack = plan.model.fine_step
         run = Run("").quiet
         located = _locate(plan, rows.batch.X, rows.outputs, rows.tolerance, grid_slack, run)
+        rows.tolerance.warn_if_intervals_suffer(located.centre, rows.targets)
         return cls(
             plan=plan,
             rows=PlacedRows.of(located.space, rows.batch.strata, rows.groups, rows.seed),

@@ -51,11 +51,13 @@ class FixedIntervals:
             residuals = rows.targets - rows.outputs
         scores = np.abs(residuals)
         features = rows.batch.features(localizer)
+        tolerance = rows.tolerance.for_scores(scores, rows.outputs)
+        tolerance.warn_if_intervals_suffer(rows.outputs, rows.targets)
         return cls(
             calibrate(features, scores, localizer=localizer, strata=rows.batch.strata),
             np.maximum(residuals, np.finfo(float).min),
             rows.targets.copy(),
-            rows.tolerance.for_scores(scores, rows.outputs),
+            tolerance,
             rows.seed,
         )
 
