@@ -145,6 +145,7 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
             model=self.estimator,
             localizer=localizer,
             coverage=self._highest_level(),
+            lowest_coverage=float(levels(self.coverage).values.min()),
             prefit=flag(self.prefit, "prefit"),
             calibration_size=self.calibration_size,
             strata=self.strata,

@@ -12,6 +12,7 @@ from .._inputs import encoding, rows
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._inputs.keys import coded
+from .._inputs.options import fewest_points
 from .._inputs.tables import Table
 from .._localizers.families import Localizer, Uniform
 from .._localizers.features import features_of
@@ -33,8 +34,9 @@ class FitOptions(NamedTuple):
     model: Any
     # None stands for "auto".
     localizer: Localizer | None
-    # The level to tune for.
+    # The highest level, which "auto" is tuned for, and the lowest.
     coverage: float
+    lowest_coverage: float
     prefit: bool
     calibration_size: object
     strata: object
@@ -91,6 +93,8 @@ def fit(
     else:
         parts = splits.partition(options.cv, order, X, targets, codes)
         divisions = [Division(order.part(own), order.without(own)) for own in parts]
+        sizes = [division.calibrating.unit_count for division in divisions]
+        splits.warn_of_small_folds(sizes, options.coverage, has_groups=codes is not None)
     seed = int(options.rng.integers(2**31))
 
     if options.model is None and not options.prefit:
@@ -166,6 +170,9 @@ def _fit_fold(
 
     plan = None
     is_worth_tuning = task.is_worth_tuning(options.coverage, calibrating.unit_count)
+    if options.cv is not None and calibrating.unit_count < fewest_points(options.lowest_coverage):
+        # The fold's bounds are infinite whatever is learned, and it is never calibrated again.
+        is_worth_tuning = False
     if options.localizer is None and is_worth_tuning and splits.can_tune(training):
         plan = _tune(problem, division, list(inner), tolerance)
 

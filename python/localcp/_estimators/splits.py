@@ -10,6 +10,7 @@ from .._auto.holdout import Holdout, Split
 from .._inputs.frames import Positions
 from .._inputs.messages import short_repr
 from .._inputs.options import fewest_points, real
+from .._runtime.warn import UnboundedWarning, warn
 
 FOLDS = 5
 # With fewer rows than this, what is learned from them is mostly noise.
@@ -195,6 +196,26 @@ def partition(cv: Any, order: RowOrder, X: Any, y: Any, groups: Any) -> list[Pos
             f"cv is {cv!r}, but must keep each of the groups whole, as GroupKFold does"
         )
     return parts
+
+
+def warn_of_small_folds(sizes: list[int], coverage: float, *, has_groups: bool) -> None:
+    """Warns if half of the folds have too few rows, or groups, for a finite bound."""
+    fewest = fewest_points(coverage)
+    if 2 * sum(size < fewest for size in sizes) < len(sizes):
+        return
+    # A vote is finite as long as more than half of its folds have enough.
+    total = sum(sizes)
+    most = total // fewest
+    while total % (most + 1) * 2 > most + 1 and total // (most + 1) == fewest - 1:
+        most += 1
+    advice = f"Use cv={most} at most, or no cv." if most >= 3 else "Leave out cv, or get more data."
+    warn(
+        f"cv gives {len(sizes)} folds of about {round(total / len(sizes))} "
+        f"{'groups' if has_groups else 'rows'}, but a fold needs {fewest} for a finite bound at "
+        f"the coverage {coverage:g}. So every interval will be infinite, and every set full. "
+        f"{advice}",
+        UnboundedWarning,
+    )
 
 
 def holdout_of(order: RowOrder) -> Holdout:
