@@ -8,7 +8,8 @@ from .._inputs import rows
 from .._inputs.arrays import Rows, Vector
 from .._inputs.options import choice, flag, generator, levels
 from .._localizers.families import Localizer, check_localizer
-from . import fitting
+from .._runtime.warn import warn
+from . import fitting, parameters
 from .averaged import Averaged
 from .fitted import Fitted, T
 from .sklearn_compat import CompatibleEstimator
@@ -58,17 +59,18 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
         2
         """
         options = self._fit_options()
+        params = self._routed(params, groups)
         # One assignment, so that a fit that fails or is interrupted changes nothing.
-        self._fitted = fitting.fit(
-            self._task(), options, X, y, groups, self._routed(params, groups)
-        )
+        self._fitted = fitting.fit(self._task(), options, X, y, groups, params)
+        self._fitted_params = parameters.snapshot(self.get_params())
         return self
 
     def calibrate(self, X: Rows, y: Vector) -> Self:
         """Calibrate again, on fresh rows alone.
 
         The model and the localizer stay as they are. With ``prefit=True`` and no fit yet, this does
-        what `fit` does. It is refused after `cv`, whose folds each have rows of their own.
+        what `fit` does. It is refused after `cv`, whose folds each have rows of their own. If
+        a parameter has changed since the fit, it warns that only `fit` would apply that.
 
         Parameters
         ----------
@@ -101,6 +103,11 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
             return self.fit(X, y)
         fitted, X = self._result, self._conform(X)
         y = fitted.task.read_targets(y, rows.require_some(X, "X"))
+        if changed := parameters.changed_since(self._fitted_params, self.get_params()):
+            warn(
+                f"calibrate ignores that {', '.join(changed)} changed since the last fit, as it "
+                "keeps all that was learned and chosen then. Call fit to apply the change."
+            )
         self._fitted = fitted.recalibrated(X, y)
         return self
 

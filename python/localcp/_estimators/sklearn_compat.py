@@ -24,7 +24,7 @@ from sklearn.utils.metadata_routing import (
 from .._inputs.models import unfitted_copy
 from .._inputs.portable import Portable
 from .._localizers.families import Uniform
-from . import persistence
+from . import parameters, persistence
 from .fitted import Fitted
 
 # They pass `groups` on to their splitter even without metadata routing.
@@ -54,6 +54,7 @@ class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
     localizer: Any
     prefit: bool
     _fitted: Fitted[Any, Any]
+    _fitted_params: dict[str, Any]
 
     @property
     def n_features_in_(self) -> int:
@@ -163,7 +164,12 @@ class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
         return twin
 
     def __getstate__(self) -> dict[str, Any]:
-        return persistence.to_state(dict(vars(self)))
+        attributes = dict(vars(self))
+        # A pickle names the parameters that have changed, and does not hold their old values.
+        before = attributes.pop("_fitted_params", None)
+        if before is not None:
+            attributes["_changed_params"] = parameters.changed_since(before, self.get_params())
+        return persistence.to_state(attributes)
 
     def __setstate__(self, stamped: dict[str, Any]) -> None:
         # An older pickle lacks the newer parameters, whose defaults keep its behaviour.
@@ -172,3 +178,6 @@ class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
                 parameters = inspect.signature(home).parameters
                 self.__dict__.update({name: each.default for name, each in parameters.items()})
         self.__dict__.update(persistence.from_state(stamped, type(self).__name__))
+        changed = self.__dict__.pop("_changed_params", ())
+        if self.__sklearn_is_fitted__():
+            self._fitted_params = parameters.snapshot(self.get_params(), changed)

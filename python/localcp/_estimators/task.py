@@ -78,7 +78,7 @@ class Task(Protocol[C_co]):
         """Checks the argument `y`, and returns it as an array."""
 
     def knowing(self, y: NDArray[Any], model: TrainedModel, *, prefit: bool) -> Self:
-        """Returns the task with what the targets and a trained model settle, such as the classes."""
+        """Returns the task with what the targets and a trained model settle: the classes."""
 
     def encode(self, y: NDArray[Any]) -> NDArray[Any]:
         """Returns the targets as tuning and calibration take them."""
