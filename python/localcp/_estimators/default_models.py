@@ -83,7 +83,9 @@ def _holds_times(column: encoding.Column) -> bool:
 
 
 def _after_reading(categories: list[encoding.Categories], model: Any) -> Any:
-    return make_pipeline(FunctionTransformer(as_numbers, kw_args={"categories": categories}), model)
+    reading = FunctionTransformer(as_numbers, kw_args={"categories": categories})
+    # It gives an array whatever scikit-learn's `transform_output` says, and so must not warn.
+    return make_pipeline(reading.set_output(transform="default"), model)
 
 
 def addressed(model: Any, params: dict[str, Any]) -> dict[str, Any]:
