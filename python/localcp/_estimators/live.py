@@ -18,6 +18,9 @@ from .regression.predict import intervals_of
 from .regression.scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, level_of
 from .regression.task import FittedRegressor
 
+# Starts the cheapest stream that a regressor can give.
+_START = operator.methodcaller("stream", window=1)
+
 
 class LiveRegressor(BaseStream):
     """Intervals that follow drift, from `LocalizedRegressor.stream`.
@@ -171,12 +174,17 @@ class LiveRegressor(BaseStream):
             covered = state.covered + int(is_covered.sum())
             self._state = StreamState(tuple(calibrations), state.rows + len(y), covered)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"kinds": self._kinds, "regressor": self._origin}
+
     def __reduce__(self) -> tuple[Any, ...]:
         # Made by the public method and then filled in, so that a pickle names nothing private.
-        state = self.__getstate__() | {"kinds": self._kinds}
-        return operator.methodcaller("stream", window=1), (self._origin,), state
+        return _START, (self._origin,), self.__getstate__()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        # skops calls no function, and begins with an empty object.
+        if not vars(self):
+            vars(self).update(vars(_START(state["regressor"])))
         super().__setstate__(state)
         self._kinds = state["kinds"]
 
