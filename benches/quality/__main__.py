@@ -11,6 +11,7 @@ from typing import NamedTuple
 from . import (
     boxes,
     classification,
+    conditional,
     datasets,
     distributions,
     drift,
@@ -36,6 +37,7 @@ class Part(NamedTuple):
 PARTS = {
     "regression": Part(regression.measure, REGRESSION, regression.tables),
     "slow-peers": Part(regression.measure_slow_peers, REGRESSION, regression.summary, 1),
+    "conditional": Part(conditional.measure, REGRESSION, conditional.tables, 1),
     "synthetic": Part(regression.measure_synthetic, SYNTHETIC, regression.synthetic),
     "distributions": Part(distributions.measure, REGRESSION, distributions.tables, 3),
     "few-rows": Part(few_rows.measure, REGRESSION, few_rows.tables, 3),

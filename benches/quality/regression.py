@@ -43,7 +43,7 @@ def measure(name: str, seed: int) -> Result:
         **_ablations(split, model, ours._fitted.folds[0].calibrator.plan),
         OURS: ours.predict_interval(split.test.X),
     }
-    groups = fifths(_difficulty(split, model, held_out))
+    groups = fifths(difficulty_of(split, model, held_out, split.test.X))
     return {name: _measures(split, bounds, groups) for name, bounds in intervals.items()}
 
 
@@ -65,7 +65,8 @@ def measure_slow_peers(name: str, seed: int) -> Result:
         "conformal-tights": np.sort(tights.predict_interval(X, coverage=COVERAGE), axis=1),
         OURS: split.fit(lcp.LocalizedRegressor, MODEL).predict_interval(split.test.X),
     }
-    groups = fifths(_difficulty(split, model, cross_val_predict(MODEL, *split.train, cv=5)))
+    held_out = cross_val_predict(MODEL, *split.train, cv=5)
+    groups = fifths(difficulty_of(split, model, held_out, split.test.X))
     return {name: _measures(split, bounds, groups) for name, bounds in intervals.items()}
 
 
@@ -111,13 +112,13 @@ def standardizer(split: Split) -> Any:
     return make_pipeline(SimpleImputer(), StandardScaler()).fit(split.train.X)
 
 
-def _difficulty(split: Split, model: Any, held_out: Array) -> Any:
-    """The judge of which test rows are hard. No method uses this forest."""
+def difficulty_of(split: Split, model: Any, held_out: Array, X: Array, seed: int = 1) -> Any:
+    """Estimates each row's error. With the default seed it is the judge, which no method uses."""
     standardize = standardizer(split).transform
-    forest = ExtraTreesRegressor(100, min_samples_leaf=5, max_features=1 / 3, random_state=1)
+    forest = ExtraTreesRegressor(100, min_samples_leaf=5, max_features=1 / 3, random_state=seed)
     features = np.column_stack([standardize(split.train.X), held_out])
     forest.fit(features, np.abs(split.train.y - held_out))
-    return forest.predict(np.column_stack([standardize(split.test.X), model.predict(split.test.X)]))
+    return forest.predict(np.column_stack([standardize(X), model.predict(X)]))
 
 
 def _split_conformal(split: Split, model: Any) -> lcp.Intervals:
