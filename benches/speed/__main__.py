@@ -5,7 +5,7 @@ import warnings
 
 import localcp as lcp
 
-from . import all_pairs, embeddings, factored, guarantees, large, refits, scaling, sets
+from . import all_pairs, embeddings, estimators, factored, guarantees, large, refits, scaling, sets
 
 PARTS = {
     "all-pairs": all_pairs.against_scikit_learn,
@@ -27,6 +27,7 @@ PARTS = {
     "sets": sets.many_classes,
     "stream": guarantees.stream_step,
     "drift": guarantees.drift,
+    "estimators": estimators.regressor,
     "ridge": refits.exact_ridge,
     "tune": refits.tuning,
 }
