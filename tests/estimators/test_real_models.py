@@ -77,14 +77,20 @@ def test_the_audit_holds_when_last_bits_vary(localizer, precision):
         )
     for estimator, y in estimators:
         estimator.fit(X[45:], y[45:])
-        hits = 0
+        hits = trivial = 0
         for row in range(45):
             estimator.calibrate(np.delete(X[:45], row, axis=0), np.delete(y[:45], row))
             if y is labels:
-                hits += estimator.predict_set(X[[row]])[0, int(y[row])]
+                (kept,) = estimator.predict_set(X[[row]])
+                hits += kept[int(y[row])]
+                trivial += kept.all()
             else:
-                hits += lcp.metrics.coverage(y[[row]], estimator.predict_interval(X[[row]]))
+                intervals = estimator.predict_interval(X[[row]])
+                hits += lcp.metrics.coverage(y[[row]], intervals)
+                trivial += lcp.metrics.mean_width(intervals) > 3
         assert hits >= 0.7 * 45
+        # Infinite intervals and full sets would pass any audit.
+        assert trivial <= 5
 
 
 @pytest.mark.parametrize("localizer", ["auto", lcp.Uniform()])

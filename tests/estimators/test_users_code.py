@@ -124,7 +124,7 @@ def test_weights_are_cut_in_any_container(form):
     np.testing.assert_array_equal(predictions(form(X[:, 2])), predictions(X[:, 2]))
 
 
-RARE = np.r_[1, 2 * np.arange(599) % 6]
+RARE = np.r_[1, 2 * (1.5 * X[1:, 0]).astype(int)]
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,13 @@ RARE = np.r_[1, 2 * np.arange(599) % 6]
 )
 def test_a_fold_may_lack_a_class_that_the_eval_set_has(model, params):
     classifier = lcp.LocalizedClassifier(model, cv=3, **PLAIN).fit(X, RARE, **params)
-    assert classifier.predict_set(X).shape == (600, 4)
+    assert classifier.classes_.tolist() == [0, 1, 2, 4]
+    # Each fold's model must answer for the right classes, though one of them never saw class 1.
+    np.testing.assert_allclose(classifier.predict_proba(X).sum(axis=1), 1, rtol=1e-5)
+    assert (classifier.predict(X) == RARE).mean() > 0.95
+    sets = classifier.predict_set(X)
+    assert sets[np.arange(600), np.searchsorted(classifier.classes_, RARE)].mean() > 0.85
+    assert sets.sum(axis=1).mean() < 1.3
 
 
 def test_a_model_that_needs_every_class_is_told_which_is_lacking():
