@@ -14,8 +14,8 @@ JOBS ?= logical
 TEST_THREADS := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 RAYON_NUM_THREADS=2
 IN_PARALLEL := --numprocesses $(JOBS) --dist worksteal
 
-.PHONY: demo demo-text test lint docs bench bench-kernels bench-quality paper
 .PHONY: wheel wheels test-wheel test-platforms test-oldest test-vectors clean
+.PHONY: demo demo-text test test-models lint docs bench bench-kernels bench-quality paper
 
 demo: .venv/.demo $(CORE)
 	$(BIN)/python examples/diamonds.py
@@ -26,6 +26,9 @@ demo-text: .venv/.text $(CORE)
 test: .venv/.test $(CORE)
 	cargo test --locked -p localcp-core
 	$(TEST_THREADS) $(BIN)/pytest $(IN_PARALLEL)
+
+test-models: .venv/.test $(CORE)
+	LOCALCP_ALL_MODELS=1 $(TEST_THREADS) $(BIN)/pytest $(IN_PARALLEL) tests/estimators/test_every_model.py
 
 lint: .venv/.lint $(CORE)
 	cargo fmt --check

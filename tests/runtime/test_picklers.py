@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import skops.io
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LogisticRegression, Ridge
 
 import localcp as lcp
 
@@ -23,6 +23,16 @@ def updated_stream():
     stream = lcp.Stream(X, x, **NEAR)
     stream.update(X[:30], 2 * x[:30])
     return stream
+
+
+def regressor():
+    return lcp.LocalizedRegressor(Ridge(), coverage=0.5, y_range=(0, None)).fit(X, x**2)
+
+
+def updated_live():
+    live = regressor().stream()
+    live.update(X[:30], x[:30])
+    return live
 
 
 # For each kind of object: how to make one, and what it answers.
@@ -43,6 +53,20 @@ THINGS = {
     "Tuning": (
         lambda: lcp.tune(X, x, random_state=0),
         lambda tuning: (repr(tuning.localizer), tuning.table),
+    ),
+    "regressor": (regressor, lambda fitted: np.asarray(fitted.predict_interval(X))),
+    "regressor's stream": (updated_live, lambda live: np.asarray(live.predict_interval(X))),
+    "regressor's distributions": (
+        lambda: regressor().predict_distribution(X),
+        lambda distributions: distributions.cdf(x),
+    ),
+    "mean of the folds": (
+        lambda: lcp.LocalizedRegressor(Ridge(), cv=3, **NEAR).fit(X, x).estimator_,
+        lambda model: model.predict(X),
+    ),
+    "classifier": (
+        lambda: lcp.LocalizedClassifier(LogisticRegression(), coverage=0.6).fit(X, x > X["b"]),
+        lambda fitted: fitted.predict_p_value(X),
     ),
     "density ratio": (lambda: lcp.density_ratio(X, X + 0.1), lambda ratio: ratio(X[["b", "a"]])),
     "density ratio of a classifier": (

@@ -100,3 +100,18 @@ def test_a_newer_format_is_refused(objects, name, monkeypatch):
         data = pickle.dumps(objects[name])
     with pytest.raises(ValueError, match=r"has format 4, .* upgrade localcp"):
         pickle.loads(data)
+
+
+def test_format_1_keeps_its_answers_when_it_is_stored_again():
+    objects, answers = pickle.loads(lzma.decompress(FIXTURE.read_bytes()))
+    for name, thing in pickle.loads(pickle.dumps(objects)).items():
+        np.testing.assert_allclose(answer(thing), answers[name], rtol=1e-12)
+
+
+def test_format_1_asks_for_calibrate_before_one_side_as_it_kept_no_signs():
+    regressor = pickle.loads(lzma.decompress(FIXTURE.read_bytes()))[0]["explicit"]
+    X, y = noisy_rows(300)
+    with pytest.raises(ValueError, match="kept no signs of its residuals: call calibrate"):
+        regressor.predict_interval(framed(X), side="upper")
+    bounds = regressor.calibrate(framed(X), y).predict_interval(framed(X), side="upper")
+    assert lcp.metrics.coverage(y, bounds) == pytest.approx(0.9, abs=0.03)
