@@ -5,11 +5,13 @@
 
 import inspect
 import os
+from functools import partial
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_val_predict
+from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
@@ -58,12 +60,19 @@ def built(name, kind, base, tree):
 
 
 def models_of(task, base, tree):
-    models = {name: built(name, kind, base, tree) for name, kind in all_estimators(task)}
-    models["Pipeline"] = make_pipeline(StandardScaler(), base)
-    models["GridSearchCV"] = GridSearchCV(tree, {"max_depth": [2, 4]}, cv=2)
-    models["RandomizedSearchCV"] = RandomizedSearchCV(tree, {"max_depth": [2, 4]}, n_iter=2, cv=2)
+    """For each model, a function that makes it. Some warn as soon as they are made."""
+    models = {name: partial(built, name, kind, base, tree) for name, kind in all_estimators(task)}
+    grid = {"max_depth": [2, 4]}
+    models["Pipeline"] = partial(make_pipeline, StandardScaler(), base)
+    models["GridSearchCV"] = partial(GridSearchCV, tree, grid, cv=2)
+    models["RandomizedSearchCV"] = partial(RandomizedSearchCV, tree, grid, n_iter=2, cv=2)
     names = [name for name in models if name in QUICK or os.environ.get("LOCALCP_ALL_MODELS")]
     return [pytest.param(models[name], id=name) for name in names]
+
+
+@pytest.fixture
+def model(request):
+    return clone(request.param())
 
 
 def data_for(model, cut_into):
@@ -77,20 +86,20 @@ def data_for(model, cut_into):
     return X, y
 
 
-def require_cross_validation(model, X, y, method):
+def require_cross_validation(model, X, y):
     try:
-        cross_val_predict(model, X[:KNOWN], y[:KNOWN], cv=3, method=method)
+        cross_val_score(model, X[:KNOWN], y[:KNOWN], cv=2, error_score="raise")
     except Exception as error:
-        pytest.skip(f"scikit-learn cannot cross-validate its {method} here: {error!s:.80}")
+        pytest.skip(f"scikit-learn cannot cross-validate it here: {error!s:.80}")
 
 
 @pytest.mark.parametrize(
-    "model", models_of("regressor", Ridge(), DecisionTreeRegressor(max_depth=3))
+    "model", models_of("regressor", Ridge(), DecisionTreeRegressor(max_depth=3)), indirect=True
 )
 @few_trees
 def test_every_regressor_gives_finite_intervals_that_cover(model):
     X, y = data_for(model, None)
-    require_cross_validation(model, X, y, "predict")
+    require_cross_validation(model, X, y)
     for localizer in ("auto", lcp.KNN(60)):
         regressor = lcp.LocalizedRegressor(model, localizer=localizer, random_state=0)
         # Isotonic regression has no prediction beyond its range, which an inner fold may leave.
@@ -101,12 +110,14 @@ def test_every_regressor_gives_finite_intervals_that_cover(model):
 
 
 @pytest.mark.parametrize(
-    "model", models_of("classifier", LogisticRegression(), DecisionTreeClassifier(max_depth=3))
+    "model",
+    models_of("classifier", LogisticRegression(), DecisionTreeClassifier(max_depth=3)),
+    indirect=True,
 )
 @few_trees
 def test_every_classifier_gives_sets_that_cover_or_is_refused_by_cause(model):
     X, y = data_for(model, [1.4, 2.4])
-    require_cross_validation(model, X, y, "predict")
+    require_cross_validation(model, X, y)
     for localizer in ("auto", lcp.KNN(60)):
         classifier = lcp.LocalizedClassifier(model, localizer=localizer, random_state=0)
         if not hasattr(model.fit(X[:KNOWN], y[:KNOWN]), "predict_proba"):

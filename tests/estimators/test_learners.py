@@ -32,7 +32,7 @@ def leaves_by_hand(trees, inputs):
 @pytest.mark.parametrize("rows", [1, 7, 1100])
 def test_a_forest_is_read_as_it_is_stored(rows):
     (X, y), new = noisy_rows(150), noisy_rows(rows, 1)[0]
-    trees = forest.grow(X, np.array([y, y**2]), 5, 2, 0.5, seed=3).forest
+    trees = forest.grow(X, np.array([y, y**2]), 5, forest.TreeShape(2, 0.5), seed=3).forest
     means = trees.means.astype(float)[leaves_by_hand(trees, new)]
     np.testing.assert_allclose(trees.predict(new), means.mean(axis=1).T, rtol=1e-14)
     votes = means[..., 0] - new[:, -1:]
@@ -45,7 +45,7 @@ def test_a_forest_is_read_as_it_is_stored(rows):
 def test_a_leaf_holds_the_mean_of_enough_rows_of_its_bag_and_the_others_are_held_out():
     X, y = noisy_rows(200)
     X[:, 2] = X[:, 2].round()
-    trees, in_bag, importances = forest.grow(X, y[None], 30, 4, 0.5, seed=0)
+    trees, in_bag, importances = forest.grow(X, y[None], 30, forest.TreeShape(4, 0.5), seed=0)
     leaves = leaves_by_hand(trees, X)
     sizes = np.bincount(leaves[in_bag])
     assert sizes.min() == 4
@@ -60,7 +60,7 @@ def test_a_leaf_holds_the_mean_of_enough_rows_of_its_bag_and_the_others_are_held
 def test_the_trees_predict_as_well_as_scikit_learns():
     (X, _), (new, _) = noisy_rows(800), noisy_rows(2000, 1)
     y, truth = (np.sin(3 * rows[:, 0]) * rows[:, 1] for rows in (X, new))
-    ours = forest.grow(X, y[None], 60, 1, 0.67, seed=0).forest.predict(new)[0]
+    ours = forest.grow(X, y[None], 60, forest.TreeShape(1, 0.67), seed=0).forest.predict(new)[0]
     theirs = ExtraTreesRegressor(
         60, max_features=2, bootstrap=True, max_samples=0.8, random_state=0
     )
@@ -92,7 +92,7 @@ def test_ridge_regression_is_scikit_learns(width, is_timed):
 @few_trees
 def test_the_prediction_pass_follows_its_definition():
     (X, y), new = noisy_rows(1500), noisy_rows(1100, 1)[0].clip(0.1, 1.9)
-    y += np.sin(3 * X[:, 2]) * X[:, 0] + (X[:, 0] > 1)
+    y += np.sin(3 * X[:, 2]) * X[:, 0] + 2 * ((X[:, 0] > 1) ^ (X[:, 1] > 0.7))
     regressor = lcp.LocalizedRegressor(LinearRegression(), random_state=0).fit(X, y)
     plan, outputs = plan_of(regressor), regressor.predict(new)
     model, placement, correction = plan.model, plan.placement, plan.model.correction

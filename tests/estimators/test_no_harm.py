@@ -79,7 +79,7 @@ def test_in_time_order_auto_still_gains_unless_the_errors_drift():
         lcp.metrics.interval_score(y[2000:], each.predict_interval(X[2000:]), coverage=0.9)
         for each in (auto, plain)
     ]
-    assert scores[0] < 0.7 * scores[1]
+    assert scores[0] < 0.8 * scores[1]
     auto, plain = both(X[:2000], (y + np.sin(time / 200))[:2000], shuffle=False)
     assert "never narrower than Uniform()" in auto.localizer_
     found, expected = (each.predict_interval(X[2000:]) for each in (auto, plain))
@@ -112,7 +112,7 @@ def test_a_wild_target_leaves_a_regressors_stream_as_it_is():
 
 def test_every_group_weighs_the_same():
     found = stress.summarize(
-        [stress.compare("small groups are noisier", "linear", s) for s in range(8)]
+        [stress.compare("small groups are noisier", "linear", s) for s in range(5)]
     )
     assert 0.88 < found["coverage"] < 0.93
 

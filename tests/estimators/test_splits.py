@@ -79,8 +79,7 @@ def test_the_forests_readings_respect_groups_and_time(shuffle):
     )
 
     def fit_of(holdout):
-        options = {"leaf_size": 1, "feature_share": 1, "seed": 0}
-        trees = forest.ValidatedForest(features, target[None], holdout, **options)
+        trees = forest.ValidatedForest(features, target[None], holdout, forest.TreeShape(1, 1), 0)
         return np.corrcoef(trees.held_out_means()[0, 120:], target[120:])[0, 1]
 
     assert fit_of(Holdout([0, 300, 600])) > 0.95

@@ -16,7 +16,7 @@ from .._rounding import on_coarse_grid
 from . import search
 from .columns import ColumnView
 from .drift import drifts
-from .forest import Forest, ValidatedForest
+from .forest import Forest, TreeShape, ValidatedForest
 from .holdout import Holdout
 from .ranks import knots_of, most_relevant, ranks
 from .sizing import Choice, Space, fewest_neighbours
@@ -24,6 +24,7 @@ from .sizing import Choice, Space, fewest_neighbours
 # The neighbourhoods that are tried, as shares of the calibration rows. Narrower ones enlarge the
 # sets far more than they even out coverage.
 SHARES = (1 / 4, 1 / 12)
+_TREES = TreeShape(leaf_size=5, feature_share=1 / 3)
 # The 0.9 quantile of a normal distribution.
 _DEVIATIONS = 1.28
 # The forest sees this many of the largest probabilities.
@@ -82,7 +83,7 @@ def fit(
     features = view.ranks(view.numbers(X, len(scores)))[0]
     likeliest = _likeliest(proba)
     inputs, moments = np.hstack([features, likeliest]), np.array([scores, scores**2])
-    trees = ValidatedForest(inputs, moments, holdout, leaf_size=5, feature_share=1 / 3, seed=seed)
+    trees = ValidatedForest(inputs, moments, holdout, _TREES, seed)
     difficulties = _difficulty(trees.held_out_means())
     knots = knots_of(difficulties[holdout.judged])
     feature = most_relevant(features, scores)

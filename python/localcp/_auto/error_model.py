@@ -14,7 +14,7 @@ import numpy as np
 
 from .._inputs.arrays import Floats
 from .._rounding import fine_step
-from .forest import Forest, ValidatedForest
+from .forest import Forest, TreeShape, ValidatedForest
 from .holdout import Holdout
 from .ridge import Correction, fit_correction
 
@@ -22,6 +22,8 @@ from .ridge import Correction, fit_correction
 LARGEST = 1e12
 # The forest moves the centre only if that lowers the absolute error by so many standard errors.
 _EVIDENCE = 0.0
+_TARGET_TREES = TreeShape(leaf_size=1, feature_share=0.5)
+_ERROR_TREES = TreeShape(leaf_size=5, feature_share=1 / 3)
 
 
 @dataclass(frozen=True)
@@ -82,18 +84,14 @@ def fit_error_model(
     residuals = residuals - (corrected - given)
 
     inputs = np.column_stack([features.ranks, corrected])
-    first = ValidatedForest(
-        inputs, targets[None], holdout, leaf_size=1, feature_share=0.5, seed=seed
-    )
+    first = ValidatedForest(inputs, targets[None], holdout, _TARGET_TREES, seed)
     gap, scatter = first.held_out_votes(0.0)[:2]
     weight = _forest_weight(gap, scatter, residuals, holdout)
     errors = residuals - weight * gap
 
     inputs = np.column_stack([inputs, corrected + weight * gap, np.abs(gap), scatter])
     powers = np.array([np.abs(errors), np.minimum(errors, 0) ** 2, np.maximum(errors, 0) ** 2])
-    second = ValidatedForest(
-        inputs, powers, holdout, leaf_size=5, feature_share=1 / 3, seed=seed + 1
-    )
+    second = ValidatedForest(inputs, powers, holdout, _ERROR_TREES, seed + 1)
     raw = _raw_sizes(second.held_out_means(), first.held_out_votes(weight)[2:])
     typical = np.maximum(raw[..., holdout.judged].mean(axis=-1), 1 / LARGEST)
     absolute, one_sided, reach = (raw / typical[..., None]).transpose(1, 0, 2)

@@ -59,6 +59,12 @@ class Forest:
         return self.core.votes(inputs, in_bag, share, Run("").quiet).reshape(len(inputs), 4).T
 
 
+class TreeShape(NamedTuple):
+    # The fewest rows in a leaf, and the share of the inputs that each node tries.
+    leaf_size: int
+    feature_share: float
+
+
 class Growth(NamedTuple):
     trees: int
     bag_size: int
@@ -76,13 +82,13 @@ class Grown(NamedTuple):
     importances: Floats
 
 
-def grow(
-    inputs: Floats, quantities: Floats, trees: int, leaf_size: int, feature_share: float, seed: int
-) -> Grown:
+def grow(inputs: Floats, quantities: Floats, trees: int, shape: TreeShape, seed: int) -> Grown:
     """Fits trees to ``quantities[0]``, and averages every quantity in their leaves."""
     n, width = inputs.shape
     bag_size = min(max(round(BAG_SHARE * n), 1), LARGEST_BAG)
-    growth = Growth(trees, bag_size, leaf_size, max(int(feature_share * width), 1), seed)
+    growth = Growth(
+        trees, bag_size, shape.leaf_size, max(int(shape.feature_share * width), 1), seed
+    )
     arrays = np.ascontiguousarray(inputs), np.ascontiguousarray(quantities)
     features, cuts, means, in_bag, importances = _core.grow_forest(*arrays, growth, Run("").quiet)
     forest = Forest(features, cuts, means.reshape(-1, len(quantities)), width)
@@ -97,19 +103,16 @@ class ValidatedForest:
         inputs: Floats,
         quantities: Floats,
         holdout: Holdout,
-        *,
-        leaf_size: int,
-        feature_share: float,
+        shape: TreeShape,
         seed: int,
     ) -> None:
-        options = leaf_size, feature_share, seed
         self._inputs = np.ascontiguousarray(inputs)
-        self.forest, self._in_bag, _ = grow(inputs, quantities, TREES, *options)
+        self.forest, self._in_bag, _ = grow(inputs, quantities, TREES, shape, seed)
         # A row's siblings, or its future, would be in the bags. So each split gets its own trees.
         self._splits: list[tuple[Forest, Positions]] = []
         for seen, held in () if holdout.is_exchangeable else holdout.splits():
             trees = max(TREES // _FEWER_IN_A_SPLIT, 2)
-            own = grow(inputs[seen], quantities[:, seen], trees, *options).forest
+            own = grow(inputs[seen], quantities[:, seen], trees, shape, seed).forest
             self._splits.append((own, held))
 
     def held_out_means(self) -> Floats:

@@ -24,6 +24,8 @@ MOST_ROWS = 4000
 _KERNELS = (("Gaussian", 0.7, False), ("Gaussian", 0.5, True), ("Exponential", 1.0, True))
 # Beside a standardized feature, a kernel's values are penalized as if this much larger.
 _KERNEL_SIZE = 5.0
+# The trees that say how important each feature is: their number, and their shape.
+_IMPORTANCE_TREES = (16, forest.TreeShape(leaf_size=5, feature_share=0.5))
 # As shares of the total variance.
 _PENALTIES = np.logspace(-7.5, -0.5, 8).tolist()
 # The correction is kept if it lowers the absolute error by this many standard errors.
@@ -98,7 +100,7 @@ def fit_correction(
 
 def _kernels(features: Floats, targets: Floats, landmarks: Floats, seed: int) -> list[KernelTerm]:
     """Returns the kernels to try, as yet without weights."""
-    trees = forest.grow(features, targets[None], 16, leaf_size=5, feature_share=0.5, seed=seed)
+    trees = forest.grow(features, targets[None], *_IMPORTANCE_TREES, seed)
     importances = np.sqrt(trees.importances / (trees.importances.sum() or 1))
     kernels = []
     for family, width, is_weighted in _KERNELS:

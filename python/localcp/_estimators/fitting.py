@@ -168,13 +168,13 @@ def _fit_fold(
     tolerance = tolerance_of(task, model, problem.X, probed.rows)
     seed = task.calibration_seed(options.rng, problem.seed)
 
-    plan = None
+    plan = failure = None
     is_worth_tuning = task.is_worth_tuning(options.coverage, calibrating.unit_count)
     if options.cv is not None and calibrating.unit_count < fewest_points(options.lowest_coverage):
         # The fold's bounds are infinite whatever is learned, and it is never calibrated again.
         is_worth_tuning = False
     if options.localizer is None and is_worth_tuning and splits.can_tune(training):
-        plan = _tune(problem, division, list(inner), tolerance)
+        plan, failure = _tune(problem, division, list(inner), tolerance)
 
     positions, groups = np.sort(calibrating.rows), None
     if problem.groups is not None:
@@ -189,6 +189,11 @@ def _fit_fold(
     outputs = task.outputs(model, X).values
     batch = Batch(X, problem.stratifier.labels(X))
     held_out = CalibrationRows(batch, problem.targets[positions], outputs, tolerance, groups, seed)
+    if failure is not None:
+        warn(
+            'localizer="auto" falls back to Uniform(), because the model fails when it is trained '
+            f"on only a part of its rows, as tuning needs: {failure!r}"
+        )
     if plan is None:
         calibrator = task.calibrate_fixed(options.localizer or Uniform(), held_out)
     else:
@@ -198,26 +203,21 @@ def _fit_fold(
 
 def _tune(
     problem: _Problem[T], division: Division, inner: list[HeldOut], tolerance: Tolerance
-) -> Any | None:
-    """Returns the plan that "auto" learns from out-of-fold outputs, or None."""
+) -> tuple[Any | None, Exception | None]:
+    """Returns the plan that "auto" learns, if any, and the model's error if that left it none."""
     task, training = problem.task, division.training
     places, outputs, failure = _out_of_fold(problem, training, inner)
     by_place = np.argsort(places)
     order = RowOrder(by_place, training.units[places[by_place]], training.timed)
     kept = order.evened().thinned(splits.MOST_TUNING_ROWS) if len(places) else order
     if not splits.can_tune(kept):
-        if failure is not None:
-            warn(
-                'localizer="auto" falls back to Uniform(), because the model fails when it is '
-                f"trained on only a part of its rows, as tuning needs: {failure!r}"
-            )
-        return None
+        return None, failure
     positions = training.rows[places[kept.rows]]
     calibration_count = len(division.calibrating.rows)
     if problem.groups is not None:
         groups = problem.groups[division.calibrating.rows]
         calibration_count = len(splits.first_few(groups, splits.CALIBRATION_ROWS_PER_GROUP))
-    return task.tune(
+    plan = task.tune(
         TuningRows(
             X=rows.take(problem.X, positions),
             targets=problem.targets[positions],
@@ -229,6 +229,7 @@ def _tune(
             seed=problem.seed,
         )
     )
+    return plan, None
 
 
 def _out_of_fold(

@@ -175,8 +175,8 @@ class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
         # An older pickle lacks the newer parameters, whose defaults keep its behaviour.
         for home in reversed(type(self).__mro__):
             if home.__module__ == "localcp":
-                parameters = inspect.signature(home).parameters
-                self.__dict__.update({name: each.default for name, each in parameters.items()})
+                declared = inspect.signature(home).parameters
+                self.__dict__.update({name: each.default for name, each in declared.items()})
         self.__dict__.update(persistence.from_state(stamped, type(self).__name__))
         changed = self.__dict__.pop("_changed_params", ())
         if self.__sklearn_is_fitted__():

@@ -1,6 +1,7 @@
 """Intervals under "auto": a learned centre, and a learned spread and localizer for each tail."""
 
 import functools
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -106,7 +107,7 @@ class AutoIntervals:
                 thresholds[:, kind] = self._thresholds(kind, level, new, located, run)
             lower, upper = located.ends(thresholds, is_apart)
             if located.doubt.any():
-                radius = self._thresholds(PLAIN, coverage, new, located, run)
+                radius = self._plain(PLAIN, self._scores[PLAIN], coverage, new, located, run)
                 lower = located.widened(LOWER, lower, radius)
                 upper = located.widened(UPPER, upper, radius)
             ends.append((lower, upper))
@@ -122,8 +123,8 @@ class AutoIntervals:
             found = located.end(tail, located.tail_spreads[tail], thresholds[:, None])
             if self.residuals is not None and located.doubt.any():
                 scores = tail_residuals(self.residuals, tail)
-                engine = self._engines.get((PLAIN, tail), scores, NOWHERE, level, run)
-                found = located.widened(tail, found, _threshold(engine, new, level, run))
+                radius = self._plain((PLAIN, tail), scores, level, new, located, run)
+                found = located.widened(tail, found, radius)
             bounds.append(found)
         return np.hstack(bounds)
 
@@ -132,6 +133,22 @@ class AutoIntervals:
     ) -> Floats:
         engine = self._engines.get(kind, self._scores[kind], self._choice(kind), level, run)
         return _threshold(engine, self.place(kind, new, located), level, run)
+
+    def _plain(
+        self,
+        name: Hashable,
+        scores: Floats,
+        level: float,
+        new: Points,
+        located: CentreAndSpread,
+        run: Run,
+    ) -> Floats:
+        """Returns thresholds with no localizing for the rows in doubt, and 0 for the others."""
+        engine = self._engines.get(name, scores, NOWHERE, level, run)
+        doubted = np.flatnonzero(located.doubt)
+        thresholds = np.zeros(new.rows)
+        thresholds[doubted] = _threshold(engine, new.take(doubted), level, run)
+        return thresholds
 
     def forecast(self, new: Points, located: CentreAndSpread, y_range: Range, run: Run) -> Forecast:
         """Returns the rows' predictive distributions, from the signed score."""

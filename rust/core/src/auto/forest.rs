@@ -5,10 +5,11 @@ use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// Descents that take their steps side by side, so that their look-ups overlap.
-const ABREAST: usize = 8;
+const ABREAST: usize = 12;
 /// The bits of a quiet NaN. The 22 bits that it leaves free number a leaf.
 const NAN: u32 = 0x7fc0_0000;
 const MOST_LEAVES: usize = 1 << 22;
+const MOST_QUANTITIES: usize = 3;
 /// Inputs are cut off here, well within single precision.
 const LARGEST_INPUT: f64 = 1e30;
 
@@ -67,7 +68,8 @@ impl Forest {
     pub fn new(trees: &Preorder, quantities: usize, inputs: usize) -> Result<Self> {
         const DAMAGED: &str = "the forest is damaged";
         let leaves = trees.features.iter().filter(|&&feature| feature == Preorder::LEAF).count();
-        require((1..=MOST_LEAVES).contains(&leaves) && quantities > 0 && inputs > 0, DAMAGED)?;
+        require((1..=MOST_LEAVES).contains(&leaves) && inputs > 0, DAMAGED)?;
+        require((1..=MOST_QUANTITIES).contains(&quantities), DAMAGED)?;
         require(trees.cuts.len() + leaves == trees.features.len(), DAMAGED)?;
         require(trees.cuts.len() < leaves && trees.means.len() == leaves * quantities, DAMAGED)?;
         let mut nodes = Vec::with_capacity(trees.features.len());
@@ -134,60 +136,86 @@ impl Forest {
         leaves.truncate(count);
     }
 
-    /// A row's leaves, out of those of `rows` rows. Trees marked in `skipped` are left out.
-    fn leaves_of<'a>(
-        leaves: &'a [u32],
-        row: usize,
-        rows: usize,
-        skipped: Option<&'a [bool]>,
-    ) -> impl Iterator<Item = usize> + 'a {
-        let own = leaves[row..].iter().step_by(rows).enumerate();
-        own.filter(move |(tree, _)| skipped.is_none_or(|skipped| !skipped[*tree]))
-            .map(|(_, &leaf)| leaf as usize)
-    }
-
-    /// Writes a row's mean of each quantity over the trees.
-    pub(super) fn row_means(&self, leaves: &[u32], row: usize, skipped: Skipped, out: &mut [f64]) {
-        out.fill(0.0);
-        let mut count = 0_usize;
-        for leaf in Self::leaves_of(leaves, row, leaves.len() / self.trees(), skipped) {
-            let means = &self.means[leaf * self.quantities..][..self.quantities];
-            out.iter_mut().zip(means).for_each(|(sum, &mean)| *sum += f64::from(mean));
-            count += 1;
-        }
-        out.iter_mut().for_each(|sum| *sum /= count.max(1) as f64);
-    }
-
-    /// How the trees' first quantity lies about `prediction`. The centre is `share` of the way.
-    pub(super) fn row_votes(
+    /// Calls `add(row, leaf)` for all rows, one tree after the other, so that its leaves stay in
+    /// cache. `in_bag` marks, row by row, the trees to leave out.
+    #[inline(always)]
+    fn for_leaves(
         &self,
-        (leaves, row, skipped): (&[u32], usize, Skipped),
-        prediction: f64,
-        share: f64,
-        offsets: &mut Vec<f64>,
-    ) -> Votes {
-        offsets.clear();
-        let own = Self::leaves_of(leaves, row, leaves.len() / self.trees(), skipped);
-        offsets.extend(own.map(|leaf| f64::from(self.means[leaf * self.quantities]) - prediction));
-        let count = offsets.len().max(1) as f64;
-        let gap = offsets.iter().sum::<f64>() / count;
-        let (mut about_mean, mut below, mut above) = (0.0, 0.0, 0.0);
-        for offset in offsets.iter() {
-            let (deviation, beyond) = (offset - gap, offset - share * gap);
-            let excess = beyond.max(0.0);
-            let shortfall = excess - beyond;
-            about_mean += deviation * deviation;
-            below += shortfall * shortfall;
-            above += excess * excess;
+        leaves: &[u32],
+        in_bag: Option<&[bool]>,
+        mut add: impl FnMut(usize, usize),
+    ) {
+        let trees = self.trees();
+        for (tree, leaves) in leaves.chunks(leaves.len() / trees).enumerate() {
+            let each = leaves.iter().map(|&leaf| leaf as usize).enumerate();
+            match in_bag {
+                None => each.for_each(|(row, leaf)| add(row, leaf)),
+                Some(marks) => each
+                    .filter(|(row, _)| !marks[row * trees + tree])
+                    .for_each(|(row, leaf)| add(row, leaf)),
+            }
         }
-        let root_mean = |sum: f64| (sum / count).sqrt();
-        Votes { gap, scatter: root_mean(about_mean), reach: [root_mean(below), root_mean(above)] }
+    }
+
+    /// The number of trees that count for a row, or 1 if none does.
+    fn count(&self, row: usize, in_bag: Option<&[bool]>) -> f64 {
+        let trees = self.trees();
+        let left_out =
+            |marks: &[bool]| marks[row * trees..][..trees].iter().filter(|&&m| m).count();
+        (trees - in_bag.map_or(0, left_out)).max(1) as f64
+    }
+
+    /// Each row's means over the trees, for a forest of `N` quantities.
+    pub(super) fn tile_means<const N: usize>(
+        &self,
+        leaves: &[u32],
+        in_bag: Option<&[bool]>,
+    ) -> Vec<[f64; N]> {
+        let means = self.means.as_chunks::<N>().0;
+        let mut sums = vec![[0.0; N]; leaves.len() / self.trees()];
+        self.for_leaves(leaves, in_bag, |row, leaf| {
+            sums[row].iter_mut().zip(means[leaf]).for_each(|(sum, mean)| *sum += f64::from(mean));
+        });
+        let rows = sums.into_iter().enumerate();
+        rows.map(|(row, sums)| sums.map(|sum| sum / self.count(row, in_bag))).collect()
+    }
+
+    /// How the trees' first quantity lies about each row's prediction. The centre is `share` of the
+    /// way from that to their mean.
+    pub(super) fn tile_votes(
+        &self,
+        leaves: &[u32],
+        in_bag: Option<&[bool]>,
+        predictions: &[f64],
+        share: f64,
+    ) -> Vec<Votes> {
+        let offset = |row: usize, leaf: usize| {
+            f64::from(self.means[leaf * self.quantities]) - predictions[row]
+        };
+        let mut gaps = vec![0.0; predictions.len()];
+        self.for_leaves(leaves, in_bag, |row, leaf| gaps[row] += offset(row, leaf));
+        gaps.iter_mut().enumerate().for_each(|(row, gap)| *gap /= self.count(row, in_bag));
+        let mut squares = vec![[0.0; 3]; predictions.len()];
+        self.for_leaves(leaves, in_bag, |row, leaf| {
+            let offset = offset(row, leaf);
+            let (deviation, beyond) = (offset - gaps[row], offset - share * gaps[row]);
+            let excess = if beyond > 0.0 { beyond } else { 0.0 };
+            let parts = [deviation, excess - beyond, excess];
+            squares[row].iter_mut().zip(parts).for_each(|(sum, part)| *sum += part * part);
+        });
+        let votes = |(row, (gap, squares)): (usize, (f64, [f64; 3]))| {
+            let [scatter, below, above] = squares.map(|sum| (sum / self.count(row, in_bag)).sqrt());
+            Votes { gap, scatter, reach: [below, above] }
+        };
+        gaps.into_iter().zip(squares).enumerate().map(votes).collect()
     }
 
     /// Each row's mean of each quantity. `in_bag` marks, row by row, the trees to leave out.
     pub fn means(&self, inputs: &[f64], in_bag: Option<&[bool]>, job: &Job) -> Result<Vec<f64>> {
-        self.map_rows(inputs, in_bag, self.quantities, job, |(leaves, row, skipped), _, _, out| {
-            self.row_means(leaves, row, skipped, out);
+        self.map_tiles(inputs, in_bag, job, |_, leaves, in_bag| match self.quantities {
+            1 => self.tile_means::<1>(leaves, in_bag).into_flattened(),
+            2 => self.tile_means::<2>(leaves, in_bag).into_flattened(),
+            _ => self.tile_means::<MOST_QUANTITIES>(leaves, in_bag).into_flattened(),
         })
     }
 
@@ -199,42 +227,35 @@ impl Forest {
         share: f64,
         job: &Job,
     ) -> Result<Vec<f64>> {
-        self.map_rows(inputs, in_bag, 4, job, |leaves, row, offsets, out| {
-            let Votes { gap, scatter, reach } =
-                self.row_votes(leaves, row[row.len() - 1], share, offsets);
-            out.copy_from_slice(&[gap, scatter, reach[0], reach[1]]);
+        self.map_tiles(inputs, in_bag, job, |tile, leaves, in_bag| {
+            let last: Vec<_> = tile.chunks(self.inputs).map(|row| row[self.inputs - 1]).collect();
+            let votes = self.tile_votes(leaves, in_bag, &last, share).into_iter();
+            votes
+                .flat_map(|Votes { gap, scatter, reach }| [gap, scatter, reach[0], reach[1]])
+                .collect()
         })
     }
 
-    fn map_rows(
+    /// Joins the results of `work(inputs, leaves, in_bag)` on tiles of rows.
+    fn map_tiles(
         &self,
         inputs: &[f64],
         in_bag: Option<&[bool]>,
-        width: usize,
         job: &Job,
-        work: impl Fn((&[u32], usize, Skipped), &[f64], &mut Vec<f64>, &mut [f64]) + Sync,
+        work: impl Fn(&[f64], &[u32], Option<&[bool]>) -> Vec<f64> + Sync,
     ) -> Result<Vec<f64>> {
         let (dims, trees) = (self.inputs, self.trees());
         let rows = inputs.len() / dims;
         require(rows * dims == inputs.len(), "the rows do not fit the forest")?;
         require(in_bag.is_none_or(|marks| marks.len() == rows * trees), "the bags do not fit")?;
-        let mut out = vec![0.0; rows * width];
-        job.for_chunks(&mut out, TILE * width, |(leaves, spare): &mut (_, _), offset, out| {
-            let first = offset / width;
-            let tile = &inputs[first * dims..][..out.len() / width * dims];
+        let tiles = job.map_ranges(0..rows, TILE, |leaves: &mut Vec<u32>, rows| {
+            let tile = &inputs[rows.start * dims..rows.end * dims];
             self.find_leaves(&tile.iter().copied().map(single).collect::<Vec<_>>(), dims, leaves);
-            for (index, (row, out)) in tile.chunks(dims).zip(out.chunks_mut(width)).enumerate() {
-                let skipped = in_bag.map(|marks| &marks[(first + index) * trees..][..trees]);
-                work((leaves, index, skipped), row, spare, out);
-            }
-            Ok(())
+            Ok(work(tile, leaves, in_bag.map(|marks| &marks[rows.start * trees..rows.end * trees])))
         })?;
-        Ok(out)
+        Ok(tiles.concat())
     }
 }
-
-/// For each tree, whether it is left out for a row. `None` leaves out no tree.
-type Skipped<'a> = Option<&'a [bool]>;
 
 #[cfg(test)]
 mod tests {

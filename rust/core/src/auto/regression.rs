@@ -78,7 +78,6 @@ struct Scratch {
     inputs: Vec<f32>,
     standardized: Vec<f64>,
     leaves: Vec<u32>,
-    offsets: Vec<f64>,
     kernel_values: Aligned,
 }
 
@@ -111,9 +110,8 @@ impl Regression {
         job.for_chunks(&mut out, size, |scratch: &mut Scratch, first, out| {
             let numbers = &numbers[first * self.columns.0.len()..];
             let rows = self.read_tile(numbers, &predictions[first..][..out.len()], scratch)?;
-            for (index, (row, out)) in rows.iter().zip(&mut *out).enumerate() {
-                let mut moments = [0.0; 3];
-                self.model.error_forest.row_means(&scratch.leaves, index, None, &mut moments);
+            let moments = self.model.error_forest.tile_means(&scratch.leaves, None);
+            for ((row, moments), out) in rows.iter().zip(moments).zip(&mut *out) {
                 *out = self.place(row, self.model.sizes(moments, row.votes.reach));
             }
             job.advance(out.len());
@@ -129,7 +127,7 @@ impl Regression {
         outputs: &[f64],
         scratch: &mut Scratch,
     ) -> Result<Vec<Row>> {
-        let Scratch { inputs, standardized, leaves, offsets, kernel_values } = scratch;
+        let Scratch { inputs, standardized, leaves, kernel_values } = scratch;
         let (model, dims) = (&self.model, self.columns.0.len());
         let stride = dims + EXTRA_INPUTS;
         inputs.resize(outputs.len() * stride, 0.0);
@@ -161,10 +159,10 @@ impl Regression {
         }
 
         model.target_forest.find_leaves(inputs, stride, leaves);
+        let weight = model.forest_weight;
+        let votes = model.target_forest.tile_votes(leaves, None, &corrected, weight);
         for (index, (row, inputs)) in rows.iter_mut().zip(inputs.chunks_mut(stride)).enumerate() {
-            let (corrected, weight) = (corrected[index], model.forest_weight);
-            let votes =
-                model.target_forest.row_votes((leaves, index, None), corrected, weight, offsets);
+            let (corrected, votes) = (corrected[index], votes[index]);
             let extra = [corrected + weight * votes.gap, votes.gap.abs(), votes.scatter];
             inputs[dims + 1..].copy_from_slice(&extra.map(single));
             row.shift = corrected - model.in_units(row.coarse) + weight * votes.gap;
