@@ -5,6 +5,7 @@ estimate of the error. Neither learns a centre or a spread.
 """
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ def measure(name: str, seed: int) -> Result:
         data = known[:, 0], y_cal, known[:, 1], new[:, 0], new[:, 1]
         return lcp.split_interval(*data, localizer=localizer, coverage=COVERAGE)
 
-    methods = {
+    methods: dict[str, Callable[[], Any]] = {
         BASELINE: lambda: ours(lcp.Uniform()),
         THEIRS: lambda: _mapie(known, y_cal, new),
         OURS: lambda: ours(lcp.KNN(max(len(y_cal) // 8, 40))),

@@ -39,7 +39,7 @@ def compare(name: str, model: str, seed: int) -> dict[str, float]:
     """Returns the coverage, the interval score and the width or size, of both methods."""
     data = CASES[name].generate(np.random.default_rng([seed, *name.encode()]))
     run = _sets if model in CLASSIFIERS else _intervals
-    found = {}
+    found: dict[str, float] = {}
     for method, localizer in (("auto", "auto"), ("plain", lcp.Uniform())):
         options = {"localizer": localizer, "shuffle": data.shuffle, "random_state": seed}
         # The models' own warnings, such as those of a solver on wild values, are beside the point.

@@ -323,5 +323,5 @@ def bike_by_the_day(rng: Rng) -> Data:
 def houses_to_the_north(rng: Rng) -> Data:
     X, y = datasets.load("california_housing")
     X, is_north = np.nan_to_num(X), X[:, 1] > 38
-    rows = [rng.choice(np.flatnonzero(~is_north), N), rng.choice(np.flatnonzero(is_north), M)]
-    return Data(*(Part(X[some], y[some]) for some in rows))
+    south, north = rng.choice(np.flatnonzero(~is_north), N), rng.choice(np.flatnonzero(is_north), M)
+    return Data(Part(X[south], y[south]), Part(X[north], y[north]))

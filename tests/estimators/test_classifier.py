@@ -180,11 +180,11 @@ def test_the_default_model_on_penguins(data_dir):
 )
 @few_trees
 def test_sets_keep_the_labels_whose_p_value_is_large_enough(options):
-    classifier = fitted(*noisy_labels(900), **options)
-    X, level = np.vstack([X_NEW[:600], 3 * X_NEW[:100]]), np.max(classifier.coverage)
+    classifier = fitted(*noisy_labels(1500), calibration_size=0.7, **options)
+    X, level = np.vstack([X_NEW[:2000], 3 * X_NEW[:100]]), np.max(classifier.coverage)
     p_values = classifier.predict_p_value(X, random_state=4)
     sets = classifier.predict_set(X, coverage=level, random_state=4)
     np.testing.assert_array_equal(1 - p_values < level * (1 - 1e-12), sets)
-    true = p_values[:600][Y_NEW[:600, None] == classifier.classes_]
-    assert 0.15 < (true <= 0.3).mean() < 0.38
+    true = p_values[:2000][Y_NEW[:2000, None] == classifier.classes_]
+    assert 0.15 < (true <= 0.3).mean() < 0.35
     assert classifier.predict_p_value(X[:0]).shape == (0, 3)

@@ -102,7 +102,8 @@ def test_randomized_sets_take_one_draw_for_each_row(options):
 @pytest.mark.parametrize("options", [{}, {"localizer": lcp.KNN(50)}, {"cv": 3}])
 def test_a_range_intersects_intervals_and_distributions(options):
     X, y = noisy_rows(900)
-    y, new = np.clip(y, 0, None), np.vstack([X_NEW[:300], [[-500, 0, 0]]])
+    # No target lies on the bound itself, where it would gather a mass.
+    y, new = np.clip(y, 0.001, None), np.vstack([X_NEW[:300], [[-500, 0, 0]]])
     plain, ranged = (regressor_of(X, y, y_range=limits, **options) for limits in (None, (0, None)))
     free, held = plain.predict_interval(new), ranged.predict_interval(new)
     assert (free.lower < 0).any()

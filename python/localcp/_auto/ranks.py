@@ -61,8 +61,8 @@ class Support:
         edge = min(math.ceil(_EDGE_SHARE * len(knots)), len(knots) - 1)
         below = min(between, float(knots[edge] / 2 - knots[0] / 2))
         above = min(between, float(knots[-1] / 2 - knots[-1 - edge] / 2))
-        lengths = (max(length, least / 2) for length in (below, above, between))
-        return cls(*lengths, missing=float(not has_missing))
+        below, above, between = (max(length, least / 2) for length in (below, above, between))
+        return cls(below, above, between, missing=float(not has_missing))
 
     @classmethod
     def of_categories(cls, *, has_missing: bool) -> Self:

@@ -41,7 +41,9 @@ def renumbered(params: dict[str, Any], present: NDArray[Any]) -> dict[str, Any]:
         cuts.append((kept, len(labels)))
     # Such as `sample_weight_eval_set`, with an array for each of the sets.
     beside = {
-        other: [cut("weights", each, *cut) for each, cut in zip(value, cuts, strict=True)]
+        other: [
+            cut("weights", each, *rows_kept) for each, rows_kept in zip(value, cuts, strict=True)
+        ]
         for other, value in params.items()
         if other != name
         and _validates(other)
