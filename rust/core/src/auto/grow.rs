@@ -5,7 +5,8 @@
 
 use std::ops::Range;
 
-use fastrand::Rng;
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+use rand::{RngExt, SeedableRng};
 
 use super::Preorder;
 use super::forest::single;
@@ -61,10 +62,10 @@ impl Growth {
         let columns: Vec<Vec<f32>> = (0..dims)
             .map(|feature| inputs[feature..].iter().step_by(dims).map(|&x| single(x)).collect())
             .collect();
-        let mut seeds = Rng::with_seed(self.seed);
-        let seeds: Vec<_> = (0..self.trees).map(|_| seeds.u64(..)).collect();
+        let mut seeds = Rng::seed_from_u64(self.seed);
+        let seeds: Vec<_> = (0..self.trees).map(|_| seeds.random::<u64>()).collect();
         let trees = job.map_ranges(0..self.trees, 1, |(): &mut (), tree| {
-            Ok(self.grow_tree(&columns, quantities, Rng::with_seed(seeds[tree.start])))
+            Ok(self.grow_tree(&columns, quantities, Rng::seed_from_u64(seeds[tree.start])))
         })?;
         let mut grown = Grown {
             trees: Preorder::default(),
@@ -149,7 +150,7 @@ impl Growth {
             if low == high {
                 continue;
             }
-            let value = (low + rng.f32() * (high - low)).min(high.next_down());
+            let value = (low + rng.random::<f32>() * (high - low)).min(high.next_down());
             let (mut lower, mut sum) = (0, 0.0);
             for (&x, &offset) in values.iter().zip(offsets.iter()) {
                 lower += usize::from(x <= value);
@@ -174,7 +175,7 @@ impl Growth {
 
 /// Through 32 bits, so that every platform draws the same.
 fn draw(rng: &mut Rng, range: Range<usize>) -> usize {
-    rng.u32(range.start as u32..range.end as u32) as usize
+    rng.random_range(range.start as u32..range.end as u32) as usize
 }
 
 #[derive(Default)]
