@@ -106,6 +106,7 @@ def cores() -> int: ...
 def fit_ridge(
     parts: list[tuple[Floats, float]],
     targets: Floats,
+    weights: Floats,
     holdout: Holdout,
     stride: int,
     penalties: list[float],

@@ -73,14 +73,17 @@ def test_ridge_regression_is_scikit_learns(width, is_timed):
     rng = np.random.default_rng(0)
     left, right = rng.normal(size=(700, 2)), rng.normal(3, 1, (700, width))
     y, design = left[:, 0] + right[:, 1] + rng.normal(size=700), np.hstack([left, 5 * right])
-    holdout = Holdout([0, 300, 410, 700], is_timed)
+    holdout, weights = Holdout([0, 300, 410, 700], is_timed), rng.uniform(0.2, 2, 700)
 
     def reference(rows, share):
-        penalty = share * len(rows) * design[rows].var(axis=0).sum()
-        return Ridge(penalty).fit(design[rows], y[rows])
+        centred = design[rows] - np.average(design[rows], axis=0, weights=weights[rows])
+        penalty = share * (weights[rows] @ centred**2).sum()
+        return Ridge(penalty).fit(design[rows], y[rows], weights[rows])
 
     parts = [(left, 1.0), (right, 5.0)]
-    coefficients, held_out = _core.fit_ridge(parts, y, holdout, 1, [10.0, 1e-4], Run("").quiet)
+    coefficients, held_out = _core.fit_ridge(
+        parts, y, weights, holdout, 1, [10.0, 1e-4], Run("").quiet
+    )
     whole = reference(np.arange(700), 1e-4)
     expected = np.r_[whole.coef_[:2], 5 * whole.coef_[2:], whole.intercept_]
     np.testing.assert_allclose(coefficients, expected, atol=1e-8)

@@ -34,6 +34,8 @@ SHARES = (1 / 5, 1 / 12, 1 / 36)
 TIMED_SHARE = 1 / 8
 # Equal bands of the prediction, within which the difficulty is ranked.
 BANDS = 5
+# A learned spread must beat a constant one by this many standard errors.
+_SPREAD_EVIDENCE = 0.3
 # Tails of their own may make intervals this many times as wide as plain ones, and wider only if
 # that lowers the interval score by so many standard errors.
 _MOST_WIDENING = 2.0
@@ -205,7 +207,7 @@ def _best_mix(errors: Floats, sizes: Floats, level: float, holdout: Holdout) -> 
         return both
 
     best = min(MIXES, key=lambda mix: losses(mix).mean())
-    is_better = holdout.margin(losses(best) - losses(CONSTANT), search.EVIDENCE) < 0
+    is_better = holdout.margin(losses(best) - losses(CONSTANT), _SPREAD_EVIDENCE) < 0
     return best if is_better else CONSTANT
 
 

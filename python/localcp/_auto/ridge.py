@@ -26,6 +26,10 @@ _KERNELS = (("Gaussian", 0.7, False), ("Gaussian", 0.5, True), ("Exponential", 1
 _KERNEL_SIZE = 5.0
 # The trees that say how important each feature is: their number, and their shape.
 _IMPORTANCE_TREES = (16, forest.TreeShape(leaf_size=5, feature_share=0.5))
+# The same for those that weight the rows. No row's expected error counts as less than this share
+# of a typical one.
+_WEIGHT_TREES = (32, forest.TreeShape(leaf_size=20, feature_share=0.5))
+_LEAST_ERROR = 0.2
 # As shares of the total variance.
 _PENALTIES = np.logspace(-7.5, -0.5, 8).tolist()
 # The correction is kept if it lowers the absolute error by this many standard errors.
@@ -69,16 +73,18 @@ def fit_correction(
     n, width = features.shape
     landmarks = features[np.random.default_rng(seed).permutation(n)[:LANDMARKS]]
     kernels = _kernels(features, targets, landmarks, seed)
-    fits = [_regress([(features, 1.0)], targets, holdout)]
+    weights = _weights(features, predictions, targets, seed)
+    fits = [_regress([(features, 1.0)], targets, weights, holdout)]
     for kernel in kernels:
         values = _kernel_values(kernel, landmarks, features)
-        fits.append(_regress([(features, 1.0), (values, _KERNEL_SIZE)], targets, holdout))
+        fits.append(_regress([(features, 1.0), (values, _KERNEL_SIZE)], targets, weights, holdout))
 
     gaps = np.array([fit.held_out - predictions for fit in fits])
     # In time order, the first block has no held-out prediction.
     gaps[:, : holdout.edges[holdout.is_timed]] = 0
     errors, judged = targets - predictions, holdout.judged
-    shares = _stacked(gaps[:, judged], errors[judged])
+    roots = np.sqrt(weights)
+    shares = _stacked((roots * gaps)[:, judged], (roots * errors)[judged])
     moves = (shares[:, None] * gaps).sum(axis=0)
     if not holdout.margin((np.abs(errors - moves) - np.abs(errors))[judged], _EVIDENCE) < 0:
         return None, predictions
@@ -96,6 +102,18 @@ def fit_correction(
         kernels=tuple(term for term in terms if term.weights.any()),
     )
     return correction, predictions + moves
+
+
+def _weights(features: Floats, predictions: Floats, targets: Floats, seed: int) -> Floats:
+    """Returns the rows' weights: the inverse of their expected errors, by a small forest.
+
+    An interval's width follows the absolute error. Unweighted least squares would spend itself on
+    the noisiest rows, and misfit the quiet ones by more than their whole error.
+    """
+    inputs, errors = np.column_stack([features, predictions]), np.abs(targets - predictions)
+    trees = forest.grow(inputs, errors[None], *_WEIGHT_TREES, seed)
+    weights: Floats = 1 / (trees.forest.predict(inputs, trees.in_bag)[0] + _LEAST_ERROR)
+    return weights
 
 
 def _kernels(features: Floats, targets: Floats, landmarks: Floats, seed: int) -> list[KernelTerm]:
@@ -119,9 +137,13 @@ def _kernel_values(kernel: KernelTerm, landmarks: Floats, features: Floats) -> F
     return _core.weight_block(spec, *scaled, Run("").quiet).reshape(len(features), len(landmarks))
 
 
-def _regress(parts: list[tuple[Floats, float]], targets: Floats, holdout: Holdout) -> _Regression:
+def _regress(
+    parts: list[tuple[Floats, float]], targets: Floats, weights: Floats, holdout: Holdout
+) -> _Regression:
     stride = math.ceil(len(targets) / MOST_ROWS)
-    return _Regression(*_core.fit_ridge(parts, targets, holdout, stride, _PENALTIES, Run("").quiet))
+    return _Regression(
+        *_core.fit_ridge(parts, targets, weights, holdout, stride, _PENALTIES, Run("").quiet)
+    )
 
 
 def _stacked(gaps: Floats, errors: Floats) -> Floats:

@@ -155,6 +155,7 @@ pub struct Holdout {
 pub fn fit_ridge<'py>(
     parts: Vec<(PyReadonlyArray2<f64>, f64)>,
     targets: In,
+    weights: In,
     holdout: Holdout,
     stride: usize,
     penalties: Vec<f64>,
@@ -164,6 +165,7 @@ pub fn fit_ridge<'py>(
     let ridge = auto::Ridge {
         parts: &parts,
         targets: flat(&targets)?,
+        weights: flat(&weights)?,
         edges: &holdout.edges,
         is_timed: holdout.is_timed,
         first_judged: holdout.first_judged,

@@ -1,4 +1,4 @@
-//! Cross-validated ridge regression on consecutive blocks of rows.
+//! Cross-validated, weighted ridge regression on consecutive blocks of rows.
 //!
 //! Each block's Gram matrix is formed once, and a fold adds up those of the blocks that it may see.
 //! No BLAS takes part, as its rounding would depend on the process's thread limits.
@@ -20,6 +20,8 @@ pub struct Ridge<'a> {
     /// The design matrix in parts that stand side by side. Each has a factor for its values.
     pub parts: &'a [(ArrayView2<'a, f64>, f64)],
     pub targets: &'a [f64],
+    /// What each row's squared error counts for.
+    pub weights: &'a [f64],
     /// Where each block begins, and the end.
     pub edges: &'a [usize],
     /// In time order a block is predicted from the earlier ones, and otherwise from all others.
@@ -44,6 +46,7 @@ impl Ridge<'_> {
         let (rows, blocks) = (self.targets.len(), self.edges.len().saturating_sub(1));
         let fits =
             self.parts.iter().all(|part| part.0.nrows() == rows && part.0.is_standard_layout())
+                && self.weights.len() == rows
                 && self.edges.is_sorted_by(|a, b| a < b)
                 && (self.edges.first(), self.edges.last()) == (Some(&0), Some(&rows));
         require(fits && blocks > 1, "the blocks do not fit the rows")?;
@@ -68,8 +71,8 @@ impl Ridge<'_> {
         let predictions = [vec![0.0; self.edges[first] * count], folds.concat()].concat();
         let with = |penalty: usize| predictions[penalty..].iter().step_by(count).copied();
         let loss = |penalty: usize| -> f64 {
-            let judged = with(penalty).zip(self.targets).skip(self.first_judged);
-            judged.map(|(prediction, target)| (prediction - target).powi(2)).sum()
+            let judged = with(penalty).enumerate().skip(self.first_judged);
+            judged.map(|(row, found)| self.weights[row] * (found - self.targets[row]).powi(2)).sum()
         };
         let best = (0..count).min_by(|&a, &b| loss(a).total_cmp(&loss(b))).unwrap_or(0);
         let coefficients = equations(&|_| true).solve(self.penalties[best]);
@@ -96,10 +99,11 @@ impl Ridge<'_> {
             job.check()?;
             let mut panel = Vec::with_capacity(rows.len() * width);
             for &index in rows {
+                let root = self.weights[index].sqrt();
                 for (values, factor) in self.row(index) {
-                    panel.extend(values.iter().map(|value| value * factor));
+                    panel.extend(values.iter().map(|value| value * (factor * root)));
                 }
-                panel.extend([1.0, self.targets[index]]);
+                panel.extend([root, root * self.targets[index]]);
             }
             let Ok(panel) = Array2::from_shape_vec((rows.len(), width), panel) else { continue };
             for start in (0..width).step_by(STRIP) {
