@@ -5,7 +5,6 @@ the trees as if they had been held out.
 """
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -19,11 +18,11 @@ from .._inputs.frames import Positions
 from .._runtime.run import Run
 from .holdout import Holdout
 
-# A forest of this many rows has so many trees. Fewer rows get more, up to a limit, as their trees
+# A forest of at least this many rows has so many trees. Fewer rows get more, up to a limit, as their trees
 # are cheap and their held-out readings noisy.
-TREES = 64
-_USUAL_ROWS = 6000
-_MOST_MULTIPLE = 3
+TREES = 40
+_USUAL_ROWS = 6500
+_MOST_MULTIPLE = 4
 # Each tree draws this share of the rows, and can be read on the others.
 BAG_SHARE = 0.55
 # Bounds the time to grow a forest, and its size in a pickle.
@@ -112,7 +111,7 @@ class ValidatedForest:
         seed: int,
     ) -> None:
         self._inputs = np.ascontiguousarray(inputs)
-        trees = round(TREES * np.clip(math.sqrt(_USUAL_ROWS / len(inputs)), 1, _MOST_MULTIPLE))
+        trees = round(TREES * np.clip(_USUAL_ROWS / len(inputs), 1, _MOST_MULTIPLE))
         self.forest, self._in_bag, _ = grow(inputs, quantities, trees, shape, seed)
         # A row's siblings, or its future, would be in the bags. So each split gets its own trees.
         self._splits: list[tuple[Forest, Positions]] = []

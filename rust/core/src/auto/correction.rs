@@ -11,6 +11,7 @@ pub struct KernelTerm {
     /// Multiplies each feature before distances are taken.
     scales: Vec<f64>,
     landmarks: Blocks,
+    /// For each landmark, the weight of one unit of the kernel's integer values.
     weights: Vec<f64>,
 }
 
@@ -28,7 +29,7 @@ impl KernelTerm {
             kernel: Kernel::new(shape, bandwidth, Metric::Euclidean, scales.len()),
             landmarks: Blocks::new(&scaled(landmarks, scales)?, &Job::serial())?,
             scales: scales.to_vec(),
-            weights: weights.to_vec(),
+            weights: weights.iter().map(|weight| weight / ONE as f64).collect(),
         })
     }
 
@@ -45,7 +46,7 @@ impl KernelTerm {
             let mut terms = [0.0; TEAM];
             for (landmark, weight) in self.weights.iter().enumerate() {
                 for (term, values) in terms.iter_mut().zip(team) {
-                    *term += values[landmark] as i64 as f64 / ONE as f64 * weight;
+                    *term += values[landmark] as i64 as f64 * weight;
                 }
             }
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);

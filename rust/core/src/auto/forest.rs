@@ -2,10 +2,11 @@
 
 use super::TILE;
 use crate::runtime::error::require;
+use crate::runtime::simd::marked;
 use crate::{Job, Result};
 
-/// Descents that take their steps side by side, so that their look-ups overlap.
-const ABREAST: usize = 12;
+/// The steps that a descent takes between two checks for a leaf.
+const LATER_STEPS: u32 = 3;
 /// The bits of a quiet NaN. The 22 bits that it leaves free number a leaf.
 const NAN: u32 = 0x7fc0_0000;
 const MOST_LEAVES: usize = 1 << 22;
@@ -43,12 +44,23 @@ struct Node {
     link: u32,
 }
 
+/// One row on its way down one tree.
+#[derive(Clone, Copy)]
+struct Descent {
+    node: u32,
+    /// Where the row's inputs begin, and where its leaf is written.
+    start: u32,
+    slot: u32,
+}
+
 pub struct Forest {
     nodes: Vec<Node>,
     roots: Vec<u32>,
     means: Vec<f32>,
     quantities: usize,
     inputs: usize,
+    /// The steps before the first check: a little more than the depth of a balanced tree.
+    first_steps: u32,
 }
 
 /// How the trees' predictions for one row lie about another prediction.
@@ -95,7 +107,8 @@ impl Forest {
             };
         }
         require(unfilled.is_empty(), DAMAGED)?;
-        Ok(Self { nodes, roots, means: trees.means.clone(), quantities, inputs })
+        let first_steps = (leaves / roots.len()).ilog2() + 2;
+        Ok(Self { nodes, roots, means: trees.means.clone(), quantities, inputs, first_steps })
     }
 
     pub fn trees(&self) -> usize {
@@ -108,32 +121,52 @@ impl Forest {
 
     /// Writes the leaf that each row reaches, tree by tree. Each row has `stride` values.
     pub(super) fn find_leaves(&self, inputs: &[f32], stride: usize, leaves: &mut Vec<u32>) {
-        let count = inputs.len() / stride * self.trees();
-        leaves.clear();
-        let (mut tree, mut start) = (0, 0);
-        while leaves.len() < count {
-            // The last group is filled up with descents that nobody reads.
-            let (mut at, mut starts) = ([0; ABREAST], [0; ABREAST]);
-            for lane in 0..ABREAST {
-                (at[lane], starts[lane]) = (self.roots[tree], start);
-                start += stride;
-                if start == inputs.len() {
-                    (tree, start) = ((tree + 1) % self.trees(), 0);
-                }
+        let rows = inputs.len() / stride;
+        leaves.resize(rows * self.trees(), 0);
+        // One tree at a time stays in cache. A few rows take several, so that look-ups overlap.
+        let together = (TILE / rows).max(1);
+        let (mut descents, mut unfinished) = (Vec::new(), Vec::new());
+        for (roots, leaves) in self.roots.chunks(together).zip(leaves.chunks_mut(together * rows)) {
+            for (tree, &node) in roots.iter().enumerate() {
+                descents.extend((0..rows).map(|row| Descent {
+                    node,
+                    start: (row * stride) as u32,
+                    slot: (tree * rows + row) as u32,
+                }));
             }
-            let mut moved = 1;
-            while std::mem::take(&mut moved) != 0 {
-                for lane in 0..ABREAST {
-                    let node = self.nodes[at[lane] as usize];
-                    let value = inputs[starts[lane] + (node.link & 0xff) as usize];
-                    let next = (node.link >> 8) + u32::from(value > f32::from_bits(node.cut_bits));
-                    moved |= next ^ at[lane];
-                    at[lane] = next;
-                }
+            let mut steps = self.first_steps;
+            while !descents.is_empty() {
+                (0..steps).for_each(|_| self.step(&mut descents, inputs));
+                self.harvest(&descents, leaves, &mut unfinished);
+                std::mem::swap(&mut descents, &mut unfinished);
+                steps = LATER_STEPS;
             }
-            leaves.extend(at.map(|leaf| self.nodes[leaf as usize].cut_bits & !NAN));
         }
-        leaves.truncate(count);
+    }
+
+    /// Takes one step in each descent. None waits for another, and no branch depends on the data.
+    #[inline]
+    fn step(&self, descents: &mut [Descent], inputs: &[f32]) {
+        let nodes = &self.nodes[..];
+        for descent in descents {
+            let node = nodes[descent.node as usize];
+            let value = inputs[descent.start as usize + (node.link & 0xff) as usize];
+            descent.node = (node.link >> 8) + u32::from(value > f32::from_bits(node.cut_bits));
+        }
+    }
+
+    /// Writes the leaves that the descents have reached, and lists those that are `unfinished`.
+    fn harvest(&self, descents: &[Descent], leaves: &mut [u32], unfinished: &mut Vec<Descent>) {
+        unfinished.clear();
+        for some in descents.chunks(u32::BITS as usize) {
+            let mut marks = 0;
+            for (index, descent) in some.iter().enumerate() {
+                let node = self.nodes[descent.node as usize];
+                leaves[descent.slot as usize] = node.cut_bits & !NAN;
+                marks |= u32::from(node.link >> 8 != descent.node) << index;
+            }
+            unfinished.extend(marked(marks).map(|index| some[index]));
+        }
     }
 
     /// Calls `add(row, leaf)` for all rows, one tree after the other, so that its leaves stay in
