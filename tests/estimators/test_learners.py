@@ -104,7 +104,7 @@ def test_the_prediction_pass_follows_its_definition():
 
     fine = on_fine_grid(outputs, model.fine_step)
     coarse = on_coarse_grid(fine, model.coarse_step)
-    given, scaled = (coarse - model.origin) / model.unit, plan.view.standardized(new)
+    given, scaled = (coarse - model.origin) / model.unit, plan.view.features(new, 1100).standardized
     corrected = (1 - correction.share) * given + correction.intercept + scaled @ correction.slopes
     for kernel in correction.kernels:
         corrected += ridge._kernel_values(kernel, correction.landmarks, scaled) @ kernel.weights

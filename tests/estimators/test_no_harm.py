@@ -1,9 +1,12 @@
 """On awkward data, the defaults are never much worse than plain split conformal prediction."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import HuberRegressor, LinearRegression
+from sklearn.dummy import DummyRegressor
+from sklearn.linear_model import HuberRegressor, LinearRegression, Ridge
 from sklearn.tree import DecisionTreeClassifier
 
 import localcp as lcp
@@ -166,3 +169,20 @@ def test_a_correct_model_beyond_its_range_is_covered():
     auto = both(X[:1000], y[:1000], LinearRegression())[0]
     quantiles = auto.predict_distribution(X[1500:]).quantile([0.1, 0.9])
     np.testing.assert_allclose((y[1500:, None] <= quantiles).mean(axis=0), [0.1, 0.9], atol=0.07)
+
+
+def test_a_wide_table_of_categories_is_learned_from():
+    codes = np.random.default_rng(0).integers(0, 8, (900, 40))
+    X, y = pd.DataFrame(codes.astype(str)), codes[:, 39] + noisy_rows(900)[0][:, 0]
+    auto, plain = (
+        each.predict_interval(X[600:]) for each in both(X[:600], y[:600], DummyRegressor())
+    )
+    assert lcp.metrics.mean_width(auto) < 0.6 * lcp.metrics.mean_width(plain)
+
+
+def test_errors_that_vanish_on_the_coarse_grid_leave_nothing_to_learn():
+    X = np.random.default_rng(0).integers(0, 30, (1000, 1)).astype("f4")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The model's output")
+        auto, plain = both(X, X[:, 0], Ridge())
+    np.testing.assert_array_equal(auto.predict_interval(X), plain.predict_interval(X))

@@ -10,7 +10,7 @@ from localcp._auto import forest
 from localcp._auto.sizing import Choice
 
 # Decorates a test, or opens a block, in which fits are quick and small.
-few_trees = mock.patch.object(forest, "TREES", 5)
+few_trees = mock.patch.object(forest, "TREES", 4)
 
 
 def first_column(X):

@@ -2,15 +2,16 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .. import _core
 from .._inputs import encoding
 from .._inputs.arrays import Floats
+from .._inputs.frames import Positions
 from .._runtime.run import Run
-from .ranks import Support, knots_of, relevance, usual_range
+from .ranks import Support, knots_with_tails, relevance, usual_range
 
 # Forests take time in proportion to their columns.
 MOST_COLUMNS = 64
@@ -34,7 +35,7 @@ class Column:
 
     @classmethod
     def of(cls, position: int, categories: encoding.Categories, numbers: Floats) -> Self:
-        knots = knots_of(numbers)
+        knots = knots_with_tails(numbers)
         has_missing = bool(np.isnan(numbers).any())
         if categories is not None:
             support = Support.of_categories(has_missing=has_missing)
@@ -63,6 +64,15 @@ def _without_wild(knots: Floats) -> Floats:
     distances = np.abs(knots / 2 - knots[len(knots) // 2] / 2)
     tame: Floats = knots[distances <= _WILD_RANGES * usual_range(knots)]
     return tame
+
+
+class Features(NamedTuple):
+    """Some rows as the forests see them, and as the ridge regressions do."""
+
+    ranks: Floats
+    standardized: Floats
+    # For each standardized feature, the column of ranks that has the same source.
+    sources: Positions
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,12 @@ class ColumnView:
         """Returns the ranks of these `numbers`, and each row's novelty, from 0 to 1."""
         found = self.core.ranks(numbers, Run("").quiet).reshape(len(numbers), len(self.columns) + 1)
         return found[:, :-1], found[:, -1]
+
+    def features(self, X: Any, rows: int) -> Features:
+        numbers = self.numbers(X, rows)
+        widths = [column.one_hot if column.scaling is None else 1 for column in self.columns]
+        sources = np.repeat(np.arange(len(widths)), np.array(widths, np.intp))
+        return Features(self.ranks(numbers)[0], self.standardized(numbers), sources)
 
     def standardized(self, numbers: Floats) -> Floats:
         """Returns numbers in standard deviations, 0 where missing, and categories one-hot."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._inputs.arrays import Floats
 from .._rounding import fine_step
+from .columns import Features
 from .forest import Forest, TreeShape, ValidatedForest
 from .holdout import Holdout
 from .ridge import Correction, fit_correction
@@ -51,11 +52,6 @@ class ErrorModel:
         return (1 - self.forest_weight) * (1 - (self.correction.share if self.correction else 0))
 
 
-class Features(NamedTuple):
-    ranks: Floats
-    standardized: Floats
-
-
 class HeldOutErrors(NamedTuple):
     """What the error model says of its own tuning rows, as if each had been held out."""
 
@@ -80,7 +76,7 @@ def fit_error_model(
     with np.errstate(over="ignore"):
         given = np.clip((predictions - origin) / unit, -LARGEST, LARGEST)
     targets = given + residuals
-    correction, corrected = fit_correction(features.standardized, given, targets, holdout, seed)
+    correction, corrected = fit_correction(features, given, targets, holdout, seed)
     residuals = residuals - (corrected - given)
 
     inputs = np.column_stack([features.ranks, corrected])

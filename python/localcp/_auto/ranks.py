@@ -24,6 +24,17 @@ def knots_of(values: Floats) -> Floats:
     return present[picks]
 
 
+def knots_with_tails(values: Floats) -> Floats:
+    """Returns `knots_of`, with all the values in their first and last gap.
+
+    Those two gaps are often wide, and a value in one is novel only if no tuning row lay near it.
+    """
+    present, knots = np.sort(values[~np.isnan(values)]), knots_of(values)
+    skipped = max(len(present) // KNOTS - 1, 0)
+    tails = present[1 : 1 + skipped], present[len(present) - 1 - skipped : -1]
+    return np.sort(np.concatenate([knots, *tails]))
+
+
 def ranks(knots: Floats, values: Floats) -> Floats:
     """Returns the mid-rank in [0, 1] of each value among the knots, as the core does."""
     twice = np.searchsorted(knots, values, "left") + np.searchsorted(knots, values, "right")

@@ -14,9 +14,9 @@ from .._runtime.run import Run
 from . import search, wild
 from .columns import ColumnView
 from .drift import drifts
-from .error_model import LARGEST, ErrorModel, Features, HeldOutErrors, fit_error_model
+from .error_model import LARGEST, ErrorModel, HeldOutErrors, fit_error_model
 from .holdout import Holdout
-from .ranks import Support, knots_of, most_relevant, ranks
+from .ranks import Support, knots_of, knots_with_tails, most_relevant, ranks
 from .sizing import NOWHERE, PLANE, Choice, Space
 
 # The weights of a spread's parts: a constant, and the two estimates of `HeldOutErrors.sizes`.
@@ -122,10 +122,12 @@ def fit(
         return None
     step = prediction_step(wild.tame(y, predictions, typical).unit, slack)
     predictions = on_coarse_grid(predictions, step)
+    # Errors that are small beside the grid's step may vanish on it.
+    if wild.typical_error(y, predictions, slack, coverage) is None:
+        return None
     unit, tamed, residuals = wild.tame(y, predictions, typical)
     view = ColumnView.fit(X, [y, np.abs(residuals)], is_timed=holdout.is_timed)
-    numbers = view.numbers(X, len(y))
-    features = Features(view.ranks(numbers)[0], view.standardized(numbers))
+    features = view.features(X, len(y))
     model, held_out = fit_error_model(features, tamed, residuals, unit, step, holdout, seed)
 
     judged, level = holdout.judged, tail_level(coverage)
@@ -160,7 +162,7 @@ def fit(
     radius = float(np.quantile(np.abs(residuals[judged]), coverage))
     novel = [_novel_spread(radius, tail[judged], level) for tail in errors / own]
     novel += [_novel_spread(radius, joint[judged], coverage)] * 2
-    prediction_knots = knots_of(tamed)
+    prediction_knots = knots_with_tails(tamed)
     placement = Placement(
         spreads=(
             *((unit, own_mix) for own_mix, _ in tails),

@@ -15,9 +15,10 @@ from .. import _core
 from .._inputs.arrays import Floats
 from .._runtime.run import Run
 from . import forest
+from .columns import Features
 from .holdout import Holdout
 
-LANDMARKS = 400
+LANDMARKS = 384
 # One regression is fitted to at most this many rows.
 MOST_ROWS = 4000
 # Each kernel, its bandwidth over the median distance, and whether features count by importance.
@@ -65,15 +66,16 @@ class _Regression(NamedTuple):
 
 
 def fit_correction(
-    features: Floats, predictions: Floats, targets: Floats, holdout: Holdout, seed: int
+    table: Features, predictions: Floats, targets: Floats, holdout: Holdout, seed: int
 ) -> tuple[Correction | None, Floats]:
     """Returns the correction, or None if it is no help, and the corrected held-out predictions."""
+    features = table.standardized
     if not features.any():
         return None, predictions
     n, width = features.shape
     landmarks = features[np.random.default_rng(seed).permutation(n)[:LANDMARKS]]
-    kernels = _kernels(features, targets, landmarks, seed)
-    weights = _weights(features, predictions, targets, seed)
+    kernels = _kernels(table, targets, landmarks, seed)
+    weights = _weights(table.ranks, predictions, targets, seed)
     fits = [_regress([(features, 1.0)], targets, weights, holdout)]
     for kernel in kernels:
         values = _kernel_values(kernel, landmarks, features)
@@ -116,10 +118,10 @@ def _weights(features: Floats, predictions: Floats, targets: Floats, seed: int) 
     return weights
 
 
-def _kernels(features: Floats, targets: Floats, landmarks: Floats, seed: int) -> list[KernelTerm]:
+def _kernels(table: Features, targets: Floats, landmarks: Floats, seed: int) -> list[KernelTerm]:
     """Returns the kernels to try, as yet without weights."""
-    trees = forest.grow(features, targets[None], *_IMPORTANCE_TREES, seed)
-    importances = np.sqrt(trees.importances / (trees.importances.sum() or 1))
+    trees = forest.grow(table.ranks, targets[None], *_IMPORTANCE_TREES, seed)
+    importances = np.sqrt(trees.importances / (trees.importances.sum() or 1))[table.sources]
     kernels = []
     for family, width, is_weighted in _KERNELS:
         scales = importances if is_weighted else np.ones(len(importances))

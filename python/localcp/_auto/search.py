@@ -21,9 +21,9 @@ FOLDS = 3
 LARGEST_SEARCH = 6000
 # A candidate must beat the incumbent by this many standard errors.
 EVIDENCE = 1.0
-# Wide neighbourhoods on the favoured axis even out coverage at almost no cost, so they get the
-# benefit of the doubt: they may trail no localizing by this many standard errors.
-DOUBT = 1.0
+# Wide neighbourhoods on the favoured axis even out coverage at almost no cost, so they may trail
+# no localizing by this many standard errors.
+HEAD_START = 1.0
 
 
 class Option(NamedTuple):
@@ -59,7 +59,7 @@ def choose(
         return best
     favoured = Choice(options[0].axes[0], neighbours[0])
     losses = losses_of(options[0], favoured)
-    if losses is not None and holdout.margin(losses - incumbent, -DOUBT) < 0:
+    if losses is not None and holdout.margin(losses - incumbent, -HEAD_START) < 0:
         best, incumbent = (0, favoured), losses
     best_margin = 0.0
     for position, option in enumerate(options):
