@@ -95,10 +95,10 @@ def test_pickles_name_no_private_class(objects):
 @pytest.mark.parametrize("name", NAMES)
 def test_a_newer_format_is_refused(objects, name, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(persistence, "FORMAT", 4)
-        patch.setattr(sys.modules["localcp._estimators.density_ratio"], "_FORMAT", 4)
+        patch.setattr(persistence, "FORMAT", 99)
+        patch.setattr(sys.modules["localcp._estimators.density_ratio"], "_FORMAT", 99)
         data = pickle.dumps(objects[name])
-    with pytest.raises(ValueError, match=r"has format 4, .* upgrade localcp"):
+    with pytest.raises(ValueError, match=r"has format 99, .* upgrade localcp"):
         pickle.loads(data)
 
 
