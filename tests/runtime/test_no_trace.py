@@ -87,12 +87,14 @@ def use_distributions(u):
 def use_regressor(u, model, X, **options):
     regressor = lcp.LocalizedRegressor(model, **options).fit(X, u.y)
     regressor.predict(X), regressor.predict_interval(X), regressor.predict_distribution(X)
+    regressor.predict_interval(X, side="upper")
     if "cv" not in options:
         regressor.calibrate(X, u.y).stream().update(X, u.y)
 
 
 def use_classifier(u, model, X, **options):
     classifier = lcp.LocalizedClassifier(model, **options).fit(X, u.labels)
+    classifier.predict_p_value(X)
     return classifier.predict(X), classifier.predict_proba(X), classifier.predict_set(X)
 
 
@@ -119,10 +121,7 @@ CALLS = {
         u.X, u.labels, u.proba, u.X, u.proba, score=lcp.APS(), **u.near
     ),
     "split_box": lambda u: lcp.split_box(u.X, u.bounds, u.proba, u.X, u.proba, **u.near),
-    "split_multilabel": lambda u: lcp.split_multilabel(
-        u.X, u.bounds > 0, u.proba, u.X, u.proba, **u.near
-    ),
-    "split_box": lambda u: lcp.split_box(u.X, u.bounds, u.proba, u.X, u.proba, **u.near),
+    "drift_test": lambda u: lcp.drift_test(u.X, u.y, u.X, u.weights, **u.near),
     "risk control": lambda u: (
         lcp.risk_scores(u.proba[:, :1], [1.0]),
         lcp.split_multilabel(u.X, u.bounds > 0, u.proba, u.X, u.proba, **u.near),
