@@ -18,7 +18,8 @@ from .regression.predict import intervals_of
 from .regression.scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, level_of
 from .regression.task import FittedRegressor
 
-# Starts the cheapest stream that a regressor can give.
+# Loading a pickle starts a stream on its regressor, and then replaces that stream's state. So the
+# window is as small as can be.
 _START = operator.methodcaller("stream", window=1)
 
 

@@ -2,8 +2,13 @@
 
 A state holds dictionaries, lists, arrays and numbers, beside the user's own objects and the
 package's public classes. Each fitted object is a dictionary of its fields, with its `"kind"`. **So
-the names in `KINDS`, and the fields of those classes, are the format.** To change one, raise
-`FORMAT`, add one upgrade to `old_formats`, and add a fixture.
+the names in `KINDS`, and the fields of those classes, are the format.** Once a format is
+released, any change to them, even a new field with a default, takes four steps:
+
+1. Raise `FORMAT`, so that an older release refuses the new pickles with a clear message.
+2. Add one upgrade to `old_formats`, which gives each new field the value that keeps old answers.
+3. Copy `tests/storage/test_format_3.py`, and store what its `build` and `answer` give as fixtures.
+4. Update the table in `docs/file-format.md`.
 """
 
 from dataclasses import fields
