@@ -6,8 +6,9 @@ from .._inputs.tables import Label
 from .._localizers.families import Spline, Uniform
 from .classification import ClassificationPlan
 from .columns import ColumnView
-from .regression import CONSTANT, Mix, RegressionPlan, tail_level
+from .regression import RegressionPlan
 from .sizing import PLANE, Choice, Counts, localizer_of
+from .tails import CONSTANT, Mix, tail_level
 
 Names: TypeAlias = tuple[Label, ...] | None
 

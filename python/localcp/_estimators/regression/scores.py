@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._auto.regression import tail_level
 from ..._auto.sizing import Space
+from ..._auto.tails import tail_level
 from ..._calibration import Calibration, Points, Reader
 from ..._inputs.arrays import Floats
 from ..._prediction.forecast import Forecast, with_mass_at_bounds
