@@ -68,7 +68,7 @@ def test_the_audit_holds_when_last_bits_vary(localizer, precision):
     X = lattice_rows(345)[0]
     bump = np.random.default_rng(0).random(345) < 0.1
     options = {"localizer": localizer, "coverage": 0.7, "random_state": 0}
-    labels = (10 * X[:, 0] + 1 + bump).round() % 4
+    labels = (10 * X[:, 0] + bump).round() % 4
     estimators = [(lcp.LocalizedRegressor(Wobbly(*precision), **options), X[:, 0] + 7.25 + bump)]
     for score in ("lac", "aps"):
         model = WobblyClassifier(*precision)
@@ -89,9 +89,8 @@ def test_the_audit_holds_when_last_bits_vary(localizer, precision):
                 hits += lcp.metrics.coverage(y[[row]], intervals)
                 trivial += lcp.metrics.mean_width(intervals) > 3
         assert hits >= 0.7 * 45
-        # Infinite intervals and full sets would pass any audit. The labels are ones that the model
-        # finds unlikely, so many sets are full by right.
-        assert trivial <= (35 if y is labels else 2)
+        # Infinite intervals and full sets would pass any audit.
+        assert trivial <= 2
 
 
 @pytest.mark.parametrize("localizer", ["auto", lcp.Uniform()])

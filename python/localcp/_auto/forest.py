@@ -18,8 +18,8 @@ from .._inputs.frames import Positions
 from .._runtime.run import Run
 from .holdout import Holdout
 
-# A forest of at least this many rows has so many trees. Fewer rows get more, up to a limit, as their trees
-# are cheap and their held-out readings noisy.
+# A forest has this many trees from `_USUAL_ROWS` rows on. Fewer rows get more, up to a limit, as
+# their trees are cheap and their held-out readings noisy.
 TREES = 40
 _USUAL_ROWS = 6500
 _MOST_MULTIPLE = 4

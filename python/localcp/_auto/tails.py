@@ -25,9 +25,10 @@ SHARES = (1 / 5, 1 / 12, 1 / 36)
 TIMED_SHARE = 1 / 8
 # A learned spread must beat a constant one by this many standard errors.
 _SPREAD_EVIDENCE = 0.3
-# Tails of their own may make intervals this many times as wide as plain ones, and wider only if
-# that lowers the interval score by so many standard errors.
-_MOST_WIDENING = 2.0
+# Tails of their own may make intervals this many times as wide as plain ones, and as those of the
+# joint score. To go beyond either, they must lower the interval score by so many standard errors.
+_MOST_OVER_PLAIN = 1.25
+_MOST_OVER_JOINT = 2.0
 _WIDENING_EVIDENCE = 3.0
 
 
@@ -118,15 +119,18 @@ def _best_mix(errors: Floats, sizes: Floats, level: float, holdout: Holdout) -> 
 def _tails_cost_too_much(
     scores: Floats, spreads: Floats, residuals: Floats, coverage: float, holdout: Holdout
 ) -> bool:
-    """Says whether one tail would have to reach wild values that a plain interval leaves out."""
-    level = tail_level(coverage)
+    """Says whether one tail would have to reach far-off values that the joint score leaves out."""
+    level, joint_scores = tail_level(coverage), scores.max(axis=0)
     thresholds = np.quantile(scores, level, axis=1, keepdims=True)
-    radius = np.quantile(np.abs(residuals), coverage, keepdims=True)
-    if (thresholds * spreads).sum(axis=0).mean() <= _MOST_WIDENING * 2 * radius[0]:
+    joint_threshold = np.quantile(joint_scores, coverage, keepdims=True)
+    joint_width = joint_threshold[0] * spreads.sum(axis=0).mean()
+    plain_width = 2 * np.quantile(np.abs(residuals), coverage)
+    widest = min(_MOST_OVER_PLAIN * plain_width, _MOST_OVER_JOINT * joint_width)
+    if (thresholds * spreads).sum(axis=0).mean() <= widest:
         return False
-    apart = (spreads * search.interval_loss(scores, thresholds, level)).sum(axis=0)
-    plain = 2 * search.interval_loss(np.abs(residuals), radius, coverage)
-    return not holdout.margin(apart - plain, _WIDENING_EVIDENCE) < 0
+    apart = spreads * search.interval_loss(scores, thresholds, level)
+    joint = spreads * search.interval_loss(scores, joint_threshold, level)
+    return not holdout.margin((apart - joint).sum(axis=0), _WIDENING_EVIDENCE) < 0
 
 
 def _plan_tail(
