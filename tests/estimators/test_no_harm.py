@@ -89,6 +89,13 @@ def test_in_time_order_auto_still_gains_unless_the_errors_drift():
     assert ((found.lower <= expected.lower) & (found.upper >= expected.upper)).all()
 
 
+def test_a_drift_that_a_poor_model_s_own_errors_hide_is_noticed():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 1))
+    y = 20 * np.sin(3 * X[:, 0]) + rng.normal(size=2000) * np.geomspace(0.1, 10, 2000)
+    assert "never narrower than Uniform()" in both(X, y, shuffle=False)[0].localizer_
+
+
 @pytest.mark.parametrize("wild", [1e9, -1e20, 1e300])
 def test_a_few_wild_targets_leave_the_widths_as_they_are(wild):
     (X, y), new = noisy_rows(2000), noisy_rows(500, 1)[0]

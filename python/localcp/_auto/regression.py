@@ -109,7 +109,8 @@ def fit(
 
     judged = holdout.judged
     space, knots = _learn_space(tamed + held_out.shifts * unit, held_out, judged)
-    feature = most_relevant(features.ranks[judged], np.abs(residuals - held_out.shifts)[judged])
+    errors = (residuals - held_out.shifts)[judged]
+    feature = most_relevant(features.ranks[judged], np.abs(errors))
     if feature is not None:
         space["feature"] = features.ranks[:, feature]
     with np.errstate(over="ignore"):
@@ -135,7 +136,8 @@ def fit(
         placement=placement,
         choices=tails.choices,
         has_tails=tails.are_apart,
-        drifts=drifts(holdout, residuals, np.abs(residuals[judged])),
+        # A poor model's own errors may hide a drift that those about the learned centre show.
+        drifts=drifts(holdout, residuals, np.abs(residuals[judged]), errors, np.abs(errors)),
     )
 
 
