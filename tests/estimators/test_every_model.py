@@ -79,6 +79,8 @@ def data_for(model, cut_into):
     """Positive features and targets, which nearly every model takes."""
     rng, name = np.random.default_rng(0), type(model).__name__
     X = rng.uniform(0, 4, (KNOWN + NEW, 1 if name == "IsotonicRegression" else 3))
+    # Isotonic regression has no prediction beyond its range, so every fold needs both ends.
+    X = X.clip(0.1, 3.9)
     y = np.exp(0.3 * X[:, 0] + (0.1 + 0.1 * X[:, -1]) * rng.normal(size=len(X)))
     if cut_into:
         binary = name in ("FixedThresholdClassifier", "TunedThresholdClassifierCV")
@@ -102,9 +104,7 @@ def test_every_regressor_gives_finite_intervals_that_cover(model):
     require_cross_validation(model, X, y)
     for localizer in ("auto", lcp.KNN(60)):
         regressor = lcp.LocalizedRegressor(model, localizer=localizer, random_state=0)
-        # Isotonic regression has no prediction beyond its range, which an inner fold may leave.
-        new = np.clip(X[KNOWN:], 0.1, 3.9)
-        intervals = regressor.fit(X[:KNOWN].clip(0.05, 3.95), y[:KNOWN]).predict_interval(new)
+        intervals = regressor.fit(X[:KNOWN], y[:KNOWN]).predict_interval(X[KNOWN:])
         assert np.isfinite(intervals).all()
         assert 0.83 < lcp.metrics.coverage(y[KNOWN:], intervals) < 0.97
 
