@@ -2,21 +2,21 @@
 
 import sys
 from functools import partial
+from typing import Any
 
 import numpy as np
-
-from localcp._inputs.arrays import Floats
+from numpy.typing import NDArray
 
 from .timing import best
 
 
-def _scikit_learn(X: Floats, n: int, k: int) -> None:
+def _scikit_learn(X: NDArray[Any], n: int, k: int) -> None:
     from sklearn.neighbors import NearestNeighbors
 
     NearestNeighbors(n_neighbors=k, algorithm="brute").fit(X[:n]).kneighbors(X)
 
 
-def _faiss(X: Floats, n: int, k: int) -> None:
+def _faiss(X: NDArray[Any], n: int, k: int) -> None:
     import faiss
 
     index = faiss.IndexFlatL2(X.shape[1])
