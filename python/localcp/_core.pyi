@@ -7,6 +7,7 @@ from ._auto.columns import Column
 from ._auto.error_model import ErrorModel
 from ._auto.forest import Growth, Marks
 from ._auto.holdout import Holdout
+from ._auto.proximity import Proximity
 from ._auto.regression import Placement
 from ._calibration.question import Question
 from ._calibration.reader import Points
@@ -63,7 +64,7 @@ class RandomCentreEngine:
 
 @final
 class Columns:
-    def __new__(cls, columns: tuple[Column, ...]) -> Columns: ...
+    def __new__(cls, columns: tuple[Column, ...], proximity: Proximity | None) -> Columns: ...
     def ranks(self, numbers: Floats, run: Run) -> Floats: ...
     def standardized(self, numbers: Floats) -> Floats: ...
 

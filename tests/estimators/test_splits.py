@@ -83,7 +83,7 @@ def test_the_forests_readings_respect_groups_and_time(shuffle):
         return np.corrcoef(trees.held_out_means()[0, 120:], target[120:])[0, 1]
 
     assert fit_of(Holdout([0, 300, 600])) > 0.95
-    assert fit_of(splits.holdout_of(order)) < 0.5
+    assert fit_of(splits.holdout_of(order, order.rows)) < 0.5
 
 
 @pytest.mark.parametrize("localizer", ["auto", lcp.KNN(40)])

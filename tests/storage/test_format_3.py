@@ -15,14 +15,17 @@ import pytest
 import localcp as lcp
 from cases import quiet
 from localcp._estimators import persistence
-from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
+from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows, repeated_rows
 
 pytestmark = quiet
 FORMAT_3 = Path(__file__).parents[1] / "fixtures" / "format-3"
 NAMES = ["auto", "drift", "groups", "explicit", "distributions", "live", "classifier", "per class"]
+NAMES += ["neighbours"]
 # Some rows lie beyond the training range.
 NEW = np.arange(60).reshape(20, 3) * 7 % 23 / 10
 NEW[:, 2] = NEW[:, 2] > 0.5
+# These rows lead away from a subject of "neighbours".
+NEAR = np.array([1.27, 0.54, 0.08]) + np.arange(20)[:, None] / 400
 
 
 @few_trees
@@ -48,6 +51,7 @@ def build():
         live,
         classifier(),
         classifier(localizer=lcp.KNN(30), per_class=True, conformity_score=lcp.APS()),
+        lcp.LocalizedRegressor(FirstColumn(), **options).fit(*repeated_rows(100, 6)),
     ]
     return dict(zip(NAMES, things, strict=True))
 
@@ -64,6 +68,8 @@ def answer(name, thing):
         return np.c_[
             thing.predict_set(NEW, random_state=0), thing.predict_p_value(NEW, random_state=0)
         ]
+    if name == "neighbours":
+        return np.asarray(thing.predict_interval(NEAR))
     intervals = np.asarray(thing.predict_interval(NEW, coverage=[0.5, 0.8])).reshape(20, 4)
     upper = thing.predict_interval(NEW, side="upper").upper
     return np.c_[intervals, upper, thing.predict_distribution(NEW).quantile([0.1, 0.6])]
@@ -75,7 +81,7 @@ def stored(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_format_3_opens_for_ever(name):
-    expected = np.load(FORMAT_3 / "answers.npz")[name]
+    expected = np.load(FORMAT_3 / f"{name if name == 'neighbours' else 'answers'}.npz")[name]
     np.testing.assert_allclose(answer(name, pickle.loads(stored(name))), expected, rtol=1e-12)
 
 

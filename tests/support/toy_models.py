@@ -65,6 +65,14 @@ def noisy_labels(n, seed=0):
     return X, np.array(["ash", "birch", "elm"])[np.clip(y.round(), 0, 2).astype(int)]
 
 
+def repeated_rows(subjects, each, seed=0):
+    """Each subject's rows follow one another, and share most of their features and their error."""
+    rng = np.random.default_rng(seed)
+    own = np.repeat(np.c_[rng.uniform(0, 2, (subjects, 3)), rng.normal(size=subjects)], each, 0)
+    rows = own + rng.normal(0, [0.01, 0.01, 0.01, 0.2], own.shape)
+    return rows[:, :3], rows[:, 0] + rows[:, 3]
+
+
 def lattice_rows(n, seed=0):
     """Duplicate rows, and targets in tenths that tie."""
     rng = np.random.default_rng(seed)

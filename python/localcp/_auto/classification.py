@@ -96,6 +96,7 @@ def fit(
     neighbours = [max(round(share * n), fewest_neighbours(level)) for share in SHARES]
     _, choice = search.choose(space, [option], neighbours, level, n, holdout)
     changes = drifts(holdout, scores[holdout.judged])
+    view = view.with_proximity(features, [scores], holdout)
     return ClassificationPlan(view, trees.forest, feature, knots, choice, coarse_step, changes)
 
 

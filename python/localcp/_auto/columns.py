@@ -1,7 +1,7 @@
 """The columns of a table that "auto" looks at."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +11,8 @@ from .._inputs import encoding
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._runtime.run import Run
+from .holdout import Holdout
+from .proximity import Proximity
 from .ranks import Support, knots_with_tails, relevance, usual_range
 
 # Forests take time in proportion to their columns.
@@ -78,6 +80,8 @@ class Features(NamedTuple):
 @dataclass(frozen=True)
 class ColumnView:
     columns: tuple[Column, ...]
+    # None if a row's distance from the tuning rows does not make it novel.
+    proximity: Proximity | None = None
 
     @classmethod
     def fit(cls, X: Any, outcomes: list[Floats], *, is_timed: bool) -> Self:
@@ -97,9 +101,15 @@ class ColumnView:
         best = np.argsort(np.min(places, axis=0), kind="stable")[:MOST_COLUMNS]
         return cls(tuple(kept[j] for j in np.sort(best)))
 
+    def with_proximity(self, features: Floats, errors: list[Floats], holdout: Holdout) -> Self:
+        """Adds the guard for a series or for groups, if the user has declared neither."""
+        if holdout.table_order is None or not holdout.is_exchangeable:
+            return self
+        return replace(self, proximity=Proximity.fit(features, errors, holdout.table_order))
+
     @functools.cached_property
     def core(self) -> _core.Columns:
-        return _core.Columns(self.columns)
+        return _core.Columns(self.columns, self.proximity)
 
     @functools.cached_property
     def _wanted(self) -> tuple[list[int], list[encoding.Categories]]:

@@ -131,7 +131,7 @@ def fit(
         ),
     )
     return RegressionPlan(
-        view=view,
+        view=view.with_proximity(features.ranks, [residuals, np.abs(residuals)], holdout),
         model=model,
         placement=placement,
         choices=tails.choices,

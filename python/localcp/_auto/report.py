@@ -19,6 +19,7 @@ _AXES = {
     PLANE: "the prediction and the learned difficulty",
 }
 _DRIFT = "never narrower than Uniform(), as the errors drift"
+_NEIGHBOURS = "falls back on Uniform() far from the known rows, as neighbouring rows err alike"
 
 
 class Report(str):
@@ -47,16 +48,17 @@ def of_regression(plan: RegressionPlan, coverage: float, counts: Counts, names: 
     own, trees = round(plan.model.own_share, 2), round(plan.model.forest_weight, 2)
     ridge = f"{abs(1 - own - trees):.0%} ridge, " if plan.model.correction else ""
     parts.append(f"centre: {own:.0%} model, {ridge}{trees:.0%} forest")
-    return _joined(parts, plan.drifts)
+    return _joined(parts, plan)
 
 
 def of_classification(plan: ClassificationPlan, level: float, counts: Counts, names: Names) -> str:
     column = _column(plan.view, plan.feature, names)
-    return _joined([_where(plan.choice, level, counts, column)], plan.drifts)
+    return _joined([_where(plan.choice, level, counts, column)], plan)
 
 
-def _joined(parts: list[str], drifts: bool) -> str:
-    return f"auto({'; '.join([*parts, _DRIFT] if drifts else parts)})"
+def _joined(parts: list[str], plan: RegressionPlan | ClassificationPlan) -> str:
+    cautions = [_DRIFT] * plan.drifts + [_NEIGHBOURS] * (plan.view.proximity is not None)
+    return f"auto({'; '.join(parts + cautions)})"
 
 
 def _column(view: ColumnView, feature: int | None, names: Names) -> Label | None:

@@ -223,7 +223,7 @@ def _tune(
             targets=problem.targets[positions],
             outputs=np.concatenate(outputs)[kept.rows],
             tolerance=tolerance,
-            holdout=splits.holdout_of(kept),
+            holdout=splits.holdout_of(kept, positions),
             coverage=problem.options.coverage,
             calibration_count=calibration_count,
             seed=problem.seed,

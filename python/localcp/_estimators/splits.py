@@ -218,10 +218,10 @@ def warn_of_small_folds(sizes: list[int], coverage: float, *, has_groups: bool) 
     )
 
 
-def holdout_of(order: RowOrder) -> Holdout:
-    """Returns the validation splits that "auto" must keep to on these tuning rows."""
+def holdout_of(order: RowOrder, positions: Positions) -> Holdout:
+    """Returns the validation splits of the tuning rows, which have these `positions` in X."""
     edges = [int(block[0]) for block in blocks(order, FOLDS + order.timed)] + [len(order.rows)]
-    return Holdout(edges, order.timed, len(order.rows) / order.unit_count)
+    return Holdout(edges, order.timed, len(order.rows) / order.unit_count, np.argsort(positions))
 
 
 def can_tune(order: RowOrder) -> bool:

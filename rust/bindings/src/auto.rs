@@ -33,13 +33,29 @@ struct Column {
     support: Option<Support>,
 }
 
+#[derive(FromPyObject)]
+struct Proximity<'py> {
+    columns: Vec<usize>,
+    coordinates: In<'py>,
+    #[pyo3(attribute("STEPS"))]
+    steps: f64,
+    ramp: [f64; 2],
+}
+
+impl Proximity<'_> {
+    fn into_core(self) -> PyResult<auto::Proximity> {
+        let points = flat(&self.coordinates)?;
+        auto::Proximity::new(self.columns, points, self.steps, self.ramp).map_err(to_python)
+    }
+}
+
 #[pyclass(frozen, module = "localcp._core")]
 pub struct Columns(Arc<auto::Columns>);
 
 #[pymethods]
 impl Columns {
     #[new]
-    fn new(columns: Vec<Column>) -> Self {
+    fn new(columns: Vec<Column>, proximity: Option<Proximity>) -> PyResult<Self> {
         let convert = |column: Column| auto::Column {
             knots: Knots(column.knots),
             scaling: match column.scaling {
@@ -48,13 +64,15 @@ impl Columns {
             },
             support: column.support.map(Into::into),
         };
-        Self(Arc::new(auto::Columns(columns.into_iter().map(convert).collect())))
+        let columns = columns.into_iter().map(convert).collect();
+        let proximity = proximity.map(Proximity::into_core).transpose()?;
+        Ok(Self(Arc::new(auto::Columns::new(columns, proximity).map_err(to_python)?)))
     }
 
     fn ranks<'py>(&self, numbers: In, run: Run<'py>) -> PyResult<Out<'py>> {
         let (rows, numbers) = (shape(&numbers).0, flat(&numbers)?);
         let ranks =
-            run.work(30.0 * numbers.len() as f64, |job| self.0.ranks(numbers, rows, job))?;
+            run.work((rows * self.0.cost()) as f64, |job| self.0.ranks(numbers, rows, job))?;
         Ok(ranks.into_pyarray(run.py()))
     }
 

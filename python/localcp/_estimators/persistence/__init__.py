@@ -19,6 +19,7 @@ from ..._auto.classification import ClassificationPlan
 from ..._auto.columns import Column, ColumnView
 from ..._auto.error_model import ErrorModel
 from ..._auto.forest import Forest
+from ..._auto.proximity import Proximity
 from ..._auto.ranks import Support
 from ..._auto.regression import Placement, RegressionPlan
 from ..._auto.ridge import Correction, KernelTerm
@@ -60,6 +61,7 @@ KINDS: dict[str, type] = {
     "view": ColumnView,
     "column": Column,
     "support": Support,
+    "proximity": Proximity,
     "error model": ErrorModel,
     "correction": Correction,
     "kernel": KernelTerm,

@@ -1,6 +1,6 @@
 //! A table's columns as the learners see them: as ranks, standardized, and by how novel a value is.
 
-use super::TILE;
+use super::{Proximity, TILE};
 use crate::runtime::error::require;
 use crate::{Job, Result};
 
@@ -91,25 +91,53 @@ pub struct Column {
 }
 
 /// Its methods take rows with a number for each column, which is NaN where one is missing.
-pub struct Columns(pub Vec<Column>);
+pub struct Columns {
+    each: Vec<Column>,
+    /// `None` if a row's distance from the tuning rows does not make it novel.
+    proximity: Option<Proximity>,
+}
 
 impl Columns {
+    pub fn new(each: Vec<Column>, proximity: Option<Proximity>) -> Result<Self> {
+        let fits = proximity.as_ref().is_none_or(|proximity| proximity.fits(each.len()));
+        require(fits, "the learned model is damaged")?;
+        Ok(Self { each, proximity })
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.each.len()
+    }
+
+    /// A rough price of one row's ranks and novelty, in nanoseconds.
+    pub fn cost(&self) -> usize {
+        30 * self.count() + self.proximity.as_ref().map_or(0, |_| 2000)
+    }
+
     pub fn standardized_width(&self) -> usize {
         let width = |column: &Column| match column.scaling {
             Scaling::OneHot(categories) => categories,
             Scaling::Number { .. } => 1,
         };
-        self.0.iter().map(width).sum()
+        self.each.iter().map(width).sum()
     }
 
     pub(super) fn row<'a>(&self, numbers: &'a [f64], index: usize) -> &'a [f64] {
-        &numbers[index * self.0.len()..][..self.0.len()]
+        &numbers[index * self.count()..][..self.count()]
     }
 
-    /// Writes a row's ranks, and returns its novelty, which is that of its most novel value.
-    pub(super) fn rank_row(&self, row: &[f64], ranks: &mut [f64]) -> f64 {
+    /// Writes the ranks and then the novelty of the first rows, as many as `out` has room for.
+    pub(super) fn rank_tile(&self, numbers: &[f64], out: &mut [f64]) -> Result<()> {
+        let width = self.count() + 1;
+        for (index, out) in out.chunks_mut(width).enumerate() {
+            out[width - 1] = self.rank_row(self.row(numbers, index), out);
+        }
+        self.proximity.as_ref().map_or(Ok(()), |proximity| proximity.raise_novelty(out, width))
+    }
+
+    /// Writes a row's ranks, and returns the novelty of its most novel value.
+    fn rank_row(&self, row: &[f64], ranks: &mut [f64]) -> f64 {
         let mut novelty = 0.0_f64;
-        for ((column, &value), rank) in self.0.iter().zip(row).zip(ranks) {
+        for ((column, &value), rank) in self.each.iter().zip(row).zip(ranks) {
             let below = column.knots.count_below(value);
             *rank = column.knots.rank_after(below, value);
             if let Some(support) = &column.support {
@@ -121,7 +149,7 @@ impl Columns {
 
     /// Appends a row's standardized values. A missing one is 0.
     pub(super) fn standardize_row(&self, row: &[f64], out: &mut Vec<f64>) {
-        for (column, &value) in self.0.iter().zip(row) {
+        for (column, &value) in self.each.iter().zip(row) {
             match column.scaling {
                 Scaling::OneHot(categories) => out.extend(
                     (0..categories).map(|code| if value == code as f64 { MARK } else { 0.0 }),
@@ -135,19 +163,16 @@ impl Columns {
     }
 
     pub(super) fn check(&self, numbers: &[f64], rows: usize) -> Result<()> {
-        require(numbers.len() == rows * self.0.len(), "needs a number for each column")
+        require(numbers.len() == rows * self.count(), "needs a number for each column")
     }
 
     /// For each row, its ranks and then its novelty.
     pub fn ranks(&self, numbers: &[f64], rows: usize, job: &Job) -> Result<Vec<f64>> {
         self.check(numbers, rows)?;
-        let width = self.0.len() + 1;
+        let width = self.count() + 1;
         let mut out = vec![0.0; rows * width];
         job.for_chunks(&mut out, TILE * width, |(): &mut (), offset, out| {
-            for (index, out) in (offset / width..).zip(out.chunks_mut(width)) {
-                out[width - 1] = self.rank_row(self.row(numbers, index), out);
-            }
-            Ok(())
+            self.rank_tile(&numbers[offset / width * self.count()..], out)
         })?;
         Ok(out)
     }

@@ -8,6 +8,7 @@ mod columns;
 mod correction;
 mod forest;
 mod grow;
+mod proximity;
 mod regression;
 mod ridge;
 
@@ -15,6 +16,7 @@ pub use columns::{Column, Columns, Knots, Scaling, Support};
 pub use correction::{Correction, KernelTerm};
 pub use forest::{Forest, Preorder, Votes};
 pub use grow::{Grown, Growth};
+pub use proximity::Proximity;
 pub use regression::{ErrorModel, Placement, Regression};
 pub use ridge::{Ridge, RidgeFit};
 

@@ -75,6 +75,7 @@ struct Row {
 
 #[derive(Default)]
 struct Scratch {
+    ranks: Vec<f64>,
     inputs: Vec<f32>,
     standardized: Vec<f64>,
     leaves: Vec<u32>,
@@ -87,7 +88,7 @@ impl Regression {
     pub const WIDTH: usize = 10;
 
     pub fn new(columns: Arc<Columns>, model: ErrorModel, placement: Placement) -> Result<Self> {
-        let dims = columns.0.len();
+        let dims = columns.count();
         let fits = model.target_forest.has_shape(1, dims + 1)
             && model.error_forest.has_shape(3, dims + EXTRA_INPUTS)
             && model.correction.as_ref().is_none_or(|c| c.has_width(columns.standardized_width()))
@@ -98,7 +99,8 @@ impl Regression {
 
     /// A rough price of one row, in nanoseconds.
     pub fn cost(&self) -> usize {
-        2000 + 30 * (self.model.target_forest.trees() + self.model.error_forest.trees())
+        let trees = self.model.target_forest.trees() + self.model.error_forest.trees();
+        2000 + self.columns.cost() + 30 * trees
     }
 
     /// [`Regression::WIDTH`] numbers for each row.
@@ -108,7 +110,7 @@ impl Regression {
         let mut out = vec![[0.0; Self::WIDTH]; predictions.len()];
         let size = TILE.min(predictions.len().div_ceil(job.threads())).max(1);
         job.for_chunks(&mut out, size, |scratch: &mut Scratch, first, out| {
-            let numbers = &numbers[first * self.columns.0.len()..];
+            let numbers = &numbers[first * self.columns.count()..];
             let rows = self.read_tile(numbers, &predictions[first..][..out.len()], scratch)?;
             let moments = self.model.error_forest.tile_means(&scratch.leaves, None);
             for ((row, moments), out) in rows.iter().zip(moments).zip(&mut *out) {
@@ -127,19 +129,21 @@ impl Regression {
         outputs: &[f64],
         scratch: &mut Scratch,
     ) -> Result<Vec<Row>> {
-        let Scratch { inputs, standardized, leaves, kernel_values } = scratch;
-        let (model, dims) = (&self.model, self.columns.0.len());
+        let Scratch { ranks, inputs, standardized, leaves, kernel_values } = scratch;
+        let (model, dims) = (&self.model, self.columns.count());
         let stride = dims + EXTRA_INPUTS;
         inputs.resize(outputs.len() * stride, 0.0);
         standardized.clear();
-        let (mut ranks, mut rows) = (vec![0.0; dims], Vec::with_capacity(outputs.len()));
+        ranks.resize(outputs.len() * (dims + 1), 0.0);
+        self.columns.rank_tile(numbers, ranks)?;
+        let mut rows = Vec::with_capacity(outputs.len());
         for (index, (&output, inputs)) in outputs.iter().zip(inputs.chunks_mut(stride)).enumerate()
         {
-            let numbers = self.columns.row(numbers, index);
-            let mut novelty = self.columns.rank_row(numbers, &mut ranks);
-            inputs.iter_mut().zip(&ranks).for_each(|(input, &rank)| *input = rank as f32);
+            let ranks = &ranks[index * (dims + 1)..];
+            let mut novelty = ranks[dims];
+            inputs.iter_mut().zip(&ranks[..dims]).for_each(|(input, &rank)| *input = rank as f32);
             if model.correction.is_some() {
-                self.columns.standardize_row(numbers, standardized);
+                self.columns.standardize_row(self.columns.row(numbers, index), standardized);
             }
             let (prediction, coarse) = model.on_grids(output);
             if let Some((knots, support)) = &self.placement.predictions {
