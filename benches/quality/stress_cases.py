@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.signal import lfilter
 
 from . import datasets
 from .datasets import Array, Part
@@ -32,7 +33,13 @@ class Case(NamedTuple):
 
 
 CASES: dict[str, Case] = {}
-REAL = ("bike by the hour", "bike with lags", "bike by the day", "houses to the north")
+REAL = (
+    "bike by the hour",
+    "bike fitted shuffled",
+    "bike with lags",
+    "bike by the day",
+    "houses to the north",
+)
 
 
 def _case(
@@ -58,6 +65,13 @@ def _linear(rng: Rng, n: int = N + M, width: int = 4) -> tuple[Array, Array]:
 def _lagged(series: Array, lags: tuple[int, ...]) -> tuple[Array, Array]:
     start = max(lags)
     return np.column_stack([series[start - lag : -lag] for lag in lags]), series[start:]
+
+
+def _slow(rng: Rng, memory: float, width: int) -> Array:
+    """Returns standard normal series, in which each value has this correlation with the next."""
+    draws = rng.normal(size=(2 * (N + M), width))
+    series: Array = lfilter([np.sqrt(1 - memory**2)], [1, -memory], draws, axis=0)[N + M :]
+    return series
 
 
 def _trend(rng: Rng, *, shuffle: bool) -> Data:
@@ -108,6 +122,12 @@ def random_walk(rng: Rng) -> Data:
 @_case(even=True)
 def random_walk_fitted_shuffled(rng: Rng) -> Data:
     return _cut(*_lagged(rng.normal(size=N + M).cumsum(), (1, 2)))
+
+
+@_case(even=True)
+def slow_series_fitted_shuffled(rng: Rng) -> Data:
+    X = _slow(rng, 0.97, 8)
+    return _cut(X, X[:, 0] + 2 * X[:, 1] + _slow(rng, 0.9, 1)[:, 0])
 
 
 @_case()
@@ -274,11 +294,11 @@ def few_rows_in_time_order(rng: Rng) -> Data:
     return _cut(*_lagged(rng.normal(size=350).cumsum(), (1, 2)), 150, shuffle=False)
 
 
-def _grouped(rng: Rng, sizes: Array, noise: Array) -> Data:
+def _grouped(rng: Rng, sizes: Array, noise: Array, jitter: float = 0.2) -> Data:
     """The first 300 groups are known. Each of the others gives one test row."""
     sizes[300:] = 1
     groups = np.repeat(np.arange(len(sizes)), sizes)
-    X = rng.normal(size=(len(sizes), 3))[groups] + 0.2 * rng.normal(size=(len(groups), 3))
+    X = rng.normal(size=(len(sizes), 3))[groups] + jitter * rng.normal(size=(len(groups), 3))
     errors = 0.7 * (rng.normal(size=len(sizes))[groups] + rng.normal(size=len(groups)))
     n = int(sizes[:300].sum())
     return _cut(X, X[:, 0] + noise[groups] * errors, n)._replace(groups=groups[:n])
@@ -295,6 +315,11 @@ def a_few_huge_groups(rng: Rng) -> Data:
     return _grouped(rng, np.minimum(rng.zipf(1.8, 300 + M), 400), np.ones(300 + M))
 
 
+@_case(even=True)
+def undeclared_groups(rng: Rng) -> Data:
+    return _grouped(rng, np.full(300 + M, 4), np.ones(300 + M), jitter=0.02)._replace(groups=None)
+
+
 # Real data. Each seed takes another stretch of a series.
 
 
@@ -306,6 +331,11 @@ def _stretch(rng: Rng, X: Array, y: Array, n: int, m: int) -> Data:
 @_case()
 def bike_by_the_hour(rng: Rng) -> Data:
     return _stretch(rng, *datasets.load("bike"), 2000, 1000)
+
+
+@_case()
+def bike_fitted_shuffled(rng: Rng) -> Data:
+    return bike_by_the_hour(rng)._replace(shuffle=True)
 
 
 @_case()

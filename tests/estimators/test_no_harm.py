@@ -37,6 +37,7 @@ def both(X, y, model=None, kind=lcp.LocalizedRegressor, **options):
         ("trend fitted shuffled", "linear"),
         ("hidden season", "linear"),
         ("random walk", "linear"),
+        ("slow series fitted shuffled", "linear"),
         ("id column with batch effects", "linear"),
         ("beyond the range with a curve", "linear"),
         ("hole in the range", "linear"),
