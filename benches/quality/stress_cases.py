@@ -320,6 +320,12 @@ def undeclared_groups(rng: Rng) -> Data:
     return _grouped(rng, np.full(300 + M, 4), np.ones(300 + M), jitter=0.02)._replace(groups=None)
 
 
+@_case(even=True)
+def copied_rows(rng: Rng) -> Data:
+    (X, mean), rows = _linear(rng), np.r_[rng.integers(0, N // 3, N), N : N + M]
+    return _cut(X[rows], (mean + rng.normal(size=N + M))[rows])
+
+
 # Real data. Each seed takes another stretch of a series.
 
 

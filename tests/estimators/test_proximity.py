@@ -51,7 +51,7 @@ def test_new_subjects_are_covered_though_their_groups_were_not_declared(options)
         lcp.LocalizedRegressor(model, localizer=localizer, random_state=0, **options).fit(X, y)
         for localizer in ("auto", lcp.Uniform())
     )
-    assert "neighbouring rows err alike" in auto.localizer_
+    assert "some of them share errors" in auto.localizer_
     found, expected = (lcp.metrics.coverage(truth, e.predict_interval(new)) for e in (auto, plain))
     assert found > expected - 0.03
     widths = [lcp.metrics.mean_width(each.predict_interval(X)) for each in (auto, plain)]
@@ -77,6 +77,24 @@ def test_a_table_that_is_shuffled_or_declared_needs_no_guard():
     assert plan_of(regressor(X[order], y[order])).view.proximity is None
     assert plan_of(regressor(X, y, groups=np.arange(len(y)) // 6)).view.proximity is None
     assert plan_of(regressor(X, y, shuffle=False)).view.proximity is None
+
+
+def test_series_that_are_sorted_by_time_are_noticed():
+    X, y = repeated_rows(200, 6)
+    by_time = np.arange(1200).reshape(10, 20, 6).transpose(0, 2, 1).ravel()
+    assert plan_of(regressor(X[by_time], y[by_time])).view.proximity is not None
+
+
+def test_copies_of_rows_are_noticed_in_any_order():
+    X, y = repeated_rows(2400, 1)
+    drawn = np.random.default_rng(0).integers(0, 400, 1200)
+    intervals = regressor(X[drawn], y[drawn]).predict_interval(X[400:])
+    assert lcp.metrics.coverage(y[400:], intervals) > 0.85
+    # Equal features alone are no reason.
+    assert plan_of(regressor(X[drawn], X[drawn, 0] + y[:1200])).view.proximity is None
+    # Nor are rows of a coarse grid, on which the model is wrong.
+    grid = np.floor(X * 5)
+    assert plan_of(regressor(grid, grid[:, 1] * grid[:, 2])).view.proximity is None
 
 
 def test_a_table_that_is_sorted_by_a_feature_keeps_its_gain():

@@ -12,6 +12,7 @@ from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._runtime.run import Run
 from .holdout import Holdout
+from .neighbours import telling_columns
 from .proximity import Proximity
 from .ranks import Support, knots_with_tails, relevance, usual_range
 
@@ -103,9 +104,10 @@ class ColumnView:
 
     def with_proximity(self, features: Floats, errors: list[Floats], holdout: Holdout) -> Self:
         """Adds the guard for a series or for groups, if the user has declared neither."""
-        if holdout.table_order is None or not holdout.is_exchangeable:
+        if holdout.positions is None or not holdout.is_exchangeable:
             return self
-        return replace(self, proximity=Proximity.fit(features, errors, holdout.table_order))
+        columns = telling_columns(features, errors, holdout.positions)
+        return replace(self, proximity=Proximity.of(features, columns)) if len(columns) else self
 
     @functools.cached_property
     def core(self) -> _core.Columns:

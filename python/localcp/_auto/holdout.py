@@ -23,8 +23,8 @@ class Holdout(NamedTuple):
     # In time order a block is predicted from the earlier ones, and otherwise from all others.
     is_timed: bool = False
     rows_per_group: float = 1.0
-    # The rows' places, in the order that they have in the user's table.
-    table_order: Positions | None = None
+    # Where each row is in the user's table.
+    positions: Positions | None = None
 
     @property
     def is_exchangeable(self) -> bool:

@@ -19,7 +19,7 @@ _AXES = {
     PLANE: "the prediction and the learned difficulty",
 }
 _DRIFT = "never narrower than Uniform(), as the errors drift"
-_NEIGHBOURS = "falls back on Uniform() far from the known rows, as neighbouring rows err alike"
+_NEIGHBOURS = "falls back on Uniform() far from the known rows, as some of them share errors"
 
 
 class Report(str):

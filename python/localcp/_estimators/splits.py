@@ -221,7 +221,7 @@ def warn_of_small_folds(sizes: list[int], coverage: float, *, has_groups: bool) 
 def holdout_of(order: RowOrder, positions: Positions) -> Holdout:
     """Returns the validation splits of the tuning rows, which have these `positions` in X."""
     edges = [int(block[0]) for block in blocks(order, FOLDS + order.timed)] + [len(order.rows)]
-    return Holdout(edges, order.timed, len(order.rows) / order.unit_count, np.argsort(positions))
+    return Holdout(edges, order.timed, len(order.rows) / order.unit_count, positions)
 
 
 def can_tune(order: RowOrder) -> bool:
