@@ -163,7 +163,11 @@ def spoiled(name, value):
         ({"pred_cal": np.zeros((50, 2))}, r"pred_cal has shape \(50, 2\).* y_cal has 3"),
         ({"pred_cal": np.zeros(50)}, r"pred_cal has shape \(50, 1\).* y_cal has 3"),
         ({"pred_test": np.zeros((9, 3))}, "pred_test has 9 rows and X_test has 10"),
-        ({"spread_cal": np.ones(3)}, "spread_cal has 3 rows and X_cal has 50"),
+        (
+            {"spread_cal": np.ones(3), "spread_test": np.ones(10)},
+            "spread_cal has 3 rows and X_cal has 50",
+        ),
+        ({"spread_test": np.ones(10)}, r"\(50, 3\) and spread_test has shape \(10, 1\), but both"),
         ({"spread_test": None}, "spread_cal was given without spread_test"),
         ({"weights_test": np.ones(10)}, "weights_test was given without weights_cal"),
         ({"y_cal": np.zeros((50, 0))}, "y_cal has no columns"),

@@ -175,6 +175,8 @@ def split_box(
     if spread_cal is not None and spread_test is not None:
         given |= {"spread_cal": spread_cal, "spread_test": spread_test}
     tables = {name: Table(value, name) for name, value in given.items()}
+    if "spread_cal" in tables and new.rows:
+        _require_like_spreads(tables["spread_cal"], tables["spread_test"])
     targets = Columns.of(tables["y_cal"], tables.values(), "target")
     y = _numbers(tables["y_cal"], targets, known.rows, "X_cal")
     predicted_cal = _numbers(tables["pred_cal"], targets, known.rows, "X_cal")
@@ -200,6 +202,15 @@ def split_box(
     where = functools.partial(reader.where, new)
     warn_unbounded(np.isinf(lower) | np.isinf(upper), level, where=where)
     return Boxes(lower, upper, _names=targets.layout.labels)
+
+
+def _require_like_spreads(known: Table, new: Table) -> None:
+    if known.layout.width != new.layout.width and 1 in (known.layout.width, new.layout.width):
+        raise ValueError(
+            f"spread_cal has shape {(known.rows, known.layout.width)} and spread_test has shape "
+            f"{(new.rows, new.layout.width)}, but both need one spread for each row, or both one "
+            "for each row and target"
+        )
 
 
 def _numbers(table: Table, targets: Columns, rows: int, of: str) -> Floats:
