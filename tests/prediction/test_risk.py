@@ -118,6 +118,7 @@ def test_the_draws_are_uniform_and_independent_of_data_from_the_same_seed():
         ([[1, 0], [0, -0.1]], [0, 1], "losses has the value -0.1 at row 1, column 1"),
         ([[1, 0], [1, np.nan]], [0, 1], "losses has a missing value .* at row 1, column 1"),
         ([[1, 0], [0, 0.5]], [0, 1], r"rises from 0.0 to 0.5 at row 1, column 1.*maximum\.accum"),
+        ([[0, 0], [0, 1]], [0, 1], r"rises from 0.0 to 1.0 at row 1.*smaller setting.*-grid\["),
         ([[1, 0]], [0, 1, 2], r"losses has shape \(1, 2\).* each of the 3 values of grid"),
         ([[1, 0]], [1, 0], "grid has the value 0.0 at row 1, but must increase"),
         ([[1, 0]], [1, 1], "grid has the value 1.0 at row 1, but must increase"),
@@ -243,6 +244,10 @@ def spoiled(name, value, form=np.asarray):
         (spoiled("y_cal", np.nan, sparse.csr_array), "y_cal has the value nan at row 7, column 2"),
         (spoiled("proba_cal", 1.5), "proba_cal has the value 1.5 at row 7, column 2"),
         (spoiled("proba_test", np.nan, pairs), r"proba_test\[2\] has a missing value .* row 7"),
+        (
+            {"y_cal": [[0, 1], [2]] * 100},
+            "y_cal has rows of different lengths.*MultiLabelBinarizer",
+        ),
         ({"y_cal": np.zeros((200, 4))}, "y_cal holds only zeros"),
         ({"y_cal": sparse.eye(199, 4)}, "y_cal has 199 rows and X_cal has 200"),
         ({"y_cal": np.ones((200, 3))}, r"proba_cal has shape \(200, 4\).* y_cal has 3"),

@@ -1,6 +1,7 @@
 """Sets with a guaranteed recall, for rows that can have several true labels."""
 
 import functools
+from collections.abc import Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -156,6 +157,11 @@ class _TrueLabels(NamedTuple):
 
 
 def _dense_labels(y_cal: Any) -> tuple[Table, _TrueLabels]:
+    if isinstance(y_cal, list) and len({len(row) for row in y_cal if isinstance(row, Sized)}) > 1:
+        raise ValueError(
+            "y_cal has rows of different lengths, but must be a matrix of 0 and 1 with a column "
+            "for each label. scikit-learn's MultiLabelBinarizer makes one from lists of labels"
+        )
     table = Table(y_cal, "y_cal")
     values = table.numbers(range(table.layout.width))
     refuse((values != 0) & (values != 1), values, "y_cal", _ZERO_OR_ONE, table.layout.labels)

@@ -6,6 +6,11 @@ from .._inputs.arrays import Data, Floats, Vector, refuse, vector
 from .._inputs.options import Seed, generator
 from .._inputs.tables import Table
 
+_TURN_AROUND = (
+    "If a smaller setting is the safer one, start from an increasing grid, pass losses[:, ::-1] "
+    "and -grid[::-1], and negate the thresholds"
+)
+
 
 def risk_scores(losses: Data, grid: Vector, *, random_state: Seed = None) -> Floats:
     """Turn losses into scores whose calibrated threshold bounds the expected loss.
@@ -96,10 +101,7 @@ def _settings(grid: Vector) -> Floats:
     settings = vector(grid, "grid")
     if len(settings) == 0:
         raise ValueError("grid is empty, but needs at least one value")
-    need = (
-        "must increase from each value to the next. If a smaller setting is the safer one, negate "
-        "the grid and the thresholds"
-    )
+    need = f"must increase from each value to the next. {_TURN_AROUND}"
     refuse(np.r_[False, settings[1:] <= settings[:-1]], settings, "grid", need)
     return settings
 
@@ -108,9 +110,13 @@ def _refuse_rises(losses: Floats) -> None:
     rises = losses[:, 1:] > losses[:, :-1]
     if rises.any():
         row, column = np.unravel_index(rises.argmax(), rises.shape)
+        advice = (
+            "To bound such a loss, pass its running maximum from the right: "
+            "np.maximum.accumulate(losses[:, ::-1], axis=1)[:, ::-1]"
+            if (losses[:, 1:] < losses[:, :-1]).any()
+            else _TURN_AROUND
+        )
         raise ValueError(
             f"losses rises from {losses[row, column]} to {losses[row, column + 1]} at row {row}, "
-            f"column {column + 1}, but must never rise along the grid. To bound such a loss, pass "
-            "its running maximum from the right: "
-            "np.maximum.accumulate(losses[:, ::-1], axis=1)[:, ::-1]"
+            f"column {column + 1}, but must never rise along the grid. {advice}"
         )
