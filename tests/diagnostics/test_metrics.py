@@ -136,3 +136,8 @@ def test_conditional_coverage_error_finds_a_known_gap_and_no_other(gap):
         found.append(error(X, y, intervals, coverage=0.9, random_state=seed))
     assert np.mean(found) == pytest.approx(gap, abs=0.009)
     assert error(X, y, intervals * 9, coverage=0.9) == pytest.approx(0.1)
+
+
+def test_sets_of_two_classes_are_not_read_as_intervals():
+    with pytest.raises(TypeError, match="Boolean array, as sets of labels are"):
+        lcp.metrics.coverage([0, 1], np.array([[True, True], [False, True]]))

@@ -93,6 +93,11 @@ def _pairs(intervals: Data | Boxes) -> Floats:
     is_ours = isinstance(intervals, Intervals)
     if is_frame(intervals):
         intervals = _frame_as_array(Table(intervals, "intervals"))
+    if isinstance(intervals, np.ndarray) and intervals.dtype == bool:
+        raise TypeError(
+            "intervals is a Boolean array, as sets of labels are, but must hold lower and upper "
+            "bounds. The coverage of sets is sets[y[:, None] == classes].mean()"
+        )
     pairs = floats(intervals, "intervals")
     if pairs.shape == (0,) or pairs.shape[1:] == (2, 1):
         pairs = pairs.reshape(-1, 2)
