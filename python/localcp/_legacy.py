@@ -1,11 +1,12 @@
-"""The private names that pickles of format 1 hold. They must resolve for ever."""
+"""The private names that pickles hold. They must resolve for ever."""
 
 import importlib
 import sys
 from types import ModuleType
 
-# For each old module: the name that pickles take from it, and the module that has that name now.
+# For each module that pickles name: the name that pickles take from it, and the module that has that name now.
 _MOVED = {
+    "localcp._drift": ("DriftResult", "localcp._diagnostics.drift"),
     "localcp._density_ratio": ("_restore", "localcp._estimators.density_ratio"),
     "localcp._estimators.defaults": ("as_numbers", "localcp._estimators.default_models"),
 }

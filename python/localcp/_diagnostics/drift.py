@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
-from .. import _core
+from .. import _core, _legacy
 from .._calibration import Points, Reader, Sample, mid_ranks
 from .._inputs.arrays import Data, Floats, Vector, vector
 from .._inputs.limits import require_memory
@@ -25,6 +25,9 @@ class DriftResult(NamedTuple):
 
     statistic: float
     pvalue: float
+
+
+DriftResult.__module__ = _legacy.home_of("DriftResult")
 
 
 def drift_test(
