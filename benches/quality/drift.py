@@ -23,6 +23,8 @@ class Change(NamedTuple):
     growth: float = 1.0
     rows: int = 1000
     k: int = 70
+    # Further columns, on which the errors do not depend.
+    idle: int = 0
 
 
 CHANGES = {
@@ -30,6 +32,7 @@ CHANGES = {
     "moved": Change("x moves by 0.5", move=0.5),
     "moved-far": Change("x moves by 1", move=1),
     "moved-large": Change("x moves by 0.5, 100,000 rows", move=0.5, rows=100_000, k=100),
+    "moved-wide": Change("x moves by 0.5, beside four idle columns", move=0.5, idle=4),
     "grown": Change("errors grow by a quarter", growth=1.25),
     "grown-hidden": Change("errors grow by a quarter, x moves by -0.5", move=-0.5, growth=1.25),
 }
@@ -46,8 +49,9 @@ def measure(name: str, seed: int) -> Result:
         x = rng.normal(size=change.rows) + change.move * is_new
         scores = np.exp(x / 2) * np.abs(rng.normal(size=change.rows)) * change.growth**is_new
         old, new = scores[~is_new], scores[is_new]
+        X = np.column_stack([x, rng.normal(size=(change.rows, change.idle))])
         result = lcp.drift_test(
-            x[~is_new], old, x[is_new], new, localizer=lcp.KNN(change.k), random_state=rng
+            X[~is_new], old, X[is_new], new, localizer=lcp.KNN(change.k), random_state=rng
         )
         p_values[OURS].append(result.pvalue)
         p_values[PEER].append(mannwhitneyu(new, old).pvalue)

@@ -50,7 +50,8 @@ def drift_test(
     Parameters
     ----------
     X_cal : array or data frame of shape (n, d) or (n,)
-        What to localize on, for the old rows.
+        What to localize on, for the old rows. Pass one column that drives the errors, such as an
+        estimate of their size. With several, a harmless move of X often raises an alarm.
     scores_cal : array of shape (n,)
         Their nonconformity scores, such as absolute residuals. They may be tied, or +inf. The
         model must not have been fitted on these rows.
@@ -86,8 +87,9 @@ def drift_test(
     -----
     The p-value is valid at any sample size if all rows are exchangeable. That the test ignores a
     change in X alone is approximate: it fails if old and new rows hardly overlap, or if the
-    neighbourhoods are wide. This is one look at one batch. Repeated looks need a correction, such
-    as Bonferroni's. The local ranks are those of Leying Guan's localized conformal prediction.
+    neighbourhoods are wide, as they are in many features. This is one look at one batch. Repeated
+    looks need a correction, such as Bonferroni's. The local ranks are those of Leying Guan's
+    localized conformal prediction.
 
     Examples
     --------
