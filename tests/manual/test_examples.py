@@ -80,3 +80,10 @@ def test_stream(run, tmp_path):
     assert frozen < 0.6
     assert live == pytest.approx(0.9, abs=0.01)
     assert (tmp_path / "stream.png").exists()
+
+
+def test_forecast_boxes(run, tmp_path):
+    (_, same_size), (overall, localized) = np.reshape(run("forecast_boxes", r"0\.\d+"), (2, 2))
+    assert overall == pytest.approx(0.9, abs=0.02)
+    assert localized > same_size + 0.2
+    assert (tmp_path / "forecast_boxes.png").exists()
