@@ -67,8 +67,8 @@ class RegressionPlan:
     drifts: bool
 
     @functools.cached_property
-    def _core(self) -> _core.Regression:
-        return _core.Regression(self.view.core, self.model, self.placement, CELL_SHIFT)
+    def _core(self) -> _core.RegressionPlan:
+        return _core.RegressionPlan(self.view.core, self.model, self.placement, CELL_SHIFT)
 
     def predict(self, X: Any, predictions: Floats, run: Run) -> LearnedRows:
         numbers = self.view.numbers(X, len(predictions))

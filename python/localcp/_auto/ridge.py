@@ -59,7 +59,7 @@ class Correction:
     kernels: tuple[KernelTerm, ...]
 
 
-class _Regression(NamedTuple):
+class _RidgeFit(NamedTuple):
     # Those of the features, then those of a kernel's values, then the intercept.
     coefficients: Floats
     held_out: Floats
@@ -141,9 +141,9 @@ def _kernel_values(kernel: KernelTerm, landmarks: Floats, features: Floats) -> F
 
 def _regress(
     parts: list[tuple[Floats, float]], targets: Floats, weights: Floats, holdout: Holdout
-) -> _Regression:
+) -> _RidgeFit:
     stride = math.ceil(len(targets) / MOST_ROWS)
-    return _Regression(
+    return _RidgeFit(
         *_core.fit_ridge(parts, targets, weights, holdout, stride, _PENALTIES, Run("").quiet)
     )
 

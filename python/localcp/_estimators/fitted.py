@@ -37,7 +37,7 @@ class Fitted(ABC, Generic[T, C]):
     """The folds of an estimator, and what they have in common."""
 
     task: T
-    columns: rows.Columns
+    columns: rows.FittedColumns
     stratifier: Stratifier
     folds: tuple[Fold[C], ...]
     # Whether the answers at higher levels are widened to contain those at lower ones.

@@ -21,7 +21,7 @@ from .messages import short_repr
 from .tables import Label, Layout, Table
 
 # The number of columns, unless the rows have no one length, and their labels, if any.
-Columns: TypeAlias = tuple[int | None, tuple[Label, ...] | None]
+FittedColumns: TypeAlias = tuple[int | None, tuple[Label, ...] | None]
 
 
 def indexable(X: Any, name: str) -> Any:
@@ -70,7 +70,7 @@ def cells_of(rows: list[Any]) -> NDArray[Any]:
         return np.fromiter(rows, object, len(rows))
 
 
-def columns_of(X: Any) -> Columns:
+def columns_of(X: Any) -> FittedColumns:
     if is_frame(X):
         width, labels = Table(X, "X").layout
         return width, labels
@@ -78,7 +78,7 @@ def columns_of(X: Any) -> Columns:
     return (int(shape[1]) if len(shape) > 1 else None), None
 
 
-def conform(X: Any, name: str, expected: Columns, owner: str) -> Any:
+def conform(X: Any, name: str, expected: FittedColumns, owner: str) -> Any:
     """`X` with the columns that `owner` saw, in their order."""
     width, labels = expected
     if type(X) is np.ndarray and X.ndim > 1 and X.shape[1] == width:

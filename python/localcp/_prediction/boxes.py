@@ -16,7 +16,7 @@ from .._localizers.families import Localizer
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
 from .intervals import outer_ends
-from .named_columns import Columns
+from .named_columns import ResultColumns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,9 +64,9 @@ class Boxes(Portable):
         return f"Boxes(lower={lower},\n      upper={upper})"
 
 
-def columns_of(boxes: Boxes) -> Columns:
+def columns_of(boxes: Boxes) -> ResultColumns:
     """Returns the targets of these boxes, with their names if they have any."""
-    return Columns(Layout(np.shape(boxes.lower)[1], boxes._names), "the box", "target")
+    return ResultColumns(Layout(np.shape(boxes.lower)[1], boxes._names), "the box", "target")
 
 
 @refuses_alpha
@@ -177,7 +177,7 @@ def split_box(
     tables = {name: Table(value, name) for name, value in given.items()}
     if "spread_cal" in tables and new.rows:
         _require_like_spreads(tables["spread_cal"], tables["spread_test"])
-    targets = Columns.of(tables["y_cal"], tables.values(), "target")
+    targets = ResultColumns.of(tables["y_cal"], tables.values(), "target")
     y = _numbers(tables["y_cal"], targets, known.rows, "X_cal")
     predicted_cal = _numbers(tables["pred_cal"], targets, known.rows, "X_cal")
     predicted = _numbers(tables["pred_test"], targets, new.rows, "X_test")
@@ -213,14 +213,14 @@ def _require_like_spreads(known: Table, new: Table) -> None:
         )
 
 
-def _numbers(table: Table, targets: Columns, rows: int, of: str) -> Floats:
+def _numbers(table: Table, targets: ResultColumns, rows: int, of: str) -> Floats:
     """Returns the (rows, T) values of `table`, in the order of the targets."""
     values = table.numbers(targets.positions_in(table))
     require_length(values, table.name, rows, of)
     return values
 
 
-def _scales(scale: Any, targets: Columns) -> Floats:
+def _scales(scale: Any, targets: ResultColumns) -> Floats:
     """Returns the (T,) scales. A series, a dict or a frame of one row may name their targets."""
     width = targets.layout.width
     if scale is None:
@@ -246,7 +246,9 @@ def _scales(scale: Any, targets: Columns) -> Floats:
     return values if names is None else values[targets.positions_among(names, "scale")]
 
 
-def _units(scales: Floats, spread: Table | None, targets: Columns, rows: int, of: str) -> Floats:
+def _units(
+    scales: Floats, spread: Table | None, targets: ResultColumns, rows: int, of: str
+) -> Floats:
     """Returns the (rows, T) products of scale and spread, which divide the residuals."""
     if spread is None:
         return np.broadcast_to(scales, (rows, len(scales)))

@@ -75,7 +75,7 @@ def draws_for(score: LabelScore, rows: int, rng: np.random.Generator) -> Floats 
     return rng.random(rows) if isinstance(score, APS) else None
 
 
-class Scoring(NamedTuple):
+class ScoreSpec(NamedTuple):
     """A score in the form that the core reads."""
 
     is_lac: bool
@@ -118,13 +118,13 @@ class Candidates(NamedTuple):
         _core.mark_kept_labels(*self._for_core(), cutoffs, kept, Run("").quiet)
         return kept
 
-    def _for_core(self) -> tuple[Probabilities, Scoring]:
+    def _for_core(self) -> tuple[Probabilities, ScoreSpec]:
         if isinstance(self.score, APS):
             draws, penalty, free_labels = self.draws, self.score.penalty, self.score.free_labels
         else:
             draws, penalty, free_labels = None, 0.0, 0
         is_lac = self.score == "lac"
-        scoring = Scoring(is_lac, draws, penalty, float(free_labels), self.slack, self.discount)
+        scoring = ScoreSpec(is_lac, draws, penalty, float(free_labels), self.slack, self.discount)
         return np.require(self.proba, requirements=["C_CONTIGUOUS", "ALIGNED"]), scoring
 
 

@@ -27,7 +27,7 @@ from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
 from .decisions import Sets
 from .label_scores import Candidates
-from .named_columns import Columns
+from .named_columns import ResultColumns
 from .per_class import codes_among
 from .probabilities import Probabilities, clipped, in_unit_interval
 from .risk import independent_draws
@@ -130,7 +130,7 @@ def split_multilabel(
     if y.rows != known.rows:
         raise ValueError(f"y_cal has {y.rows} rows and X_cal has {known.rows}: the lengths differ")
     tables = _one_table(proba_cal, "proba_cal"), _one_table(proba_test, "proba_test")
-    labels = Columns.of(y, tables, "label")
+    labels = ResultColumns.of(y, tables, "label")
     proba_known = _probabilities(tables[0], labels, known.rows, "X_cal")
     proba = _probabilities(tables[1], labels, new.rows, "X_test")
 
@@ -210,7 +210,7 @@ def _one_table(proba: Any, name: str) -> Table:
     return Table(np.column_stack(columns), name)
 
 
-def _probabilities(table: Table, labels: Columns, rows: int, of: str) -> Probabilities:
+def _probabilities(table: Table, labels: ResultColumns, rows: int, of: str) -> Probabilities:
     proba = in_unit_interval(table, labels.positions_in(table))
     require_length(proba, table.name, rows, of)
     return proba

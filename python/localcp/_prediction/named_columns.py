@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs.tables import Layout, Table
 
 
-class Columns(NamedTuple):
+class ResultColumns(NamedTuple):
     """The columns that a result will have, and the argument that they were taken from."""
 
     layout: Layout

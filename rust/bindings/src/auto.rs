@@ -256,10 +256,10 @@ struct Placement {
 }
 
 #[pyclass(frozen, module = "localcp._core")]
-pub struct Regression(auto::Regression);
+pub struct RegressionPlan(auto::RegressionPlan);
 
 #[pymethods]
-impl Regression {
+impl RegressionPlan {
     #[new]
     fn new(
         columns: &Columns,
@@ -290,7 +290,7 @@ impl Regression {
                 .predictions
                 .map(|(knots, support)| (Knots(knots), support.into())),
         };
-        auto::Regression::new(columns.0.clone(), model, placement).map(Self).map_err(to_python)
+        auto::RegressionPlan::new(columns.0.clone(), model, placement).map(Self).map_err(to_python)
     }
 
     fn predict<'py>(&self, numbers: In, predictions: In, run: Run<'py>) -> PyResult<Out<'py>> {

@@ -29,7 +29,7 @@ macro_rules! in_either_precision {
 
 /// Python's description of a score. See [`Aps`] and [`Candidates::new`] for the fields.
 #[derive(FromPyObject)]
-pub struct Scoring<'py> {
+pub struct ScoreSpec<'py> {
     is_lac: bool,
     draws: Option<In<'py>>,
     penalty: f64,
@@ -38,7 +38,7 @@ pub struct Scoring<'py> {
     discount: f64,
 }
 
-impl Scoring<'_> {
+impl ScoreSpec<'_> {
     /// Runs `work` on the labels that `array` gives the probabilities of.
     fn apply<P: labels::Probability + numpy::Element, T: Send>(
         &self,
@@ -73,7 +73,7 @@ pub fn are_probabilities(proba: Probabilities, rounding: f64, run: Run) -> PyRes
 #[pyfunction]
 pub fn label_scores<'py>(
     proba: Probabilities,
-    scoring: Scoring,
+    scoring: ScoreSpec,
     run: Run<'py>,
 ) -> PyResult<Out<'py>> {
     let scores = in_either_precision!(&proba, array => {
@@ -85,7 +85,7 @@ pub fn label_scores<'py>(
 #[pyfunction]
 pub fn true_label_scores<'py>(
     proba: Probabilities,
-    scoring: Scoring,
+    scoring: ScoreSpec,
     truth: In<usize>,
     run: Run<'py>,
 ) -> PyResult<Out<'py>> {
@@ -100,7 +100,7 @@ pub fn true_label_scores<'py>(
 #[pyfunction]
 pub fn mark_kept_labels(
     proba: Probabilities,
-    scoring: Scoring,
+    scoring: ScoreSpec,
     cutoffs: In,
     mut kept: PyReadwriteArray3<bool>,
     run: Run,

@@ -23,7 +23,7 @@ mod tuning;
 #[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
-    use crate::auto::{Columns, Forest, Regression, fit_ridge, grow_forest};
+    use crate::auto::{Columns, Forest, RegressionPlan, fit_ridge, grow_forest};
     #[pymodule_export]
     use crate::calibration::{Engine, Prepared, RandomCentreEngine};
     #[pymodule_export]

@@ -17,7 +17,7 @@ pub use correction::{Correction, KernelTerm};
 pub use forest::{Forest, Preorder, Votes};
 pub use grow::{Grown, Growth};
 pub use proximity::Proximity;
-pub use regression::{ErrorModel, Placement, Regression};
+pub use regression::{ErrorModel, Placement, RegressionPlan};
 pub use ridge::{Ridge, RidgeFit};
 
 /// Rows that are handled together. Their inputs and one tree fit in a core's own cache.

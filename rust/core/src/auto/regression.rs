@@ -55,7 +55,7 @@ pub struct Placement {
     pub predictions: Option<(Knots, Support)>,
 }
 
-pub struct Regression {
+pub struct RegressionPlan {
     columns: Arc<Columns>,
     model: ErrorModel,
     placement: Placement,
@@ -82,7 +82,7 @@ struct Scratch {
     kernel_values: Aligned,
 }
 
-impl Regression {
+impl RegressionPlan {
     /// The numbers for each row: its centre, its novelty, its four spreads, and its ranks by
     /// difficulty, by centre, by difficulty within its band, and by the chosen feature.
     pub const WIDTH: usize = 10;
@@ -103,7 +103,7 @@ impl Regression {
         2000 + self.columns.cost() + 30 * trees
     }
 
-    /// [`Regression::WIDTH`] numbers for each row.
+    /// [`RegressionPlan::WIDTH`] numbers for each row.
     pub fn predict(&self, numbers: &[f64], predictions: &[f64], job: &Job) -> Result<Vec<f64>> {
         self.columns.check(numbers, predictions.len())?;
         job.expect(predictions.len());
