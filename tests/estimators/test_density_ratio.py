@@ -80,3 +80,11 @@ def test_the_seed_reaches_an_unseeded_classifier_and_leaves_the_given_one_alone(
     assert not np.array_equal(first, other)
     assert forest.random_state is None
     assert not hasattr(forest, "classes_")
+
+
+@pytest.mark.parametrize(("side", "name"), [(0, "X_source"), (1, "X_target")])
+def test_a_fill_value_that_hides_the_shift_is_named(side, name):
+    tables = shifted(500, 400)
+    tables[side][7, 1] = -9999
+    with pytest.warns(UserWarning, match=f"{name} has the value -9999 at row 7, column 1"):
+        lcp.density_ratio(*tables)

@@ -245,3 +245,9 @@ def test_the_default_grid_follows_a_set_that_lies_beyond_it(x):
         own = {"localizer": lcp.Uniform(), "y_grid": np.linspace(-5, 15, 50)}
         with pytest.warns(UserWarning, match="may lie off the grid"):
             lcp.full_interval(*data, model=LinearRegression(), **own)
+
+
+def test_a_fill_value_that_makes_the_default_grid_coarse_is_named():
+    X, y = np.arange(40.0)[:, None], np.r_[-9999, np.arange(39) % 5]
+    with pytest.warns(UserWarning, match="y has the value -9999 at row 0.* pass a y_grid"):
+        lcp.full_interval(X, y, X[:1], model=lambda X, y: np.abs(y), localizer=lcp.Uniform())

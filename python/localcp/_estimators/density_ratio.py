@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from .._inputs import encoding, rows
-from .._inputs.arrays import Floats, Rows
+from .._inputs.arrays import Floats, Rows, are_wild
 from .._inputs.frames import is_frame, library_of
 from .._inputs.messages import short_repr
 from .._inputs.models import Classifier, is_pairwise, may_offer, unfitted_copy, unsqueezed
@@ -17,6 +17,7 @@ from .._inputs.portable import Portable, require_known
 from .._inputs.tables import Layout, Table
 from .._prediction.probabilities import of_model
 from .._runtime.run import thread_limit
+from .._runtime.warn import warn
 
 # The version of the pickled state. Its keys, and what each number means, are the format.
 _FORMAT = 2
@@ -81,6 +82,7 @@ def density_ratio(
         both = np.vstack(
             [_numbers(source, "X_source", layout), _numbers(target, "X_target", layout)]
         )
+        _warn_of_wild_values(both, sizes[0], layout)
         state |= {"columns": tuple(layout), **_fit_logistic(both, is_target)}
     else:
         state["columns"] = rows.columns_of(source)
@@ -133,6 +135,19 @@ def _numbers(X: Any, name: str, layout: Layout) -> Floats:
         raise ValueError(f"{name} has no columns, but needs at least one")
     table = Table(X, name)
     return table.numbers(table.matching(layout, None))
+
+
+def _warn_of_wild_values(both: Floats, source_rows: int, layout: Layout) -> None:
+    if not (found := np.argwhere(are_wild(both))).size:
+        return
+    row, column = found[0].tolist()
+    name, place = ("X_source", row) if row < source_rows else ("X_target", row - source_rows)
+    label = column if layout.labels is None else layout.labels[column]
+    warn(
+        f"{name} has the value {both[row, column]:g} at row {place}, column {label!r}, far beyond "
+        "the others. Logistic regression can then miss a shift in that column. Mend such values, "
+        "or pass a classifier that they do not disturb, such as boosted trees."
+    )
 
 
 def _fit_logistic(features: Floats, is_target: Any) -> dict[str, Any]:

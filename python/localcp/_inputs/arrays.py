@@ -59,6 +59,12 @@ def array(value: object, name: str) -> NDArray[Any]:
     return result
 
 
+def are_wild(values: Floats) -> NDArray[np.bool_]:
+    """Marks values such as -9999, at 100 times the span of most of their column from its median."""
+    low, middle, high = np.quantile(values / 2, [0.05, 0.5, 0.95], axis=0, method="nearest")
+    return np.asarray((np.abs(values / 2 - middle) / 100 > high - low) & (high > low))
+
+
 def as_float(number: Any) -> float:
     """An integer that is too large for a float becomes infinite."""
     try:

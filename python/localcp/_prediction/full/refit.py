@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._inputs import rows
-from ..._inputs.arrays import Data, Floats, vector
+from ..._inputs.arrays import Data, Floats, are_wild, vector
 from ..._inputs.frames import library_of
 from ..._inputs.messages import short_repr
 from ..._inputs.models import is_pairwise, may_offer, unfitted_copy
@@ -86,6 +86,11 @@ def candidates_of(y_grid: Data | None, y: Floats) -> Floats:
         span = high - low or max(abs(high), 1.0)
         if not np.isfinite((high + span) - (low - span)):
             raise ValueError("y spans too much for the default y_grid: rescale it, or pass y_grid")
+        if (wild := np.flatnonzero(are_wild(y))).size:
+            warn(
+                f"y has the value {y[wild[0]]:g} at row {wild[0]}, far beyond the others. The "
+                "default y_grid spans it, and its coarse steps widen the intervals: pass a y_grid."
+            )
         y_grid = np.linspace(low - span, high + span, _DEFAULT_CANDIDATES)
     candidates = np.unique(vector(y_grid, "y_grid"))
     if len(candidates) < 2:
