@@ -276,3 +276,9 @@ def test_the_default_models_are_quiet_whatever_transformers_return(output):
         assert (
             lcp.LocalizedClassifier(**PLAIN).fit(frame, labels[:90]).score(frame, labels[:90]) == 1
         )
+
+
+def test_a_model_that_holds_row_numbers_is_told_why_it_fails():
+    model = RidgeCV(cv=[(np.arange(500), np.arange(500, 600))])
+    with pytest.raises(IndexError, match="gave the model 420 of the 600 rows.*prefit=True"):
+        lcp.LocalizedRegressor(model, **PLAIN).fit(X, y)

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from sklearn.compose import make_column_transformer
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.linear_model import LinearRegression, PoissonRegressor, Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
@@ -251,3 +251,9 @@ def test_a_fill_value_that_makes_the_default_grid_coarse_is_named():
     X, y = np.arange(40.0)[:, None], np.r_[-9999, np.arange(39) % 5]
     with pytest.warns(UserWarning, match="y has the value -9999 at row 0.* pass a y_grid"):
         lcp.full_interval(X, y, X[:1], model=lambda X, y: np.abs(y), localizer=lcp.Uniform())
+
+
+def test_a_model_that_refuses_a_candidate_points_to_the_grid():
+    X, y = np.arange(20.0)[:, None] / 20, np.arange(20) % 5
+    with pytest.raises(ValueError, match=r"candidate target -4\. .* pass a y_grid"):
+        lcp.full_interval(X, y, X[:1], model=PoissonRegressor(), localizer=lcp.Uniform())

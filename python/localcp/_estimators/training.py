@@ -80,8 +80,16 @@ class Trainer(NamedTuple):
 
     def _fitted(self, positions: Positions, y: Any, params: dict[str, Any]) -> Any:
         model, X = unfitted_copy(self.model), rows.take(self.X, positions)
-        with config_context(enable_metadata_routing=self.routing):
-            model.fit(X, library_of(y).indexed_like(y, X), **params)
+        try:
+            with config_context(enable_metadata_routing=self.routing):
+                model.fit(X, library_of(y).indexed_like(y, X), **params)
+        except IndexError as error:
+            error.add_note(
+                f"localcp gave the model {len(positions)} of the {len(self.y)} rows. If it holds "
+                "row numbers, as a PredefinedSplit or a list of folds does, give it a splitter "
+                "such as KFold, or fit it on other rows and pass prefit=True."
+            )
+            raise
         return model
 
 

@@ -54,7 +54,14 @@ def _scorer_of(model: Any, given_y: object) -> Scorer:
         def residuals(X: Data, y: Floats) -> Floats:
             fitted = unfitted_copy(model)
             # A model may work in place, as one with copy_X=False does.
-            fitted.fit(rows.copy(X), library_of(given_y).column_like(given_y, y.copy()))
+            try:
+                fitted.fit(rows.copy(X), library_of(given_y).column_like(given_y, y.copy()))
+            except ValueError as error:
+                error.add_note(
+                    f"localcp added the test row with the candidate target {y[-1]:g}. If the model "
+                    "takes only some targets, pass a y_grid of those."
+                )
+                raise
             if not hasattr(fitted, "predict"):
                 raise TypeError(f"model is {short_repr(model)}, but must have predict")
             predictions = vector(fitted.predict(rows.copy(X)), "the model's prediction", len(y))
