@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from scipy import sparse
 from sklearn import config_context
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import StackingClassifier, StackingRegressor
@@ -282,3 +283,11 @@ def test_a_model_that_holds_row_numbers_is_told_why_it_fails():
     model = RidgeCV(cv=[(np.arange(500), np.arange(500, 600))])
     with pytest.raises(IndexError, match="gave the model 420 of the 600 rows.*prefit=True"):
         lcp.LocalizedRegressor(model, **PLAIN).fit(X, y)
+
+
+@pytest.mark.parametrize("container", [sparse.csr_array, sparse.csc_matrix, sparse.lil_array])
+def test_an_infinite_cell_of_a_sparse_matrix_is_refused(container):
+    spoiled = X.copy()
+    spoiled[7, 2] = spoiled[9, 0] = np.inf
+    with pytest.raises(ValueError, match="X has an infinite value at row 7, column 2"):
+        lcp.LocalizedRegressor().fit(container(spoiled), y)

@@ -30,7 +30,7 @@ def accept(X: Any, name: str) -> Any:
     X = rows.indexable(X, name)
     if (plain := _plain_numbers(X)) is not None and not np.count_nonzero(np.isinf(plain)):
         return X
-    infinite = []
+    infinite = _infinite_entries(X) if is_sparse(X) else []
     for j, column in enumerate(columns_of(X, name)):
         if column.dtype.kind == "c":
             raise ValueError(
@@ -47,6 +47,15 @@ def accept(X: Any, name: str) -> Any:
             "must not be infinite"
         )
     return X
+
+
+def _infinite_entries(X: Any) -> list[tuple[int, int]]:
+    """Returns the rows and columns of a sparse matrix's infinite values."""
+    if X.ndim != 2 or X.dtype.kind != "f" or not np.isinf(X.data).any():
+        return []
+    entries = X.tocoo()
+    found = np.isinf(entries.data)
+    return list(zip(entries.row[found].tolist(), entries.col[found].tolist(), strict=True))
 
 
 def _label(X: Any, position: int) -> Label:
