@@ -30,6 +30,8 @@ _SPREAD_EVIDENCE = 0.3
 _MOST_OVER_PLAIN = 1.25
 _MOST_OVER_JOINT = 2.0
 _WIDENING_EVIDENCE = 3.0
+# In typical errors of the model. It bounds the spread of a novel row.
+_LEAST_THRESHOLD = 0.02
 
 
 class Tails(NamedTuple):
@@ -177,6 +179,8 @@ def _balance(scores: Floats) -> Floats:
 def _novel_spread(radius: float, scores: Floats, level: float) -> float:
     """Returns the spread under which the usual threshold of these scores reaches `radius`.
 
-    A threshold or a radius below 1, a typical error, counts as 1.
+    Where most errors are 0, both may be. So a radius counts as at least 1, a typical error. A
+    threshold does too, unless even the large scores are smaller than that.
     """
-    return max(radius, 1.0) / max(float(np.quantile(scores, level)), 1.0)
+    least = float(np.clip(np.quantile(np.abs(scores), 0.99) / 2, _LEAST_THRESHOLD, 1.0))
+    return max(radius, 1.0) / max(float(np.quantile(scores, level)), least)
