@@ -75,6 +75,33 @@ def test_a_row_unlike_any_tuning_row_gets_at_least_the_plain_answer(novelty):
     assert not (auto.predict_set(usual) >= plain.predict_set(usual)).all()
 
 
+@pytest.mark.parametrize("odd", [list("abcd"), [None] * 4, [None] * 300])
+def test_rare_or_missing_categories_do_not_make_a_new_one_familiar(odd):
+    (X, noise), shops = noisy_rows(1500), np.arange(1500) % 10
+    frame = pd.DataFrame(X).assign(shop=[*odd, *map(str, shops[len(odd) :])])
+    auto, plain = both(frame, noise + 3 * shops)
+    known, new = frame[-100:], frame[-100:].assign(shop="new")
+    found, expected = auto.predict_interval(new), plain.predict_interval(new)
+    assert ((found.lower <= expected.lower) & (found.upper >= expected.upper)).all()
+    assert lcp.metrics.mean_width(auto.predict_interval(known)) < lcp.metrics.mean_width(found) / 2
+
+
+def test_a_column_of_names_makes_no_row_novel():
+    X, y = noisy_rows(1600)
+    frame = pd.DataFrame(X).assign(name=[f"row {i}" for i in range(1600)])
+    new = frame[1500:][X[1500:, 1] < 1]
+    auto, plain = (each.predict_interval(new) for each in both(frame[:1500], y[:1500]))
+    assert lcp.metrics.mean_width(auto) < 0.5 * lcp.metrics.mean_width(plain)
+
+
+def test_a_novel_row_s_distribution_has_the_model_s_errors_however_small_the_learned_ones():
+    rng = np.random.default_rng(0)
+    X = rng.random((2400, 3))
+    y = 5 * np.sin(8 * X[:, 1]) + 0.2 * rng.normal(size=2400)
+    quantiles = both(X[:1200], y[:1200])[0].predict_distribution(X[1200:] + [0, 0, 2])
+    assert lcp.metrics.coverage(y[1200:], quantiles.quantile([0.05, 0.95])) > 0.83
+
+
 def test_in_time_order_auto_still_gains_unless_the_errors_drift():
     (X, y), time = noisy_rows(3000), np.arange(3000)
     X = np.column_stack([X, time])

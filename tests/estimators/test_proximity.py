@@ -7,6 +7,7 @@ from sklearn.linear_model import LogisticRegression
 
 import localcp as lcp
 from localcp._auto.columns import Column, ColumnView
+from localcp._auto.neighbours import neighbour_columns
 from localcp._auto.proximity import Proximity
 from toy_models import FirstColumn, few_trees, plan_of, repeated_rows
 
@@ -70,31 +71,39 @@ def test_a_new_subject_s_set_holds_the_plain_one():
     assert (auto.predict_set(X) >= plain.predict_set(X)).all(axis=1).mean() < 0.9
 
 
-def test_a_table_that_is_shuffled_or_declared_needs_no_guard():
+def test_a_table_whose_groups_or_order_are_declared_needs_no_guard():
     X, y = repeated_rows(200, 6)
-    order = np.random.default_rng(0).permutation(len(y))
     assert plan_of(regressor(X, y)).view.proximity is not None
-    assert plan_of(regressor(X[order], y[order])).view.proximity is None
     assert plan_of(regressor(X, y, groups=np.arange(len(y)) // 6)).view.proximity is None
     assert plan_of(regressor(X, y, shuffle=False)).view.proximity is None
 
 
-def test_series_that_are_sorted_by_time_are_noticed():
+@pytest.mark.parametrize("at_a_time", [20, 200])
+def test_series_that_are_sorted_by_time_are_noticed(at_a_time):
     X, y = repeated_rows(200, 6)
-    by_time = np.arange(1200).reshape(10, 20, 6).transpose(0, 2, 1).ravel()
-    assert plan_of(regressor(X[by_time], y[by_time])).view.proximity is not None
+    by_time = np.arange(1200).reshape(-1, at_a_time, 6).transpose(0, 2, 1).ravel()
+    found = neighbour_columns(X[by_time] / 2, [(y - X[:, 0])[by_time]], np.arange(1200))
+    assert found.tolist() == [0, 1, 2]
+    shuffled = np.random.default_rng(0).permutation(1200)
+    assert not len(neighbour_columns(X / 2, [y - X[:, 0]], shuffled))
 
 
-def test_copies_of_rows_are_noticed_in_any_order():
-    X, y = repeated_rows(2400, 1)
-    drawn = np.random.default_rng(0).integers(0, 400, 1200)
-    intervals = regressor(X[drawn], y[drawn]).predict_interval(X[400:])
+@pytest.mark.parametrize("kind", ["exact", "near", "flags"])
+def test_copies_of_rows_are_noticed_in_any_order(kind):
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 2, (2400, 20)) * 1.0 if kind == "flags" else rng.uniform(0, 2, (2400, 3))
+    y, drawn = X[:, 0] + rng.normal(size=2400), rng.integers(0, 300, 1200)
+    known = X[drawn] + (kind == "near") * rng.normal(0, 0.01, X[drawn].shape)
+    intervals = regressor(known, y[drawn]).predict_interval(X[400:])
     assert lcp.metrics.coverage(y[400:], intervals) > 0.85
-    # Equal features alone are no reason.
-    assert plan_of(regressor(X[drawn], X[drawn, 0] + y[:1200])).view.proximity is None
-    # Nor are rows of a coarse grid, on which the model is wrong.
-    grid = np.floor(X * 5)
-    assert plan_of(regressor(grid, grid[:, 1] * grid[:, 2])).view.proximity is None
+
+
+def test_equal_features_or_a_pattern_that_the_model_misses_are_no_copies():
+    X, y = repeated_rows(1200, 1)
+    equal, grid = X[np.random.default_rng(0).integers(0, 300, 1200)], np.floor(X * 5)
+    fine = np.sin(8 * X[:300, :2]).sum(axis=1)
+    for rows in ((equal, equal[:, 0] + y), (grid, grid[:, 1] * grid[:, 2]), (X[:300, :2], fine)):
+        assert plan_of(regressor(*rows)).view.proximity is None
 
 
 def test_a_table_that_is_sorted_by_a_feature_keeps_its_gain():

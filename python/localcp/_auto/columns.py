@@ -12,7 +12,6 @@ from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._runtime.run import Run
 from .holdout import Holdout
-from .neighbours import telling_columns
 from .proximity import Proximity
 from .ranks import Support, knots_with_tails, relevance, usual_range
 
@@ -22,6 +21,10 @@ MOST_COLUMNS = 64
 MOST_ONE_HOT = 8
 # A value that lies this many usual ranges from the median does not count toward a column's scale.
 _WILD_RANGES = 10
+# The number of a category that is rare or new. The core ranks it as it does a missing value.
+OTHER = -np.inf
+# Rare categories teach what to expect of a new one if they have this many rows, and this share.
+_ENOUGH_OTHERS = (20, 0.15)
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,14 @@ class Column:
 
     @classmethod
     def of(cls, position: int, categories: encoding.Categories, numbers: Floats) -> Self:
-        knots = knots_with_tails(numbers)
+        is_other = numbers == OTHER
+        knots = knots_with_tails(numbers[~is_other])
         has_missing = bool(np.isnan(numbers).any())
         if categories is not None:
-            support = Support.of_categories(has_missing=has_missing)
+            fewest = max(_ENOUGH_OTHERS[0], _ENOUGH_OTHERS[1] * len(numbers))
+            support = Support.of_categories(
+                has_missing=has_missing, has_others=bool(is_other.sum() >= fewest)
+            )
             return cls(position, categories, knots, None, support)
         support = Support.of_numbers(knots, has_missing=has_missing)
         return cls(position, None, knots, scaling_of(_without_wild(knots)), support)
@@ -90,7 +97,7 @@ class ColumnView:
         kept = []
         for position, cells in enumerate(encoding.columns_of(X)):
             categories = encoding.categories_of(cells)
-            numbers = encoding.encode(cells, categories)
+            numbers = encoding.encode(cells, categories, OTHER)
             # What was learned about a time or a counter cannot hold for any later row.
             if not (is_timed and categories is None and _is_monotone(numbers)):
                 kept.append(Column.of(position, categories, numbers))
@@ -106,8 +113,7 @@ class ColumnView:
         """Adds the guard for a series or for groups, if the user has declared neither."""
         if holdout.positions is None or not holdout.is_exchangeable:
             return self
-        columns = telling_columns(features, errors, holdout.positions)
-        return replace(self, proximity=Proximity.of(features, columns)) if len(columns) else self
+        return replace(self, proximity=Proximity.fit(features, errors, holdout.positions))
 
     @functools.cached_property
     def core(self) -> _core.Columns:
@@ -123,7 +129,7 @@ class ColumnView:
         is_ragged = isinstance(X, list) and not any(len(c.knots) for c in self.columns)
         if is_ragged or rows * len(self.columns) == 0:
             return np.full((rows, len(self.columns)), np.nan)
-        return encoding.matrix(X, *self._wanted)
+        return encoding.matrix(X, *self._wanted, OTHER)
 
     def ranks(self, numbers: Floats) -> tuple[Floats, Floats]:
         """Returns the ranks of these `numbers`, and each row's novelty, from 0 to 1."""

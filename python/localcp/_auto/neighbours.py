@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
-from .ranks import KNOTS, ranks
+from .ranks import ranks
 
 # The places of some rows, and of a partner for each.
 _Pairs: TypeAlias = tuple[Positions, Positions]
@@ -20,16 +20,23 @@ _EVIDENCE = 4.0
 _MOST_COLUMNS = 16
 # Several series that are sorted by time repeat after some rows. That is looked for in so many rows.
 _LAG_ROWS = 100_000
-# Of this many stretches of the table, the other ones stand for what is known of a later row.
-_STRETCHES = 5
+# The rows are cut into this many parts, by time or by series. The other parts stand for what is
+# known of a later row, or of a new series.
+_PARTS = 5
 # About this many rows are compared with their nearest rows.
 _SAMPLE = 1000
-# Copies matter once this share of the rows repeats the features of an earlier one.
-_LEAST_COPIES = 0.15
+# Rows count as near copies if the nearest row's error correlates with a row's own by this much more
+# than the error of the row of this rank does. That row must also lie at no more than this share
+# of the distance that independent columns would give.
+_COPY_ADVANTAGE = 0.5
+_DISTANT_RANK = 16
+_COPY_DISTANCE = 0.5
+# So many rows are compared for that.
+_COPY_SAMPLE = 250
 
 
-def telling_columns(features: Floats, errors: list[Floats], positions: Positions) -> Positions:
-    """Returns the columns by which a learner could recognize rows that share one of the `errors`.
+def neighbour_columns(features: Floats, errors: list[Floats], positions: Positions) -> Positions:
+    """Returns the columns by which a learner could recognize neighbours that share their errors.
 
     The `features` are ranks, and `positions` says where the rows are in the user's table. There
     are no such columns in most tables.
@@ -37,37 +44,62 @@ def telling_columns(features: Floats, errors: list[Floats], positions: Positions
     order = np.argsort(positions)
     features, positions = features[order], positions[order]
     errors = [ranks(np.sort(values), values)[order] for values in errors]
-    places = np.arange(len(features))
-    for pairs in ((places[:-1], places[1:]), _lagged(errors[0], positions)):
+    places = np.arange(len(features), dtype=np.intp)
+    by_time = places / len(places)
+    lag, lagged = _lagged(errors[0], positions)
+    by_series = positions % lag / lag
+    for pairs, cuts in (((places[:-1], places[1:]), [by_time]), (lagged, [by_time, by_series])):
         if any(_likeness(values, pairs) for values in errors):
             columns = _best(np.array([_likeness(column, pairs) for column in features.T]))
-            if len(columns) and _only_neighbours_tell(features[:, columns], errors):
+            points = features[:, columns]
+            if len(columns) and any(_only_own_part_tells(points, errors, cut) for cut in cuts):
                 return columns
-    pairs = _copies(features)
-    if len(pairs[0]) >= _LEAST_COPIES * len(features) and _likeness(errors[0], pairs):
-        # Rows of coarse columns are often equal by chance, and new rows will be as often.
-        values = np.array([len(np.unique(column)) for column in features.T])
-        if (2 * values >= min(len(features) - len(pairs[0]), KNOTS)).any():
-            return _best(values - 1.0)
     return np.empty(0, np.intp)
+
+
+def copy_columns(features: Floats, errors: Floats) -> Positions:
+    """Returns the columns in which most rows have a near copy that shares their error, if any.
+
+    The rows must be in random order.
+    """
+    columns = _best(features.std(axis=0))
+    if not len(columns):
+        return columns
+    points, errors = features[:, columns], ranks(np.sort(errors), errors)
+    sample = np.arange(min(len(points), _COPY_SAMPLE))
+    distances, places = KDTree(points).query(points[sample], k=[1, 2, 1 + _DISTANT_RANK])
+    nearest, distant = (sample, _other(sample, places)), (sample, places[:, 2])
+    if _correlation(errors, nearest) - _correlation(errors, distant) < _COPY_ADVANTAGE:
+        return columns[:0]
+    # A model that misses a fine pattern has such errors too, but its rows come in no clumps.
+    independent = np.random.default_rng(0).permuted(points, axis=0)
+    usual = np.median(nearest_other(independent)[0])
+    return columns if np.median(distances[:, 1]) <= _COPY_DISTANCE * usual else columns[:0]
 
 
 def nearest_other(points: Floats) -> tuple[Floats, _Pairs]:
     """Pairs a sample of the rows each with the nearest other row, and returns their distances."""
     sample = np.arange(0, len(points), math.ceil(len(points) / _SAMPLE))
     distances, places = KDTree(points).query(points[sample], k=2)
-    # Among equal points, a row itself need not come first.
-    return distances[:, 1], (sample, np.where(places[:, 0] == sample, places[:, 1], places[:, 0]))
+    return distances[:, 1], (sample, _other(sample, places))
 
 
-def _only_neighbours_tell(points: Floats, errors: list[Floats]) -> bool:
-    """Says whether the nearest row tells less of an error if it must lie in another stretch."""
+def _other(sample: Positions, places: Positions) -> Positions:
+    """Picks from the two nearest rows. Among equal points, a row itself need not come first."""
+    return np.where(places[:, 0] == sample, places[:, 1], places[:, 0])
+
+
+def _only_own_part_tells(points: Floats, errors: list[Floats], shares: Floats) -> bool:
+    """Says whether the nearest row tells less of an error if it must lie in another part.
+
+    The parts are equal ranges of the rows' `shares`, which lie in [0, 1).
+    """
     sample, nearest = nearest_other(points)[1]
-    stretches = np.arange(len(points), dtype=np.int64) * _STRETCHES // len(points)
-    elsewhere = np.empty_like(sample)
-    for stretch in range(_STRETCHES):
-        others, is_own = np.flatnonzero(stretches != stretch), stretches[sample] == stretch
-        elsewhere[is_own] = others[KDTree(points[others]).query(points[sample[is_own]])[1]]
+    parts, elsewhere = np.floor(shares * _PARTS), nearest.copy()
+    for part in np.unique(parts):
+        others, is_own = np.flatnonzero(parts != part), parts[sample] == part
+        if len(others):
+            elsewhere[is_own] = others[KDTree(points[others]).query(points[sample[is_own]])[1]]
     return any(
         _correlation(values, (sample, nearest)) - _correlation(values, (sample, elsewhere))
         > _LEAST_CORRELATION
@@ -75,8 +107,8 @@ def _only_neighbours_tell(points: Floats, errors: list[Floats]) -> bool:
     )
 
 
-def _lagged(values: Floats, positions: Positions) -> _Pairs:
-    """Pairs rows at that distance in the table at which their values are most alike."""
+def _lagged(values: Floats, positions: Positions) -> tuple[int, _Pairs]:
+    """Returns the distance in the table at which values are most alike, and the pairs at it."""
     offsets = positions[positions < positions[0] + _LAG_ROWS] - positions[0]
     # The second half is left empty, so that no lag wraps around.
     line = np.zeros(2 << int(offsets[-1] + 1).bit_length())
@@ -84,16 +116,7 @@ def _lagged(values: Floats, positions: Positions) -> _Pairs:
     covariances = np.fft.irfft(np.abs(np.fft.rfft(line)) ** 2)
     lag = 1 + int(covariances[1 : len(line) // 2].argmax())
     _, first, second = np.intersect1d(positions + lag, positions, True, return_indices=True)
-    return first, second
-
-
-def _copies(features: Floats) -> _Pairs:
-    """Pairs each row with the last earlier one that has the same features, if there is any."""
-    # Rows that differ hardly ever have the same sum under random weights.
-    sums = (features * np.random.default_rng(0).random(features.shape[1])).sum(axis=1)
-    order = np.argsort(sums, kind="stable")
-    is_equal = np.diff(sums[order]) == 0
-    return order[:-1][is_equal], order[1:][is_equal]
+    return lag, (first, second)
 
 
 def _best(merits: Floats) -> Positions:

@@ -76,9 +76,11 @@ class Support:
         return cls(below, above, between, missing=float(not has_missing))
 
     @classmethod
-    def of_categories(cls, *, has_missing: bool) -> Self:
-        """An unseen category is read as a missing value."""
-        return cls(math.inf, math.inf, math.inf, missing=float(not has_missing))
+    def of_categories(cls, *, has_missing: bool, has_others: bool = True) -> Self:
+        """Only a rare or new category lies below the knots, and it lies infinitely far below."""
+        return cls(
+            math.inf if has_others else 1.0, math.inf, math.inf, missing=float(not has_missing)
+        )
 
 
 def relevance(features: Floats, outcome: Floats) -> Floats:

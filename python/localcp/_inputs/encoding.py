@@ -70,7 +70,9 @@ def _plain_numbers(X: Any) -> NDArray[Any] | None:
     return library_of(X).plain_numbers(X) if is_frame(X) else None
 
 
-def matrix(X: Any, positions: Sequence[int], categories: Sequence[Categories]) -> Floats:
+def matrix(
+    X: Any, positions: Sequence[int], categories: Sequence[Categories], other: float = np.nan
+) -> Floats:
     """Returns the columns at `positions`, each encoded with its categories, as a new array."""
     if categories.count(None) == len(categories) and (plain := _plain_numbers(X)) is not None:
         return np.ascontiguousarray(plain.take(positions, axis=1), dtype=np.float64)
@@ -79,7 +81,7 @@ def matrix(X: Any, positions: Sequence[int], categories: Sequence[Categories]) -
         raise TypeError(f"X is a {type(X).__name__}, but must be a dense table, as it was in fit")
     numbers = np.empty((rows.count(X), len(positions)))
     for j, (position, known) in enumerate(zip(positions, categories, strict=True)):
-        numbers[:, j] = encode(columns[position], known)
+        numbers[:, j] = encode(columns[position], known, other)
     return numbers
 
 
@@ -113,11 +115,14 @@ def categories_of(column: Column) -> Categories:
     return common if is_text else None
 
 
-def encode(column: Column, categories: Categories) -> Floats:
-    """Numbers as they are, times in seconds, categories by place; NaN for anything else."""
+def encode(column: Column, categories: Categories, other: float = np.nan) -> Floats:
+    """Numbers as they are, times in seconds, categories by place; NaN for anything else.
+
+    A value that is present, but is none of the `categories`, becomes `other`.
+    """
     if categories is not None:
         code = {text: float(place) for place, text in enumerate(categories)}
-        return _map(column, lambda c: np.nan if is_missing(c) else code.get(_text(c), np.nan))
+        return _map(column, lambda c: np.nan if is_missing(c) else code.get(_text(c), other))
     if column.dtype.kind in "biuf":
         return column.astype(float)
     if column.dtype.kind in "Mm":

@@ -90,7 +90,8 @@ pub struct Column {
     pub support: Option<Support>,
 }
 
-/// Its methods take rows with a number for each column, which is NaN where one is missing.
+/// Its methods take rows with a number for each column, which is NaN where one is missing,
+/// and −∞ for a category that is rare or new.
 pub struct Columns {
     each: Vec<Column>,
     /// `None` if a row's distance from the tuning rows does not make it novel.
@@ -139,7 +140,8 @@ impl Columns {
         let mut novelty = 0.0_f64;
         for ((column, &value), rank) in self.each.iter().zip(row).zip(ranks) {
             let below = column.knots.count_below(value);
-            *rank = column.knots.rank_after(below, value);
+            let is_other = value == f64::NEG_INFINITY;
+            *rank = if is_other { MISSING_RANK } else { column.knots.rank_after(below, value) };
             if let Some(support) = &column.support {
                 novelty = novelty.max(support.novelty_after(&column.knots, below, value));
             }
