@@ -4,7 +4,7 @@ import importlib
 import sys
 from types import ModuleType
 
-# For each module that pickles name: the name that pickles take from it, and the module that has that name now.
+# For each module that pickles name: what they take from it, and the module where that lives.
 _MOVED = {
     "localcp._drift": ("DriftResult", "localcp._diagnostics.drift"),
     "localcp._density_ratio": ("_restore", "localcp._estimators.density_ratio"),

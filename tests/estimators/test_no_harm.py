@@ -98,7 +98,7 @@ def test_a_novel_row_s_distribution_has_the_model_s_errors_however_small_the_lea
     rng = np.random.default_rng(0)
     X = rng.random((2400, 3))
     y = 5 * np.sin(8 * X[:, 1]) + 0.2 * rng.normal(size=2400)
-    quantiles = both(X[:1200], y[:1200])[0].predict_distribution(X[1200:] + [0, 0, 2])
+    quantiles = both(X[:1200], y[:1200])[0].predict_distribution(X[1200:] + np.array([0, 0, 2]))
     assert lcp.metrics.coverage(y[1200:], quantiles.quantile([0.05, 0.95])) > 0.83
 
 

@@ -281,7 +281,7 @@ def test_the_default_models_are_quiet_whatever_transformers_return(output):
 
 def test_a_model_that_holds_row_numbers_is_told_why_it_fails():
     model = RidgeCV(cv=[(np.arange(500), np.arange(500, 600))])
-    with pytest.raises(IndexError, match="gave the model 420 of the 600 rows.*prefit=True"):
+    with pytest.raises(IndexError, match=r"gave the model 420 of the 600 rows.*prefit=True"):
         lcp.LocalizedRegressor(model, **PLAIN).fit(X, y)
 
 

@@ -25,11 +25,11 @@ _LAG_ROWS = 100_000
 _PARTS = 5
 # About this many rows are compared with their nearest rows.
 _SAMPLE = 1000
-# Rows count as near copies if the nearest row's error correlates with a row's own by this much more
-# than the error of the row of this rank does. That row must also lie at no more than this share
-# of the distance that independent columns would give.
+# Rows have near copies if a row's error correlates with that of the nearest row by this much more
+# than with that of the 16th nearest.
 _COPY_ADVANTAGE = 0.5
 _DISTANT_RANK = 16
+# The nearest row must also lie within this share of the distance that independent columns give.
 _COPY_DISTANCE = 0.5
 # So many rows are compared for that.
 _COPY_SAMPLE = 250
