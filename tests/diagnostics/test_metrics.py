@@ -75,6 +75,16 @@ def test_warning_filters_survive_the_threaded_forest(monkeypatch):
     assert warnings.filters == before
 
 
+def test_the_threaded_forest_s_own_warnings_do_not_reach_the_user(monkeypatch, recwarn):
+    def racing(forest, X, y, fit=ExtraTreesRegressor.fit):
+        warnings.resetwarnings()
+        return fit(forest, X, y)
+
+    monkeypatch.setattr(ExtraTreesRegressor, "fit", racing)
+    metrics.conditional_coverage_error(range(10), range(10), [[0, 5]] * 10, coverage=0.9)
+    assert not recwarn
+
+
 def test_a_set_in_pieces_is_measured_by_its_pieces():
     pieces = [np.array([[0.0, 1], [4, 6]]), np.empty((0, 2)), np.array([[0.0, 3]])]
     lower, upper, empty = np.array([0.0, 7, 0]), np.array([6.0, 7, 3]), np.array([0, 1, 0], bool)

@@ -43,8 +43,9 @@ def excess_risk(
             random_state=int(rng.integers(2**31)),
             n_jobs=current().threads or default_threads(),
         )
-        # A threaded forest can lose warning filters, so it works on a copy of the user's.
-        with thread_limit(), warnings.catch_warnings():
+        # A threaded forest can lose warning filters, so it works on a copy of the user's. Once
+        # they are lost it warns of that itself, which only recording keeps from the user.
+        with thread_limit(), warnings.catch_warnings(record=True, action="ignore"):
             trees.fit(ranks[seen], covered[seen])
             # On one thread, the trees' predictions are always added in the same order.
             signs[held] = np.sign(trees.set_params(n_jobs=1).predict(ranks[held]) - level)
