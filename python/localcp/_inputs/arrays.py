@@ -85,7 +85,8 @@ def floats(value: object, name: str) -> Floats:
     """`value` as aligned float64 in C order, with NaN where it is missing. May share memory."""
     values = array(value, name)
     if values.dtype == np.float64 and values.flags.c_contiguous and values.flags.aligned:
-        return values
+        # On Windows and on Apple's processors a long double equals a double, but LAPACK refuses it.
+        return values if values.dtype.type is np.float64 else values.view(np.float64)
     require_memory(8 * values.size, f"{name}, of shape {values.shape},")
     if values.dtype == object:
         try:
@@ -97,7 +98,7 @@ def floats(value: object, name: str) -> Floats:
         kind = _KINDS.get(values.dtype.kind, str(values.dtype))
         raise TypeError(f"{name} holds {kind}, but must hold real numbers: convert it first")
     with np.errstate(over="ignore"):
-        return np.array(values, dtype=np.float64, order="C")
+        return np.array(values, dtype=np.float64, order="C").view(np.float64)
 
 
 def refuse(
