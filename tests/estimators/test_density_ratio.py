@@ -82,9 +82,12 @@ def test_the_seed_reaches_an_unseeded_classifier_and_leaves_the_given_one_alone(
     assert not hasattr(forest, "classes_")
 
 
-@pytest.mark.parametrize(("side", "name"), [(0, "X_source"), (1, "X_target")])
-def test_a_fill_value_that_hides_the_shift_is_named(side, name):
-    tables = shifted(500, 400)
-    tables[side][7, 1] = -9999
-    with pytest.warns(UserWarning, match=f"{name} has the value -9999 at row 7, column 1"):
-        lcp.density_ratio(*tables)
+@pytest.mark.parametrize("wild", [-9999, 999, 1e300])
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_fill_value_does_not_hide_the_shift_or_take_all_the_weight(side, wild):
+    tables, rows = shifted(2000, 2000), [[-1, 0], [0.5, 0], [2, 0]]
+    clean = lcp.density_ratio(*tables)(rows)
+    tables[side][7, 0] = wild
+    ratio = lcp.density_ratio(*tables)
+    np.testing.assert_allclose(ratio(rows), clean, rtol=0.05)
+    assert 0.005 < ratio([[wild, 0]])[0] < 200

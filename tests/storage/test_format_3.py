@@ -1,4 +1,4 @@
-"""Estimators of format 3, and distributions of format 2.
+"""Estimators and density ratios of format 3, and distributions of format 2.
 
 fixtures/format-3 holds what `build` gave, with the answers that `answer` gave. It must open, and
 give those answers, for ever: never write it again.
@@ -97,3 +97,10 @@ def test_new_pickles_name_nothing_private_and_go_on_as_the_originals_do():
         named = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
         assert not [each for each in named if each.startswith(("localcp.", "localcp _"))]
         np.testing.assert_array_equal(answer(name, pickle.loads(data)), answer(name, thing))
+
+
+def test_a_density_ratio_of_format_3_keeps_its_limits():
+    """It was fitted on the column 0, 1, .., 99 and -1e9, and a target that lies 30 higher."""
+    weights = pickle.loads(stored("density ratio"))([-1e9, 0, 65, 129, 1e9])
+    expected = [0.11918761447, 0.11918761447, 1.0239858477, 8.5111174551, 8.5111174551]
+    np.testing.assert_allclose(weights, expected, rtol=1e-9)

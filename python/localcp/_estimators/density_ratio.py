@@ -17,10 +17,10 @@ from .._inputs.portable import Portable, require_known
 from .._inputs.tables import Layout, Table
 from .._prediction.probabilities import of_model
 from .._runtime.run import thread_limit
-from .._runtime.warn import warn
 
 # The version of the pickled state. Its keys, and what each number means, are the format.
-_FORMAT = 2
+# Format 3 adds the key "limits", which an older release would ignore.
+_FORMAT = 3
 # The odds stay within this factor of even, so that no weight is zero or infinite.
 _LARGEST_ODDS = 1e12
 # Standardized features are cut off here, so that their sum cannot overflow.
@@ -49,8 +49,9 @@ def density_ratio(
     classifier : classifier, optional
         Any with ``predict_proba``. It is cloned and gets the tables untouched, so a pipeline may
         take text or missing values. The default is logistic regression on standardized features,
-        which is right when log w is linear in them. A ``FrozenEstimator`` is used as it is: its
-        second class must be the target, and it must have learned from rows in these proportions.
+        which is right when log w is linear in them. If a column has wild values, such as -9999,
+        it is cut to the range of its others. A ``FrozenEstimator`` is used as it is: its second
+        class must be the target, and it must have learned from rows in these proportions.
     random_state : int or numpy.random.Generator, optional
         Seeds those steps of `classifier` that have no seed.
 
@@ -82,7 +83,8 @@ def density_ratio(
         both = np.vstack(
             [_numbers(source, "X_source", layout), _numbers(target, "X_target", layout)]
         )
-        _warn_of_wild_values(both, sizes[0], layout)
+        if (limits := _limits(both)) is not None:
+            state["limits"], both = limits, np.clip(both, *limits)
         state |= {"columns": tuple(layout), **_fit_logistic(both, is_target)}
     else:
         state["columns"] = rows.columns_of(source)
@@ -137,17 +139,14 @@ def _numbers(X: Any, name: str, layout: Layout) -> Floats:
     return table.numbers(table.matching(layout, None))
 
 
-def _warn_of_wild_values(both: Floats, source_rows: int, layout: Layout) -> None:
-    if not (found := np.argwhere(are_wild(both))).size:
-        return
-    row, column = found[0].tolist()
-    name, place = ("X_source", row) if row < source_rows else ("X_target", row - source_rows)
-    label = column if layout.labels is None else layout.labels[column]
-    warn(
-        f"{name} has the value {both[row, column]:g} at row {place}, column {label!r}, far beyond "
-        "the others. Logistic regression can then miss a shift in that column. Mend such values, "
-        "or pass a classifier that they do not disturb, such as boosted trees."
-    )
+def _limits(features: Floats) -> Floats | None:
+    """Returns the (2, d) range of the tame values in each column that has wild ones, if any has."""
+    is_wild = are_wild(features)
+    if not is_wild.any():
+        return None
+    tame = np.where(is_wild, np.nan, features)
+    ends = np.array([np.nanmin(tame, axis=0), np.nanmax(tame, axis=0)])
+    return np.where(is_wild.any(axis=0), ends, [[-np.inf], [np.inf]])
 
 
 def _fit_logistic(features: Floats, is_target: Any) -> dict[str, Any]:
@@ -164,6 +163,8 @@ def _fit_logistic(features: Floats, is_target: Any) -> dict[str, Any]:
 
 
 def _logistic_log_odds(state: dict[str, Any], features: Floats) -> Floats:
+    if "limits" in state:
+        features = np.clip(features, *state["limits"])
     with np.errstate(over="ignore"):
         standard = (features / 2 - state["origin"] / 2) / state["scale"]
     terms = np.clip(standard, -_REACH, _REACH) * state["slopes"]
