@@ -22,6 +22,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 from sklearn.svm import SVR
 
 import localcp as lcp
+from localcp._estimators.targets import users_column
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 
 (X, y), labels = noisy_rows(600), noisy_labels(600)[1]
@@ -158,6 +159,14 @@ def test_a_regressors_targets_keep_their_container(container):
     table, column = SEEN[-1]
     assert type(column) is type(container(y))
     np.testing.assert_array_equal(np.asarray(column), table[:, 0])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.longdouble])
+def test_a_series_of_other_floats_is_prepared_in_double_precision(dtype):
+    # Not through `fit`: on Windows, a later step sometimes converts a long double by chance.
+    column = users_column(pd.Series(y.astype(dtype)), y, are_labels=False)
+    assert isinstance(column, pd.Series)
+    assert column.to_numpy().dtype.type is np.float64
 
 
 def test_a_model_that_reads_only_arrays_still_gets_one():

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
-from .._inputs.arrays import Floats, array, refuse
+from .._inputs.arrays import Floats, are_doubles, array, refuse
 from .._inputs.frames import as_array, is_frame, library_of
 from .._inputs.labels import labels_of
 from .._inputs.messages import short_list
@@ -82,7 +82,7 @@ def users_column(y: Any, checked: NDArray[Any], *, are_labels: bool) -> Any | No
     if library.is_categorical(column):
         return column
     cells = as_array(column)
-    is_kept = are_labels or cells.dtype == np.float64 or cells.dtype.kind in "iu"
+    is_kept = are_labels or are_doubles(cells) or cells.dtype.kind in "iu"
     values = cells if is_kept and not are_labels else checked
     rebuilt = library.column_like(column, values)
     if rebuilt is not values:

@@ -81,12 +81,19 @@ def _number(item: object) -> float:
     raise TypeError(f"text such as {item!r}" if isinstance(item, str | bytes) else short_repr(item))
 
 
+def are_doubles(values: NDArray[Any]) -> bool:
+    """Says whether the type is float64 itself.
+
+    On Windows and on Apple's processors a long double compares equal to it, but LAPACK refuses one.
+    """
+    return values.dtype == np.float64 and values.dtype.type is np.float64
+
+
 def floats(value: object, name: str) -> Floats:
     """`value` as aligned float64 in C order, with NaN where it is missing. May share memory."""
     values = array(value, name)
-    if values.dtype == np.float64 and values.flags.c_contiguous and values.flags.aligned:
-        # On Windows and on Apple's processors a long double equals a double, but LAPACK refuses it.
-        return values if values.dtype.type is np.float64 else values.view(np.float64)
+    if are_doubles(values) and values.flags.c_contiguous and values.flags.aligned:
+        return values
     require_memory(8 * values.size, f"{name}, of shape {values.shape},")
     if values.dtype == object:
         try:
@@ -98,6 +105,7 @@ def floats(value: object, name: str) -> Floats:
         kind = _KINDS.get(values.dtype.kind, str(values.dtype))
         raise TypeError(f"{name} holds {kind}, but must hold real numbers: convert it first")
     with np.errstate(over="ignore"):
+        # The cast alone may keep a long double that equals a double.
         return np.array(values, dtype=np.float64, order="C").view(np.float64)
 
 
