@@ -23,16 +23,16 @@ from ._localizers.families import (
     Spline,
     Uniform,
 )
-from ._prediction.boxes import Boxes, split_box
-from ._prediction.distributions import Distributions, split_distribution
+from ._prediction.distributions.split import Distributions, split_distribution
 from ._prediction.full.interval import full_interval
 from ._prediction.full.ridge import Ridge
-from ._prediction.intervals import Intervals
-from ._prediction.label_scores import APS
-from ._prediction.multilabel import split_multilabel
+from ._prediction.intervals.boxes import Boxes, split_box
+from ._prediction.intervals.result import Intervals
+from ._prediction.intervals.split import shift_interval, split_interval
 from ._prediction.risk import risk_scores
-from ._prediction.sets import split_set
-from ._prediction.split import shift_interval, split_interval
+from ._prediction.sets.label_scores import APS
+from ._prediction.sets.multilabel import split_multilabel
+from ._prediction.sets.split import split_set
 from ._runtime import extras as _extras
 from ._runtime.config import config, set_config
 from ._runtime.warn import UnboundedWarning

@@ -17,8 +17,8 @@ from ._inputs import arrays as _inputs
 from ._inputs import labels as _labels
 from ._inputs import options as _options
 from ._inputs import tables as _tables
-from ._prediction import boxes as _boxes
-from ._prediction import distributions as _distributions
+from ._prediction.distributions import split as _distributions
+from ._prediction.intervals import boxes as _boxes
 
 __all__ = [
     "conditional_coverage_error",

@@ -9,8 +9,8 @@ from ._diagnostics import bounds as _bounds
 from ._inputs import arrays as _inputs
 from ._inputs import labels as _labels
 from ._inputs import options as _options
-from ._prediction import boxes as _boxes
-from ._prediction import distributions as _distributions
+from ._prediction.distributions import split as _distributions
+from ._prediction.intervals import boxes as _boxes
 from ._tuning import tune as _tuning
 
 __all__ = ["bands", "coverage_by", "distributions", "tuning"]

@@ -9,8 +9,8 @@ import localcp as lcp
 import oracle
 from cases import KINDS, draw, quiet, seeds
 from localcp._calibration import Question, answer, parts_of
-from localcp._prediction.decisions import decide_labels, label_p_values
-from localcp._prediction.label_scores import Candidates
+from localcp._prediction.sets.decisions import decide_labels, label_p_values
+from localcp._prediction.sets.label_scores import Candidates
 from localcp._runtime.run import Run
 
 SCORES = ["lac", "aps", lcp.APS(), lcp.APS(penalty=0.02, free_labels=3), lcp.APS(penalty=1e308)]

@@ -112,7 +112,7 @@ def test_crps_in_tiles_is_the_mean_pinball_loss(fitted, monkeypatch):
     pinball = 2 * ((y[:, None] < quantiles) - levels) * (quantiles - y[:, None])
     whole = lcp.metrics.crps(y, dist)
     assert whole == pytest.approx(pinball.mean(), rel=1e-3)
-    monkeypatch.setattr("localcp._prediction.distributions._MOST_JUMPS", 1)
+    monkeypatch.setattr("localcp._prediction.distributions.split._MOST_JUMPS", 1)
     assert lcp.metrics.crps(y, dist) == whole
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import localcp as lcp
 from cases import KINDS, draw, quiet, seeds
-from localcp._prediction.label_scores import Candidates
+from localcp._prediction.sets.label_scores import Candidates
 
 LEVELS = np.array([0.4, 0.7, 0.9])
 
@@ -41,7 +41,7 @@ def test_the_audit_holds_for_each_class_in_each_stratum(kind):
 
 
 def test_a_label_is_judged_among_the_rows_of_its_class(monkeypatch):
-    monkeypatch.setattr("localcp._prediction.per_class._BATCH", 200)
+    monkeypatch.setattr("localcp._prediction.sets.per_class._BATCH", 200)
     rng = np.random.default_rng(0)
     x, y, proba = rng.random(500), rng.integers(0, 3, 500), rng.dirichlet([1, 1, 1], 500)
     options = {"localizer": lcp.KNN(40), "per_class": True, "smooth": True, "random_state": 2}

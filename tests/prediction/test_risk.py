@@ -19,7 +19,7 @@ GRID = np.array([-1.0, 0.0, 0.5, 4.0])
 @pytest.fixture
 def given_draws(monkeypatch):
     """Makes `random_state` the rows' draws themselves."""
-    for module in ("risk", "multilabel"):
+    for module in ("risk", "sets.multilabel"):
         name = f"localcp._prediction.{module}.independent_draws"
         monkeypatch.setattr(name, lambda draws, rows: np.reshape(draws, rows))
 

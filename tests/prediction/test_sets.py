@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import localcp as lcp
-from localcp._prediction.label_scores import Candidates
+from localcp._prediction.sets.label_scores import Candidates
 
 LOCALIZERS = [lcp.Uniform(), lcp.KNN(6), lcp.Box(0.1), lcp.Gaussian(0.15), lcp.Exponential(0.1)]
 quiet = pytest.mark.filterwarnings("ignore::localcp.UnboundedWarning")

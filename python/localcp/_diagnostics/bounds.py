@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from .._inputs.arrays import Data, Floats, checked, floats, refuse, require_length, vector
 from .._inputs.frames import is_frame
 from .._inputs.tables import Table
-from .._prediction.boxes import Boxes, columns_of
-from .._prediction.intervals import Intervals
+from .._prediction.intervals.boxes import Boxes, columns_of
+from .._prediction.intervals.result import Intervals
 
 
 class Bounds(NamedTuple):

@@ -9,8 +9,8 @@ from .._inputs.arrays import Floats, Rows
 from .._inputs.models import Classifier, Splitter
 from .._inputs.options import Coverage, Seed, flag, generator, levels, refuses_alpha
 from .._localizers.families import Localizer
-from .._prediction.decisions import Sets
-from .._prediction.label_scores import LabelScore, checked_score
+from .._prediction.sets.decisions import Sets
+from .._prediction.sets.label_scores import LabelScore, checked_score
 from .base import LocalizedEstimator
 from .classification.predict import predict_labels, predict_p_values, predict_sets
 from .classification.task import Classification, SetCalibrator

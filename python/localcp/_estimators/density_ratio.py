@@ -15,7 +15,7 @@ from .._inputs.models import Classifier, is_pairwise, may_offer, unfitted_copy, 
 from .._inputs.options import Seed, generator
 from .._inputs.portable import Portable, require_known
 from .._inputs.tables import Layout, Table
-from .._prediction.probabilities import of_model
+from .._prediction.sets.probabilities import of_model
 from .._runtime.run import thread_limit
 
 # The version of the pickled state. Its keys, and what each number means, are the format.

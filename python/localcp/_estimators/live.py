@@ -9,7 +9,7 @@ import numpy as np
 from .._calibration import Points
 from .._inputs.arrays import Floats, Rows, Vector, refuse
 from .._inputs.options import Levels
-from .._prediction.intervals import Intervals, issued_thresholds, with_issued_thresholds
+from .._prediction.intervals.result import Intervals, issued_thresholds, with_issued_thresholds
 from .._runtime.run import Run
 from .._streams.online import OnlineCalibration
 from .._streams.settings import StreamSettings

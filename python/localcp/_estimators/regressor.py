@@ -8,8 +8,8 @@ from .._inputs.arrays import Floats, Rows
 from .._inputs.models import Regressor, Splitter
 from .._inputs.options import Coverage, Seed, choice, levels, refuses_alpha
 from .._localizers.families import Localizer
-from .._prediction.distributions import Distributions
-from .._prediction.intervals import Intervals
+from .._prediction.distributions.split import Distributions
+from .._prediction.intervals.result import Intervals
 from .._streams.settings import DEFAULT_STEP, StreamSettings
 from . import targets
 from .base import LocalizedEstimator

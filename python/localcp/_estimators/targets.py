@@ -12,7 +12,7 @@ from .._inputs.frames import as_array, is_frame, library_of
 from .._inputs.labels import labels_of
 from .._inputs.messages import short_list
 from .._inputs.options import real
-from .._prediction.residuals import one_target
+from .._prediction.intervals.residuals import one_target
 from .._runtime.warn import warn
 
 Range: TypeAlias = tuple[float, float]

@@ -16,8 +16,8 @@ from ..._inputs import rows as _rows
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from ..._inputs.tables import Label
-from ..._prediction.decisions import LabelDecisions, decide_labels, label_p_values
-from ..._prediction.label_scores import Candidates
+from ..._prediction.sets.decisions import LabelDecisions, decide_labels, label_p_values
+from ..._prediction.sets.label_scores import Candidates
 from ..._rounding import PROBABILITY_STEP, on_fine_grid
 from ..._runtime.run import Run
 from ..task import Batch, CalibrationRows

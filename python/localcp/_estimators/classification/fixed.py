@@ -12,7 +12,7 @@ from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from ..._inputs.tables import Label
 from ..._localizers.families import Localizer
-from ..._prediction.decisions import LabelDecisions, decide_labels, label_p_values
+from ..._prediction.sets.decisions import LabelDecisions, decide_labels, label_p_values
 from ..._runtime.run import Run
 from ..task import Batch, CalibrationRows
 from .scoring import Scoring

@@ -12,9 +12,9 @@ from ..._inputs import rows
 from ..._inputs.arrays import Floats
 from ..._inputs.models import unsqueezed
 from ..._inputs.options import Levels
-from ..._prediction.decisions import LabelDecisions, Sets
-from ..._prediction.label_scores import draws_for
-from ..._prediction.sets import sets_of
+from ..._prediction.sets.decisions import LabelDecisions, Sets
+from ..._prediction.sets.label_scores import draws_for
+from ..._prediction.sets.split import sets_of
 from ..._prediction.votes import majority, upper_vote
 from ..._runtime.run import Run, thread_limit
 from .. import targets

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..._calibration import Points
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
-from ..._prediction.label_scores import Candidates, LabelScore, draws_for, true_scores
-from ..._prediction.per_class import by_class
+from ..._prediction.sets.label_scores import Candidates, LabelScore, draws_for, true_scores
+from ..._prediction.sets.per_class import by_class
 from ..._rounding import Tolerance
 from ..task import CalibrationRows
 

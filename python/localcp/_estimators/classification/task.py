@@ -13,8 +13,8 @@ from ..._inputs.frames import Positions
 from ..._inputs.labels import Labels, labels_of, positions
 from ..._inputs.models import unsqueezed
 from ..._localizers.families import Localizer
-from ..._prediction.label_scores import APS, LabelScore, draws_for, true_scores
-from ..._prediction.probabilities import of_model
+from ..._prediction.sets.label_scores import APS, LabelScore, draws_for, true_scores
+from ..._prediction.sets.probabilities import of_model
 from ..._rounding import Outputs, on_coarse_grid, probability_step
 from .. import default_models, targets
 from ..fitted import Fitted

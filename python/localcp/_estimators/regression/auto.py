@@ -17,7 +17,7 @@ from ..._inputs import rows as _rows
 from ..._inputs.arrays import Floats
 from ..._inputs.tables import Label, Layout
 from ..._localizers.families import KNN, Uniform
-from ..._prediction.forecast import Forecast
+from ..._prediction.distributions.forecast import Forecast
 from ..._rounding import Tolerance
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder

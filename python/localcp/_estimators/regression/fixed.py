@@ -24,7 +24,7 @@ from ..._calibration import (
 from ..._inputs.arrays import Floats
 from ..._inputs.tables import Label
 from ..._localizers.families import Localizer
-from ..._prediction.forecast import Forecast
+from ..._prediction.distributions.forecast import Forecast
 from ..._rounding import Tolerance
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder

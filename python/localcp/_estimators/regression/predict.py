@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..._calibration import Points
 from ..._inputs.arrays import Floats
 from ..._inputs.options import Levels
-from ..._prediction.distributions import Distributions, distributions_of
-from ..._prediction.intervals import Intervals, between
+from ..._prediction.distributions.split import Distributions, distributions_of
+from ..._prediction.intervals.result import Intervals, between
 from ..._prediction.votes import lower_vote, upper_vote
 from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded

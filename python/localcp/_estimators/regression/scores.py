@@ -9,8 +9,8 @@ from ..._auto.sizing import Space
 from ..._auto.tails import tail_level
 from ..._calibration import Calibration, Points, Reader
 from ..._inputs.arrays import Floats
-from ..._prediction.forecast import Forecast, with_mass_at_bounds
-from ..._prediction.intervals import outer_ends
+from ..._prediction.distributions.forecast import Forecast, with_mass_at_bounds
+from ..._prediction.intervals.result import outer_ends
 from ..._streams.online import SampleBuilder
 from ..targets import UNBOUNDED, Range
 

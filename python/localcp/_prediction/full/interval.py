@@ -14,7 +14,7 @@ from ..._localizers.families import Custom, Localizer, check_localizer, spec_of
 from ..._localizers.features import features_of
 from ..._runtime.run import Run, thread_limit
 from ..._runtime.warn import warn_unbounded
-from ..intervals import Intervals, unbounded
+from ..intervals.result import Intervals, unbounded
 from . import refit, ridge
 from .problem import FullProblem
 

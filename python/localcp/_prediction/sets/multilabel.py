@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calibration import Points, Reader, Sample, answer_once, threshold_question
-from .._inputs.arrays import (
+from ..._calibration import Points, Reader, Sample, answer_once, threshold_question
+from ..._inputs.arrays import (
     Data,
     Floats,
     Rows,
@@ -19,18 +19,18 @@ from .._inputs.arrays import (
     require_both,
     require_length,
 )
-from .._inputs.frames import is_sparse
-from .._inputs.options import Seed, one_level
-from .._inputs.tables import Table
-from .._localizers.families import Localizer
-from .._runtime.run import Run
-from .._runtime.warn import warn_unbounded
+from ..._inputs.frames import is_sparse
+from ..._inputs.options import Seed, one_level
+from ..._inputs.tables import Table
+from ..._localizers.families import Localizer
+from ..._runtime.run import Run
+from ..._runtime.warn import warn_unbounded
+from ..named_columns import ResultColumns
+from ..risk import independent_draws
 from .decisions import Sets
 from .label_scores import Candidates
-from .named_columns import ResultColumns
 from .per_class import codes_among
 from .probabilities import Probabilities, clipped, in_unit_interval
-from .risk import independent_draws
 
 _ZERO_OR_ONE = "must hold only 0 and 1, with a column for each label"
 

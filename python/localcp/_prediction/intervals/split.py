@@ -3,14 +3,14 @@
 import functools
 from typing import NamedTuple, get_args
 
-from .._calibration import Reader, Rule, Sample, answer_once, threshold_question
-from .._inputs.arrays import Data, Vector, require_both
-from .._inputs.options import Coverage, Seed, choice, levels, refuses_alpha
-from .._localizers.families import Localizer
-from .._runtime.run import Run
-from .._runtime.warn import warn_unbounded
-from .intervals import Intervals, between, outer_ends, unbounded
+from ..._calibration import Reader, Rule, Sample, answer_once, threshold_question
+from ..._inputs.arrays import Data, Vector, require_both
+from ..._inputs.options import Coverage, Seed, choice, levels, refuses_alpha
+from ..._localizers.families import Localizer
+from ..._runtime.run import Run
+from ..._runtime.warn import warn_unbounded
 from .residuals import Score, one_target, read_predictions, scores_of
+from .result import Intervals, between, outer_ends, unbounded
 
 
 @refuses_alpha

@@ -7,11 +7,11 @@ from typing import Any, NoReturn, Self, overload
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .. import _core
-from .._inputs.arrays import Floats, SupportsArray, picked_rows
-from .._inputs.messages import short_repr
-from .._inputs.portable import Portable
-from .._runtime.run import Run
+from ... import _core
+from ..._inputs.arrays import Floats, SupportsArray, picked_rows
+from ..._inputs.messages import short_repr
+from ..._inputs.portable import Portable
+from ..._runtime.run import Run
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._calibration import (
+from ... import _core
+from ..._calibration import (
     Points,
     Reader,
     Sample,
@@ -17,16 +17,16 @@ from .._calibration import (
     p_value_question,
     parts_of,
 )
-from .._calibration.reader import Rows
-from .._inputs.arrays import Data, Floats, Vector, checked, floats, require_both
-from .._inputs.options import Coverage, Seed, levels
-from .._inputs.portable import Portable, require_known
-from .._localizers.families import Localizer
-from .._runtime.run import Run
-from .._runtime.warn import warn_unbounded
+from ..._calibration.reader import Rows
+from ..._inputs.arrays import Data, Floats, Vector, checked, floats, require_both
+from ..._inputs.options import Coverage, Seed, levels
+from ..._inputs.portable import Portable, require_known
+from ..._localizers.families import Localizer
+from ..._runtime.run import Run
+from ..._runtime.warn import warn_unbounded
+from ..intervals.residuals import one_target, read_predictions, scores_of
+from ..votes import lower_vote, upper_vote
 from .forecast import Forecast
-from .residuals import one_target, read_predictions, scores_of
-from .votes import lower_vote, upper_vote
 
 # Format 2 adds each forecast's tolerance and bounds. What has neither is written in format 1.
 _FORMAT = 2

@@ -5,12 +5,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from .._inputs.arrays import Floats, Vector, refuse, require_length
-from .._inputs.labels import Labels, distinct, labels_of
-from .._inputs.messages import short_list
-from .._inputs.tables import Layout, Table, loosely
-from .._runtime.run import Run
+from ... import _core
+from ..._inputs.arrays import Floats, Vector, refuse, require_length
+from ..._inputs.labels import Labels, distinct, labels_of
+from ..._inputs.messages import short_list
+from ..._inputs.tables import Layout, Table, loosely
+from ..._runtime.run import Run
 
 # The core reads either precision in place, and clips each value to [0, 1] as it does.
 Probabilities: TypeAlias = Floats | NDArray[np.float32]

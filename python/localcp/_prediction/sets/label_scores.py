@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _core
-from .._inputs.arrays import Floats
-from .._inputs.limits import require_memory
-from .._inputs.options import real
-from .._runtime.run import Run
+from ... import _core
+from ..._inputs.arrays import Floats
+from ..._inputs.limits import require_memory
+from ..._inputs.options import real
+from ..._runtime.run import Run
 from .probabilities import Probabilities
 
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration import Reader, Sample, answer_once, threshold_question
-from .._inputs.arrays import Data, Floats, Vector, floats, refuse, require_both, require_length
-from .._inputs.frames import has, is_frame
-from .._inputs.options import one_level, refuses_alpha
-from .._inputs.portable import Portable
-from .._inputs.tables import Label, Layout, Table
-from .._localizers.families import Localizer
-from .._runtime.run import Run
-from .._runtime.warn import warn_unbounded
-from .intervals import outer_ends
-from .named_columns import ResultColumns
+from ..._calibration import Reader, Sample, answer_once, threshold_question
+from ..._inputs.arrays import Data, Floats, Vector, floats, refuse, require_both, require_length
+from ..._inputs.frames import has, is_frame
+from ..._inputs.options import one_level, refuses_alpha
+from ..._inputs.portable import Portable
+from ..._inputs.tables import Label, Layout, Table
+from ..._localizers.families import Localizer
+from ..._runtime.run import Run
+from ..._runtime.warn import warn_unbounded
+from ..named_columns import ResultColumns
+from .result import outer_ends
 
 
 @dataclass(frozen=True, eq=False, repr=False)

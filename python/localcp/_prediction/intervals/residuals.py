@@ -4,8 +4,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._inputs.arrays import Data, Floats, floats, positive_vector, refuse, require_length, vector
-from .._inputs.tables import Table
+from ..._inputs.arrays import Data, Floats, floats, positive_vector, refuse, require_length, vector
+from ..._inputs.tables import Table
 
 Score: TypeAlias = Literal["absolute", "signed", "quantile"]
 

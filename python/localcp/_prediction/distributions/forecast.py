@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._calibration import Calibration, Points, Question, answer, parts_of
-from .._calibration.reader import Rows
-from .._inputs.arrays import Floats
-from .._runtime.run import Run
-from .intervals import outer_ends
+from ..._calibration import Calibration, Points, Question, answer, parts_of
+from ..._calibration.reader import Rows
+from ..._inputs.arrays import Floats
+from ..._runtime.run import Run
+from ..intervals.result import outer_ends
 
 # A target at an end of its range scores from this to twice this, beyond all others.
 _AT_BOUND = 2.0**1000

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calibration import Engine, Points, Question, answer
-from .._inputs.arrays import Floats
-from .._inputs.keys import Codes
-from .._runtime.run import Run
+from ..._calibration import Engine, Points, Question, answer
+from ..._inputs.arrays import Floats
+from ..._inputs.keys import Codes
+from ..._runtime.run import Run
 from .label_scores import Candidates
 
 # Test rows are repeated for each class, in batches of about this many features.

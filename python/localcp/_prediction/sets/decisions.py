@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calibration import Engine, Points, Question, answer
-from .._inputs.arrays import Floats
-from .._inputs.limits import require_memory
-from .._runtime.run import Run
+from ..._calibration import Engine, Points, Question, answer
+from ..._inputs.arrays import Floats
+from ..._inputs.limits import require_memory
+from ..._runtime.run import Run
 from .label_scores import Candidates
 from .per_class import p_values_by_class
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration import Reader, Sample, build
-from .._calibration.strata import listed
-from .._inputs.arrays import Data, Vector, require_both
-from .._inputs.labels import labels_of, positions
-from .._inputs.options import Coverage, Levels, Seed, flag, generator, levels, refuses_alpha
-from .._inputs.tables import Table
-from .._localizers.families import Localizer
-from .._runtime.run import Run
-from .._runtime.warn import warn_unbounded
+from ..._calibration import Reader, Sample, build
+from ..._calibration.strata import listed
+from ..._inputs.arrays import Data, Vector, require_both
+from ..._inputs.labels import labels_of, positions
+from ..._inputs.options import Coverage, Levels, Seed, flag, generator, levels, refuses_alpha
+from ..._inputs.tables import Table
+from ..._localizers.families import Localizer
+from ..._runtime.run import Run
+from ..._runtime.warn import warn_unbounded
 from .decisions import LabelDecisions, decide_labels
 from .decisions import Sets as Sets
 from .label_scores import APS, Candidates, LabelScore, checked_score, draws_for, true_scores

@@ -1,0 +1,1 @@
+"""Sets of labels, from a classifier's probabilities."""
