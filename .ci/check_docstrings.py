@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from numpydoc.validate import validate
 
 import localcp as lcp
-from localcp._estimators.live import LiveRegressor
+from localcp._estimators.regression.live import LiveRegressor
 
 # A summary starts beside the quotes, and needs no paragraph after it.
 IGNORED = {"GL01", "ES01"}
-LIVE = "localcp._estimators.live.LiveRegressor"
+LIVE = "localcp._estimators.regression.live.LiveRegressor"
 # scikit-learn documents these.
 PROTOCOL = {"get_metadata_routing", "set_params"}
 

@@ -8,7 +8,7 @@ from types import ModuleType
 _MOVED = {
     "localcp._drift": ("DriftResult", "localcp._diagnostics.drift"),
     "localcp._density_ratio": ("_restore", "localcp._estimators.density_ratio"),
-    "localcp._estimators.defaults": ("as_numbers", "localcp._estimators.default_models"),
+    "localcp._estimators.defaults": ("as_numbers", "localcp._estimators.models.default_models"),
 }
 
 

@@ -14,7 +14,7 @@ from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import localcp as lcp
-from localcp._estimators import splits
+from localcp._estimators.fitting import splits
 from localcp._inputs import encoding
 from toy_models import (
     FirstColumn,

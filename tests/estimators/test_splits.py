@@ -16,7 +16,7 @@ import localcp as lcp
 from cases import quiet
 from localcp._auto import forest
 from localcp._auto.holdout import Holdout
-from localcp._estimators import splits
+from localcp._estimators.fitting import splits
 from localcp._prediction.votes import lower_vote, upper_vote
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 

@@ -22,7 +22,7 @@ from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardSc
 from sklearn.svm import SVR
 
 import localcp as lcp
-from localcp._estimators.targets import users_column
+from localcp._estimators.conventions.targets import users_column
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 
 (X, y), labels = noisy_rows(600), noisy_labels(600)[1]

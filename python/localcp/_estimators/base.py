@@ -9,11 +9,12 @@ from .._inputs.arrays import Rows, Vector
 from .._inputs.options import choice, flag, generator, levels
 from .._localizers.families import Localizer, check_localizer
 from .._runtime.warn import warn
-from . import fitting, parameters
-from .averaged import Averaged
-from .fitted import Fitted, T
-from .sklearn_compat import CompatibleEstimator
-from .task import Batch, C
+from .conventions import parameters
+from .conventions.averaged import Averaged
+from .conventions.sklearn_compat import CompatibleEstimator
+from .fitting import steps
+from .fitting.fitted import Fitted, T
+from .fitting.task import Batch, C
 
 
 class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
@@ -61,7 +62,7 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
         options = self._fit_options()
         params = self._routed(params, groups)
         # One assignment, so that a fit that fails or is interrupted changes nothing.
-        self._fitted = fitting.fit(self._task(), options, X, y, groups, params)
+        self._fitted = steps.fit(self._task(), options, X, y, groups, params)
         self._fitted_params = parameters.snapshot(self.get_params())
         return self
 
@@ -142,13 +143,13 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
     def _highest_level(self) -> float:
         return float(levels(self.coverage).values.max())
 
-    def _fit_options(self) -> fitting.FitOptions:
+    def _fit_options(self) -> steps.FitOptions:
         localizer = None
         if isinstance(self.localizer, str):
             choice(self.localizer, "localizer", ("auto",))
         else:
             localizer = check_localizer(self.localizer, weighted=False)
-        options = fitting.FitOptions(
+        options = steps.FitOptions(
             model=self.estimator,
             localizer=localizer,
             coverage=self._highest_level(),

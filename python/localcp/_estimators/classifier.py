@@ -14,7 +14,7 @@ from .._prediction.sets.label_scores import LabelScore, checked_score
 from .base import LocalizedEstimator
 from .classification.predict import predict_labels, predict_p_values, predict_sets
 from .classification.task import Classification, SetCalibrator
-from .strata import StrataFunction
+from .fitting.strata import StrataFunction
 
 
 class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, SetCalibrator]):  # type: ignore[misc]

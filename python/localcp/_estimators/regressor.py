@@ -11,12 +11,12 @@ from .._localizers.families import Localizer
 from .._prediction.distributions.split import Distributions
 from .._prediction.intervals.result import Intervals
 from .._streams.settings import DEFAULT_STEP, StreamSettings
-from . import targets
 from .base import LocalizedEstimator
-from .live import LiveRegressor
+from .conventions import targets
+from .fitting.strata import StrataFunction
+from .regression.live import LiveRegressor
 from .regression.predict import predict_distributions, predict_intervals
 from .regression.task import IntervalCalibrator, Regression
-from .strata import StrataFunction
 
 
 class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, IntervalCalibrator]):  # type: ignore[misc]

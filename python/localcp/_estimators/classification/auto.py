@@ -20,7 +20,7 @@ from ..._prediction.sets.decisions import LabelDecisions, decide_labels, label_p
 from ..._prediction.sets.label_scores import Candidates
 from ..._rounding import PROBABILITY_STEP, on_fine_grid
 from ..._runtime.run import Run
-from ..task import Batch, CalibrationRows
+from ..fitting.task import Batch, CalibrationRows
 from .scoring import Scoring
 
 

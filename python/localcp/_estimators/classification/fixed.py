@@ -14,7 +14,7 @@ from ..._inputs.tables import Label
 from ..._localizers.families import Localizer
 from ..._prediction.sets.decisions import LabelDecisions, decide_labels, label_p_values
 from ..._runtime.run import Run
-from ..task import Batch, CalibrationRows
+from ..fitting.task import Batch, CalibrationRows
 from .scoring import Scoring
 
 

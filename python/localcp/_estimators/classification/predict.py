@@ -17,8 +17,8 @@ from ..._prediction.sets.label_scores import draws_for
 from ..._prediction.sets.split import sets_of
 from ..._prediction.votes import majority, upper_vote
 from ..._runtime.run import Run, thread_limit
-from .. import targets
-from ..task import Batch
+from ..conventions import targets
+from ..fitting.task import Batch
 from .task import FittedClassifier, SetCalibrator
 
 

@@ -12,7 +12,7 @@ from ..._inputs.frames import Positions
 from ..._prediction.sets.label_scores import Candidates, LabelScore, draws_for, true_scores
 from ..._prediction.sets.per_class import by_class
 from ..._rounding import Tolerance
-from ..task import CalibrationRows
+from ..fitting.task import CalibrationRows
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,11 @@ from ..._localizers.families import Localizer
 from ..._prediction.sets.label_scores import APS, LabelScore, draws_for, true_scores
 from ..._prediction.sets.probabilities import of_model
 from ..._rounding import Outputs, on_coarse_grid, probability_step
-from .. import default_models, targets
-from ..fitted import Fitted
-from ..task import CalibrationRows, TuningRows
-from ..training import TrainedModel
+from ..conventions import targets
+from ..fitting.fitted import Fitted
+from ..fitting.task import CalibrationRows, TuningRows
+from ..models import default_models
+from ..models.training import TrainedModel
 from .auto import AutoSets
 from .fixed import FixedSets
 from .scoring import Scoring

@@ -26,17 +26,17 @@ from ..._auto.ridge import Correction, KernelTerm
 from ..._auto.sizing import Choice
 from ..._inputs.portable import require_known
 from ..._rounding import Tolerance
-from .. import default_models
 from ..classification.auto import AutoSets
 from ..classification.fixed import FixedSets
 from ..classification.scoring import Scoring
 from ..classification.task import Classification
-from ..fitted import Fold, SingleSplit, VotingFolds
+from ..fitting.fitted import Fold, SingleSplit, VotingFolds
+from ..fitting.strata import Stratifier
+from ..models import default_models
+from ..models.training import TrainedModel
 from ..regression.auto import AutoIntervals
 from ..regression.fixed import FixedIntervals
 from ..regression.task import Regression
-from ..strata import Stratifier
-from ..training import TrainedModel
 from . import old_formats
 
 FORMAT = 3

@@ -22,8 +22,8 @@ from ..._rounding import Tolerance
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
-from ..targets import Range
-from ..task import Batch, CalibrationRows
+from ..conventions.targets import Range
+from ..fitting.task import Batch, CalibrationRows
 from .scores import (
     JOINT,
     LOWER,

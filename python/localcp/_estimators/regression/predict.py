@@ -14,8 +14,8 @@ from ..._prediction.intervals.result import Intervals, between
 from ..._prediction.votes import lower_vote, upper_vote
 from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
-from ..targets import UNBOUNDED
-from ..task import Batch
+from ..conventions.targets import UNBOUNDED
+from ..fitting.task import Batch
 from .scores import LOWER, UPPER, CentreAndSpread
 from .task import FittedRegressor, IntervalCalibrator
 

@@ -12,7 +12,7 @@ from ..._inputs.arrays import Floats
 from ..._prediction.distributions.forecast import Forecast, with_mass_at_bounds
 from ..._prediction.intervals.result import outer_ends
 from ..._streams.online import SampleBuilder
-from ..targets import UNBOUNDED, Range
+from ..conventions.targets import UNBOUNDED, Range
 
 # The kinds of score: one for each tail, and the larger of the two. That joint score needs only half
 # as many calibration rows for a finite bound. Pickled streams hold these numbers.

@@ -11,10 +11,11 @@ from ..._inputs.arrays import Floats, vector
 from ..._inputs.models import unsqueezed
 from ..._localizers.families import Localizer
 from ..._rounding import Outputs
-from .. import default_models, targets
-from ..fitted import Fitted
-from ..task import CalibrationRows, TuningRows
-from ..training import TrainedModel
+from ..conventions import targets
+from ..fitting.fitted import Fitted
+from ..fitting.task import CalibrationRows, TuningRows
+from ..models import default_models
+from ..models.training import TrainedModel
 from .auto import AutoIntervals
 from .fixed import FixedIntervals
 

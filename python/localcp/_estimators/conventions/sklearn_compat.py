@@ -21,11 +21,12 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 
-from .._inputs.models import unfitted_copy
-from .._inputs.portable import Portable
-from .._localizers.families import Uniform
-from . import parameters, persistence
-from .fitted import Fitted
+from ..._inputs.models import unfitted_copy
+from ..._inputs.portable import Portable
+from ..._localizers.families import Uniform
+from .. import persistence
+from ..fitting.fitted import Fitted
+from . import parameters
 
 # They pass `groups` on to their splitter even without metadata routing.
 _SEARCHES = (GridSearchCV, RandomizedSearchCV, RFECV)

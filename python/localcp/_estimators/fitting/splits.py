@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._auto.holdout import Holdout, Split
-from .._inputs.frames import Positions
-from .._inputs.messages import short_repr
-from .._inputs.options import fewest_points, real
-from .._runtime.warn import UnboundedWarning, warn
+from ..._auto.holdout import Holdout, Split
+from ..._inputs.frames import Positions
+from ..._inputs.messages import short_repr
+from ..._inputs.options import fewest_points, real
+from ..._runtime.warn import UnboundedWarning, warn
 
 FOLDS = 5
 # With fewer rows than this, what is learned from them is mostly noise.

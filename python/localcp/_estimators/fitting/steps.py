@@ -8,24 +8,25 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import encoding, rows
-from .._inputs.arrays import Floats
-from .._inputs.frames import Positions
-from .._inputs.keys import coded
-from .._inputs.options import fewest_points
-from .._inputs.tables import Table
-from .._localizers.families import Localizer, Uniform
-from .._localizers.features import features_of
-from .._rounding import Tolerance
-from .._runtime.run import thread_limit
-from .._runtime.warn import warn
-from . import default_models, splits
+from ..._inputs import encoding, rows
+from ..._inputs.arrays import Floats
+from ..._inputs.frames import Positions
+from ..._inputs.keys import coded
+from ..._inputs.options import fewest_points
+from ..._inputs.tables import Table
+from ..._localizers.families import Localizer, Uniform
+from ..._localizers.features import features_of
+from ..._rounding import Tolerance
+from ..._runtime.run import thread_limit
+from ..._runtime.warn import warn
+from ..conventions.targets import users_column
+from ..models import default_models
+from ..models.training import TrainedModel, Trainer, checked_model
+from . import splits
 from .fitted import Fitted, Fold, SingleSplit, T, VotingFolds, tolerance_of
 from .splits import RowOrder
 from .strata import Stratifier, stratifier_of
-from .targets import users_column
 from .task import Batch, CalibrationRows, TuningRows
-from .training import TrainedModel, Trainer, checked_model
 
 
 class FitOptions(NamedTuple):

@@ -5,14 +5,14 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._auto.holdout import Holdout
-from .._inputs import rows
-from .._inputs.arrays import Floats
-from .._inputs.frames import Positions
-from .._inputs.tables import Label
-from .._localizers.families import Localizer, Uniform
-from .._rounding import Outputs, Tolerance
-from .training import TrainedModel
+from ..._auto.holdout import Holdout
+from ..._inputs import rows
+from ..._inputs.arrays import Floats
+from ..._inputs.frames import Positions
+from ..._inputs.tables import Label
+from ..._localizers.families import Localizer, Uniform
+from ..._rounding import Outputs, Tolerance
+from ..models.training import TrainedModel
 
 
 class Batch(NamedTuple):

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._calibration import Points
-from .._inputs.arrays import Floats, Rows, Vector, refuse
-from .._inputs.options import Levels
-from .._prediction.intervals.result import Intervals, issued_thresholds, with_issued_thresholds
-from .._runtime.run import Run
-from .._streams.online import OnlineCalibration
-from .._streams.settings import StreamSettings
-from .._streams.stream import BaseStream, StreamState
-from .regression.predict import intervals_of
-from .regression.scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, level_of
-from .regression.task import FittedRegressor
+from ..._calibration import Points
+from ..._inputs.arrays import Floats, Rows, Vector, refuse
+from ..._inputs.options import Levels
+from ..._prediction.intervals.result import Intervals, issued_thresholds, with_issued_thresholds
+from ..._runtime.run import Run
+from ..._streams.online import OnlineCalibration
+from ..._streams.settings import StreamSettings
+from ..._streams.stream import BaseStream, StreamState
+from .predict import intervals_of
+from .scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, level_of
+from .task import FittedRegressor
 
 # Loading a pickle starts a stream on its regressor, and then replaces that stream's state. So the
 # window is as small as can be.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import rows
-from .._inputs.frames import Positions, has
-from .._inputs.labels import labels_of
+from ..._inputs import rows
+from ..._inputs.frames import Positions, has
+from ..._inputs.labels import labels_of
 
 
 def cut(name: str, value: Any, positions: Positions, n: int) -> Any:

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
-from .._inputs.arrays import Floats, Rows, Vector
+from ..._inputs.arrays import Floats, Rows, Vector
 
 
 class Averaged(BaseEstimator):  # type: ignore[misc]

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import rows
-from .._inputs.arrays import Vector, array, one_column
-from .._inputs.frames import Positions, is_sparse
-from .._inputs.keys import Key, coded
-from .._inputs.messages import short_repr
-from .._inputs.models import unsqueezed
-from .._inputs.tables import Layout, Table
+from ..._inputs import rows
+from ..._inputs.arrays import Vector, array, one_column
+from ..._inputs.frames import Positions, is_sparse
+from ..._inputs.keys import Key, coded
+from ..._inputs.messages import short_repr
+from ..._inputs.models import unsqueezed
+from ..._inputs.tables import Layout, Table
 
 StrataFunction: TypeAlias = Callable[[Any], Vector]
 # A column's position, or a function.

@@ -12,11 +12,11 @@ from sklearn.ensemble import (
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from .. import _legacy
-from .._inputs import encoding, rows
-from .._inputs.arrays import Floats
-from .._inputs.frames import has, is_frame, is_sparse, library_of
-from .._runtime.warn import warn
+from ... import _legacy
+from ..._inputs import encoding, rows
+from ..._inputs.arrays import Floats
+from ..._inputs.frames import has, is_frame, is_sparse, library_of
+from ..._runtime.warn import warn
 
 # Gradient boosting takes dense rows alone. A wider sparse matrix goes to a forest.
 _MOST_DENSE_COLUMNS = 256

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn import config_context
 
-from .._inputs import rows
-from .._inputs.frames import Positions, has, library_of
-from .._inputs.models import is_pairwise, may_offer, unfitted_copy
+from ..._inputs import rows
+from ..._inputs.frames import Positions, has, library_of
+from ..._inputs.models import is_pairwise, may_offer, unfitted_copy
 from . import fit_params
 
 

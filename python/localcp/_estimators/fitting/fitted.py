@@ -9,14 +9,14 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import encoding, rows
-from .._inputs.arrays import Floats
-from .._inputs.frames import Positions
-from .._rounding import PROBED_ROWS, Tolerance, measure_tolerance
-from .._runtime.run import Run, thread_limit
+from ..._inputs import encoding, rows
+from ..._inputs.arrays import Floats
+from ..._inputs.frames import Positions
+from ..._rounding import PROBED_ROWS, Tolerance, measure_tolerance
+from ..._runtime.run import Run, thread_limit
+from ..models.training import TrainedModel
 from .strata import Stratifier
 from .task import Batch, C, CalibrationRows, Task
-from .training import TrainedModel
 
 T = TypeVar("T", bound=Task[Any])
 

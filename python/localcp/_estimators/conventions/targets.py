@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
-from .._inputs.arrays import Floats, are_doubles, array, refuse
-from .._inputs.frames import as_array, is_frame, library_of
-from .._inputs.labels import labels_of
-from .._inputs.messages import short_list
-from .._inputs.options import real
-from .._prediction.intervals.residuals import one_target
-from .._runtime.warn import warn
+from ..._inputs.arrays import Floats, are_doubles, array, refuse
+from ..._inputs.frames import as_array, is_frame, library_of
+from ..._inputs.labels import labels_of
+from ..._inputs.messages import short_list
+from ..._inputs.options import real
+from ..._prediction.intervals.residuals import one_target
+from ..._runtime.warn import warn
 
 Range: TypeAlias = tuple[float, float]
 UNBOUNDED: Range = (-math.inf, math.inf)

@@ -1,0 +1,1 @@
+"""What scikit-learn's conventions ask of an estimator."""

@@ -1,0 +1,1 @@
+"""What a fit does and leaves behind, for regression and classification alike."""
