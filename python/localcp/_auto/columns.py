@@ -1,6 +1,5 @@
 """The columns of a table that "auto" looks at."""
 
-import functools
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -10,6 +9,7 @@ from .. import _core
 from .._inputs import encoding
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
+from .._runtime.cached import cached_property
 from .._runtime.run import Run
 from .holdout import Holdout
 from .proximity import Proximity
@@ -115,11 +115,11 @@ class ColumnView:
             return self
         return replace(self, proximity=Proximity.fit(features, errors, holdout.positions))
 
-    @functools.cached_property
+    @cached_property
     def core(self) -> _core.Columns:
         return _core.Columns(self.columns, self.proximity)
 
-    @functools.cached_property
+    @cached_property
     def _wanted(self) -> tuple[list[int], list[encoding.Categories]]:
         return [c.position for c in self.columns], [c.categories for c in self.columns]
 

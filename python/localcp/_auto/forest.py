@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
+from .._runtime.cached import cached_property
 from .._runtime.run import Run
 from .holdout import Holdout
 
@@ -47,7 +48,7 @@ class Forest:
     means: NDArray[np.float32]
     input_count: int
 
-    @functools.cached_property
+    @cached_property
     def core(self) -> _core.Forest:
         # Unpickled arrays need not be aligned.
         cuts, means = (np.require(a, np.float32, ["C", "A"]) for a in (self.cuts, self.means))

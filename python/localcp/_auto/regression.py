@@ -1,6 +1,5 @@
 """The automatic plan for regression: a score for each tail, and where to localize it."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._inputs.arrays import Floats
 from .._rounding import CELL_SHIFT, on_coarse_grid, prediction_step
+from .._runtime.cached import cached_property
 from .._runtime.run import Run
 from . import wild
 from .columns import ColumnView
@@ -66,7 +66,7 @@ class RegressionPlan:
     # Whether the errors changed with time, so that no later row is like the tuning rows.
     drifts: bool
 
-    @functools.cached_property
+    @cached_property
     def _core(self) -> _core.RegressionPlan:
         return _core.RegressionPlan(self.view.core, self.model, self.placement, CELL_SHIFT)
 

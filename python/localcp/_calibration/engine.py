@@ -1,6 +1,5 @@
 """Calibration data in the core, in this process. An executor's tasks are the methods here."""
 
-import functools
 import os
 from typing import NamedTuple, TypeAlias
 
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from .. import _core
 from .._inputs.arrays import Floats
 from .._localizers.families import Custom, Localizer, spec_of
+from .._runtime.cached import cached_property
 from .._runtime.executor import Recipe
 from .._runtime.run import Run
 from .question import Question
@@ -86,7 +86,7 @@ class Engine:
             self._random_centre = RandomCentreEngine(self.sample, run.quiet)
         return self._random_centre
 
-    @functools.cached_property
+    @cached_property
     def _telling_rows(self) -> Positions:
         """Rows whose sums are likely to show a change in the weights."""
         below, total = self.sums.T

@@ -5,13 +5,13 @@ tied, it is zero and the offset could not move the threshold. A typical distance
 of the row's stratum then stands in. It is a median, so that a few wild scores cannot set it.
 """
 
-import functools
 import sys
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Floats
+from .._runtime.cached import cached_property
 
 # A width below this share of the scores' scale comes from tied scores, and measures nothing.
 _LEAST_WIDTH = 1e-9
@@ -39,13 +39,13 @@ class ScoreScales:
         """Return the widths of a stream stored in format 1, whose fallback was the range."""
         return np.where(_is_usable(widths, self._range), widths, self._range)
 
-    @functools.cached_property
+    @cached_property
     def _range(self) -> float:
         """The range of the scores. If they are all equal it is their size, or 1 if that is 0."""
         low, high = float(self._scores.min()), float(self._scores.max())
         return min(high - low, sys.float_info.max) or abs(high) or 1.0
 
-    @functools.cached_property
+    @cached_property
     def _typical(self) -> Floats:
         """The typical distance in each stratum, by its code."""
         overall = _typical_distance(self._scores, default=1.0)

@@ -1,6 +1,5 @@
 """The calibration on a stream's latest rows."""
 
-import functools
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -8,6 +7,7 @@ from .. import _core
 from .._calibration import Engine, Points, Question, Sample, answer, build
 from .._inputs.arrays import Floats
 from .._localizers.families import Custom, spec_of
+from .._runtime.cached import cached_property
 from .._runtime.run import Run
 from .widths import ScoreScales
 
@@ -61,7 +61,7 @@ class Window:
             self._cache.engine = self._calibrate(run)
         return self._cache.engine
 
-    @functools.cached_property
+    @cached_property
     def scales(self) -> ScoreScales:
         return ScoreScales(self.sample.scores, self.sample.points.strata)
 

@@ -26,6 +26,7 @@ from ..._inputs.tables import Label
 from ..._localizers.families import Localizer
 from ..._prediction.distributions.forecast import Forecast
 from ..._rounding import Tolerance
+from ..._runtime.cached import cached_property
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
@@ -109,7 +110,7 @@ class FixedIntervals:
             )
         return self.residuals
 
-    @functools.cached_property
+    @cached_property
     def _other_engines(self) -> dict[Hashable, Engine]:
         return {}
 
