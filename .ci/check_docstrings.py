@@ -7,11 +7,9 @@ from collections.abc import Iterator
 from numpydoc.validate import validate
 
 import localcp as lcp
-from localcp._estimators.regression.live import LiveRegressor
 
 # A summary starts beside the quotes, and needs no paragraph after it.
 IGNORED = {"GL01", "ES01"}
-LIVE = "localcp._estimators.regression.live.LiveRegressor"
 # scikit-learn documents these.
 PROTOCOL = {"get_metadata_routing", "set_params"}
 
@@ -30,16 +28,16 @@ def public() -> Iterator[str]:
             yield from (f"{path}.{each}" for each in thing.__all__)
         else:
             yield from (path, *(methods(path, thing) if inspect.isclass(thing) else ()))
-    # Users get this class from a method, and never call it.
-    yield from methods(LIVE, LiveRegressor)
 
 
 paths = list(public())
+# Users get this class from a method and never call it, so its parameters need no description.
+UNCALLED = {("localcp.LiveRegressor", "PR01")}
 faults = [
     f"{path}: {code} {message}"
     for path in paths
     for code, message in validate(path)["errors"]
-    if code not in IGNORED
+    if code not in IGNORED and (path, code) not in UNCALLED
 ]
 print(*faults, f"{len(paths)} docstrings, {len(faults)} faults", sep="\n")
 sys.exit(bool(faults))

@@ -91,6 +91,7 @@ for _name in __all__:
 if _TYPE_CHECKING:
     from . import metrics as metrics
     from . import plot as plot
+    from ._estimators import LiveRegressor as LiveRegressor
     from ._estimators import LocalizedClassifier as LocalizedClassifier
     from ._estimators import LocalizedRegressor as LocalizedRegressor
     from ._estimators.density_ratio import density_ratio as density_ratio

@@ -1,4 +1,4 @@
-"""The private names that pickles hold. They must resolve for ever."""
+"""The private names that pickles and the files of skops hold. They must resolve for ever."""
 
 import importlib
 import sys
@@ -9,6 +9,8 @@ _MOVED = {
     "localcp._drift": ("DriftResult", "localcp._diagnostics.drift"),
     "localcp._density_ratio": ("_restore", "localcp._estimators.density_ratio"),
     "localcp._estimators.defaults": ("as_numbers", "localcp._estimators.models.default_models"),
+    "localcp._estimators.averaged": ("Averaged", "localcp._estimators.conventions.averaged"),
+    "localcp._estimators.live": ("LiveRegressor", "localcp._estimators.regression.live"),
 }
 
 

@@ -76,6 +76,8 @@ SIGNATURES = {
     "LocalizedRegressor.predict_interval": "self, X, *, coverage=None, side='both'",
     "LocalizedRegressor.predict_distribution": "self, X",
     "LocalizedRegressor.stream": "self, *, window=None, step=0.15, delay=0",
+    "LiveRegressor.predict_interval": "self, X",
+    "LiveRegressor.update": "self, X, y, *, issued=None",
     "LocalizedClassifier.predict_set": "self, X, *, coverage=None, random_state=None",
     "LocalizedClassifier.predict_p_value": "self, X, *, random_state=None",
     "density_ratio": "X_source, X_target, *, classifier=None, random_state=None",

@@ -68,6 +68,13 @@ def test_format_1_opens(name):
     np.testing.assert_allclose(answer(objects[name]), answers[name], rtol=1e-12)
 
 
+def test_the_classes_that_files_of_skops_name_still_resolve():
+    assert pickle.loads(b"clocalcp._estimators.live\nLiveRegressor\n.") is lcp.LiveRegressor
+    averaged = pickle.loads(b"clocalcp._estimators.averaged\nAveraged\n.")
+    regressor = lcp.LocalizedRegressor(FirstColumn(), localizer=lcp.Uniform(), cv=3)
+    assert type(regressor.fit(*noisy_rows(90)).estimator_) is averaged
+
+
 def test_the_default_models_step_keeps_its_name():
     step = pickle.loads(b"clocalcp._estimators.defaults\nas_numbers\n.")
     assert step([["b", 2], ["a", 3]], [["a", "b"], None]).tolist() == [[1, 2], [0, 3]]

@@ -6,9 +6,12 @@ between numbers and labels is in the folders `regression` and `classification`.
 """
 
 from .classifier import LocalizedClassifier
+from .regression.live import LiveRegressor
 from .regressor import LocalizedRegressor
 
-__all__ = ["LocalizedClassifier", "LocalizedRegressor"]
+__all__ = ["LiveRegressor", "LocalizedClassifier", "LocalizedRegressor"]
 
 # Pickles name a class by its module. The public one is the one that never moves.
-LocalizedClassifier.__module__ = LocalizedRegressor.__module__ = "localcp"
+LiveRegressor.__module__ = LocalizedClassifier.__module__ = LocalizedRegressor.__module__ = (
+    "localcp"
+)

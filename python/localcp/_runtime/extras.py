@@ -7,6 +7,7 @@ import importlib.util
 _EXTRAS = {"sklearn": ("sklearn", "scikit-learn"), "plot": ("matplotlib", "matplotlib")}
 # For each name, the module that holds it, or that it is, and the extra that it needs.
 _LAZY = {
+    "LiveRegressor": ("_estimators", "sklearn"),
     "LocalizedClassifier": ("_estimators", "sklearn"),
     "LocalizedRegressor": ("_estimators", "sklearn"),
     "density_ratio": ("_estimators.density_ratio", "sklearn"),

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
+from ... import _legacy
 from ..._inputs.arrays import Floats, Rows, Vector
 
 
@@ -56,3 +57,6 @@ class Averaged(BaseEstimator):  # type: ignore[misc]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return getattr, (self.owner, "estimator_")
+
+
+Averaged.__module__ = _legacy.home_of("Averaged")
