@@ -9,7 +9,8 @@ use pulp::Arch;
 
 use super::elementary::{half_arcs, halvings};
 use super::metric::EARTH_RADIUS;
-use super::space::{Term, vectorized};
+use super::space::vectorized;
+use super::term::Term;
 use super::{Blocks, Coordinates, LANES, Metric, Space, TEAM};
 use crate::numeric::search::last_float;
 use crate::runtime::simd;

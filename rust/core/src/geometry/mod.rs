@@ -12,6 +12,7 @@ mod metric;
 mod neon;
 pub(crate) mod products;
 mod space;
+mod term;
 mod totals;
 mod tree;
 

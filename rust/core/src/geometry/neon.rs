@@ -6,7 +6,7 @@
 use pulp::aarch64::Neon;
 use pulp::{Simd, cast, f64x2};
 
-use super::space::Term;
+use super::term::Term;
 
 #[derive(Clone, Copy)]
 pub(super) struct Adder(Neon);

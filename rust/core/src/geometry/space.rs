@@ -9,38 +9,14 @@ use super::blocks::Lanes;
 use super::metric::EARTH_RADIUS;
 #[cfg(target_arch = "aarch64")]
 use super::neon::Adder;
+use super::term::Term;
 use super::{Blocks, Coordinates, LANES, Metric};
 use crate::numeric::search::last_float;
 
 /// Centres that share one pass over the points.
 pub(crate) const TEAM: usize = 4;
 
-/// What one coordinate adds to a key.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Term {
-    Absolute,
-    /// Rounded before it is added, as NumPy does, so hard boundaries fall where users expect.
-    Square,
-    /// Added with one rounding, which is faster. Only smooth kernels use it.
-    FusedSquare,
-}
-
 impl Term {
-    #[inline(always)]
-    fn add(self, key: f64, difference: f64) -> f64 {
-        match self {
-            Self::Absolute => key + difference.abs(),
-            Self::Square => key + difference * difference,
-            Self::FusedSquare => difference.mul_add(difference, key),
-        }
-    }
-
-    /// The same bits as `add(0, difference)`.
-    #[inline(always)]
-    fn first(self, difference: f64) -> f64 {
-        if self == Self::Absolute { difference.abs() } else { difference * difference }
-    }
-
     #[inline(always)]
     pub(super) fn keys(self, centre: &[f64], block: &[Lanes]) -> [f64; LANES] {
         let adder = Adder::new();
@@ -74,15 +50,6 @@ impl Term {
             adder.add_all(self, &mut d, *s, points);
         }
         [a, b, c, d]
-    }
-
-    #[inline(always)]
-    pub(super) fn key(self, a: &[f64], b: &[f64]) -> f64 {
-        let mut key = 0.0;
-        for (a, b) in a.iter().zip(b) {
-            key = self.add(key, a - b);
-        }
-        key
     }
 }
 
