@@ -41,8 +41,8 @@ SIGNATURES = {
     "threshold_from_matrix": f"H, scores, *, {RULE}",
     "p_value_from_matrix": f"H, scores, *, {SMOOTH}",
     "weighted_quantile": "values, weights, level",
-    "split_interval": SPLIT + SCORE,
-    "shift_interval": f"{SPLIT}weights_cal, weights_test, {SCORE}",
+    "split_interval": f"{SPLIT}{SCORE}, weights_cal=None, weights_test=None, side='both'",
+    "shift_interval": f"{SPLIT}weights_cal, weights_test, {SCORE}, side='both'",
     "full_interval": "X, y, X_test, *, model, localizer, coverage=0.9, y_grid=None, weights=None, "
     "weights_test=None, rule='g1', random_state=None",
     "Intervals.level": "self, index",

@@ -53,14 +53,56 @@ def test_quantile_predictions(data):
     assert_bounds(found, band_test[:, 0] - margin, band_test[:, 1] + margin)
 
 
-def test_shift_interval_uses_both_weights(data):
+@pytest.mark.parametrize("function", [lcp.split_interval, lcp.shift_interval])
+def test_both_weights_are_used(data, function):
     x, y, pred, x_test, pred_test = data
     w, w_test = np.exp(x / 2), np.exp(x_test / 2)
     calibration = lcp.calibrate(x, np.abs(y - pred), localizer=LOCALIZER, weights=w)
     margin = calibration.threshold(x_test, weights=w_test)
     assert (margin != thresholds(x, np.abs(y - pred), x_test)).any()
-    found = lcp.shift_interval(*data, weights_cal=w, weights_test=w_test, localizer=LOCALIZER)
+    found = function(*data, weights_cal=w, weights_test=w_test, localizer=LOCALIZER)
     assert_bounds(found, pred_test - margin, pred_test + margin)
+    with pytest.raises(ValueError, match="weights_test"):
+        function(*data, weights_cal=w, weights_test=None, localizer=LOCALIZER)
+
+
+@pytest.mark.parametrize("score", ["absolute", "signed", "quantile"])
+def test_one_side_takes_all_the_misses_and_its_open_end_is_no_cause_for_a_warning(data, score):
+    x, y, pred, x_test, pred_test = data
+    low, high = (-0.5, 2) if score == "quantile" else (0, 0)
+    if score == "quantile":
+        data = x, y, pred[:, None] + [low, high], x_test, pred_test[:, None] + [low, high]
+    options = {"localizer": LOCALIZER, "score": score, "spread_cal": 1 + x**2}
+    spread, infinite = 1 + x_test**2, np.full(40, np.inf)
+    above = spread * thresholds(x, (y - (pred + high)) / (1 + x**2), x_test)
+    found = lcp.split_interval(*data, side="upper", spread_test=spread, **options)
+    assert_bounds(found, -infinite, pred_test + high + above)
+    below = spread * thresholds(x, (pred + low - y) / (1 + x**2), x_test)
+    found = lcp.split_interval(*data, side="lower", spread_test=spread, **options)
+    assert_bounds(found, pred_test + low - below, infinite)
+
+
+@quiet
+@pytest.mark.parametrize("rule", ["g1", "g2"])
+@pytest.mark.parametrize("side", ["both", "lower", "upper"])
+def test_weighted_bounds_on_tied_targets_pass_the_audit(side, rule):
+    rng = np.random.default_rng(1)
+    x, y, w = rng.integers(0, 9, 60), rng.integers(0, 12, 60) / 10, rng.integers(1, 5, 60)
+    pred, is_covered = x / 10, np.zeros(60, bool)
+    options = {"localizer": lcp.KNN(20), "coverage": 0.7, "side": side, "rule": rule}
+    for row in range(60):
+        rest, own = np.arange(60) != row, [row]
+        rows = x[rest], y[rest], pred[rest], x[own], pred[own]
+        found = lcp.shift_interval(*rows, weights_cal=w[rest], weights_test=w[own], **options)
+        is_covered[row] = lcp.metrics.coverage(y[own], found)
+    assert 0.7 <= np.average(is_covered, weights=w) < 0.9
+
+
+def test_an_infinite_bound_on_the_side_that_was_asked_for_warns(data):
+    with pytest.warns(lcp.UnboundedWarning, match="40 of 40 .* level 0.999 "):
+        lcp.split_interval(*data, localizer=LOCALIZER, coverage=0.999, side="lower")
+    with pytest.raises(ValueError, match=r"side is 'left'.*'both', 'lower', 'upper'"):
+        lcp.split_interval(*data, localizer=LOCALIZER, side="left")
 
 
 def test_levels_add_a_last_axis(data):

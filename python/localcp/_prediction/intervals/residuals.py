@@ -71,10 +71,12 @@ def _predictions(
     return Predictions(low, high, positive_vector(spread, f"spread_{side}", rows, of))
 
 
-def scores_of(y: Floats, predicted: Predictions, score: str) -> list[Floats]:
-    """Returns one array of scores, or for "signed" one for the lower tail and one for the upper."""
+def scores_of(y: Floats, predicted: Predictions, score: str, side: str = "both") -> list[Floats]:
+    """Returns one array of scores, or the lower and the upper tail's if both are "signed"."""
     with np.errstate(over="ignore", under="ignore"):
         tails = [(predicted.low - y) / predicted.spread, (y - predicted.high) / predicted.spread]
     overflows = np.isinf(tails[0]) | np.isinf(tails[1])
     refuse(overflows, y, "y_cal", "its residual overflows there: rescale the targets or spread_cal")
+    if side != "both":
+        return tails[:1] if side == "lower" else tails[1:]
     return tails if score == "signed" else [np.maximum(*tails)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NoReturn, Self, overload
+from typing import Any, Literal, NoReturn, Self, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -12,6 +12,9 @@ from ..._inputs.arrays import Floats, SupportsArray, picked_rows
 from ..._inputs.messages import short_repr
 from ..._inputs.portable import Portable
 from ..._runtime.run import Run
+
+# Which ends of an interval are bounded.
+Side: TypeAlias = Literal["both", "lower", "upper"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,6 +188,8 @@ def between(lower: Floats, upper: Floats, predictions: Floats) -> Intervals:
     return Intervals(np.where(empty, point, lower), np.where(empty, point, upper), empty)
 
 
-def unbounded(intervals: Intervals) -> NDArray[np.bool_]:
-    """Return a mask of the intervals that have an infinite end."""
+def unbounded(intervals: Intervals, side: str = "both") -> NDArray[np.bool_]:
+    """Return a mask of the intervals with an infinite end on a side that was to be bounded."""
+    if side != "both":
+        return np.isinf(intervals.lower if side == "lower" else intervals.upper)
     return np.isinf(intervals.lower) | np.isinf(intervals.upper)

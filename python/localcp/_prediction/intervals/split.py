@@ -1,7 +1,9 @@
 """Intervals around the predictions of a model that was fitted on other rows."""
 
 import functools
-from typing import NamedTuple, get_args
+from typing import get_args
+
+import numpy as np
 
 from ..._calibration import Reader, Rule, Sample, answer_once, threshold_question
 from ..._inputs.arrays import Data, Vector, require_both
@@ -10,7 +12,7 @@ from ..._localizers.families import Localizer
 from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
 from .residuals import Score, one_target, read_predictions, scores_of
-from .result import Intervals, between, outer_ends, unbounded
+from .result import Intervals, Side, between, outer_ends, unbounded
 
 
 @refuses_alpha
@@ -31,6 +33,9 @@ def split_interval(
     random_state: Seed = None,
     strata_cal: Vector | None = None,
     strata_test: Vector | None = None,
+    weights_cal: Vector | None = None,
+    weights_test: Vector | None = None,
+    side: Side = "both",
 ) -> Intervals:
     """Make localized prediction intervals around a model's predictions.
 
@@ -65,6 +70,11 @@ def split_interval(
         For "randomized" and "rlcp". Both tails share a row's draws.
     strata_cal, strata_test : array of shape (n,) and (m,), optional
         Each row's stratum. The coverage then holds within each.
+    weights_cal, weights_test : array of shape (n,) and (m,), optional
+        Under covariate shift, the density ratio, target over source, at any common scale.
+    side : {"both", "lower", "upper"}, default "both"
+        With "upper", the target is at most ``upper`` with chance `coverage`, and ``lower`` is −inf.
+        The score is then y less the prediction, or less the high quantile. "lower" mirrors that.
 
     Returns
     -------
@@ -74,12 +84,12 @@ def split_interval(
     Warns
     -----
     UnboundedWarning
-        If any bound is infinite.
+        If a bound that was asked for is infinite.
 
     See Also
     --------
     LocalizedRegressor : Splits, fits and chooses a localizer as well.
-    shift_interval : For test rows from another distribution.
+    density_ratio : Estimates the weights.
     split_box : For several targets at once.
 
     Examples
@@ -93,9 +103,37 @@ def split_interval(
     Intervals([[ -9.   9.]
                [-90.  90.]])
     """
-    cal = _Rows(X_cal, pred_cal, spread_cal, None, strata_cal)
-    test = _Rows(X_test, pred_test, spread_test, None, strata_test)
-    return _intervals(cal, y_cal, test, localizer, coverage, score, rule, grid, random_state)
+    coverages = levels(coverage)
+    choice(score, "score", get_args(Score))
+    choice(side, "side", get_args(Side))
+    require_both(spread_cal, spread_test, ("spread_cal", "spread_test"))
+    require_both(weights_cal, weights_test, ("weights_cal", "weights_test"))
+    require_both(strata_cal, strata_test, ("strata_cal", "strata_test"))
+
+    reader, known = Reader.learn(localizer, X_cal, weights_cal, strata_cal, suffix="_cal")
+    new = reader.read(X_test, weights_test, strata_test, suffix="_test")
+    y = one_target(y_cal, "y_cal", known.rows, "X_cal")
+    predicted_cal, predicted = read_predictions(
+        (pred_cal, pred_test), (spread_cal, spread_test), score, (known.rows, new.rows)
+    )
+    tails = scores_of(y, predicted_cal, score, side)
+    asked = (1 + coverages.values) / 2 if len(tails) == 2 else coverages.values
+    question = threshold_question(asked, rule, grid, random_state, new, localizer)
+
+    thresholds = []
+    with Run("Intervals") as run:
+        for tail, scores in enumerate(tails):
+            with run.part(tail / len(tails), (tail + 1) / len(tails)):
+                thresholds.append(answer_once(Sample(localizer, known, scores), new, question, run))
+
+    below = np.full_like(thresholds[0], np.inf) if side == "upper" else thresholds[0]
+    above = np.full_like(thresholds[0], np.inf) if side == "lower" else thresholds[-1]
+    lower = coverages.shaped(outer_ends(predicted.low, predicted.spread, below, -1))
+    upper = coverages.shaped(outer_ends(predicted.high, predicted.spread, above, 1))
+    intervals = between(lower, upper, predicted.low / 2 + predicted.high / 2)
+    where = functools.partial(reader.where, new)
+    warn_unbounded(unbounded(intervals, side), asked.max(), where=where)
+    return intervals
 
 
 @refuses_alpha
@@ -118,10 +156,12 @@ def shift_interval(
     random_state: Seed = None,
     strata_cal: Vector | None = None,
     strata_test: Vector | None = None,
+    side: Side = "both",
 ) -> Intervals:
     """Make localized prediction intervals for test features from another distribution.
 
-    The guarantee is exact when the density ratio is.
+    This is `split_interval` with the weights required. The guarantee is exact when the density
+    ratio is.
 
     Parameters
     ----------
@@ -154,6 +194,9 @@ def shift_interval(
         For "randomized" and "rlcp". Both tails share a row's draws.
     strata_cal, strata_test : array of shape (n,) and (m,), optional
         Each row's stratum. The coverage then holds within each.
+    side : {"both", "lower", "upper"}, default "both"
+        With "upper", the target is at most ``upper`` with chance `coverage`, and ``lower`` is −inf.
+        The score is then y less the prediction, or less the high quantile. "lower" mirrors that.
 
     Returns
     -------
@@ -163,12 +206,12 @@ def shift_interval(
     Warns
     -----
     UnboundedWarning
-        If any bound is infinite.
+        If a bound that was asked for is infinite.
 
     See Also
     --------
     density_ratio : Estimates the weights.
-    split_interval : With no shift.
+    split_interval : Where the weights are optional.
 
     Examples
     --------
@@ -180,54 +223,23 @@ def shift_interval(
     for name, weights in (("weights_cal", weights_cal), ("weights_test", weights_test)):
         if weights is None:
             raise ValueError(f"{name} is None, but both steps need weights; see split_interval")
-    cal = _Rows(X_cal, pred_cal, spread_cal, weights_cal, strata_cal)
-    test = _Rows(X_test, pred_test, spread_test, weights_test, strata_test)
-    return _intervals(cal, y_cal, test, localizer, coverage, score, rule, grid, random_state)
-
-
-class _Rows(NamedTuple):
-    """The calibration rows or the test rows, as the user gave them."""
-
-    X: Data
-    pred: Data
-    spread: Vector | None
-    weights: Vector | None
-    strata: Vector | None
-
-
-def _intervals(
-    cal: _Rows,
-    y_cal: Vector,
-    test: _Rows,
-    localizer: Localizer,
-    coverage: Coverage,
-    score: str,
-    rule: str,
-    grid: Vector | None,
-    random_state: Seed,
-) -> Intervals:
-    coverages, score = levels(coverage), choice(score, "score", get_args(Score))
-    require_both(cal.spread, test.spread, ("spread_cal", "spread_test"))
-    require_both(cal.strata, test.strata, ("strata_cal", "strata_test"))
-
-    reader, known = Reader.learn(localizer, cal.X, cal.weights, cal.strata, suffix="_cal")
-    new = reader.read(test.X, test.weights, test.strata, suffix="_test")
-    y = one_target(y_cal, "y_cal", known.rows, "X_cal")
-    predicted_cal, predicted = read_predictions(
-        (cal.pred, test.pred), (cal.spread, test.spread), score, (known.rows, new.rows)
+    return split_interval(
+        X_cal,
+        y_cal,
+        pred_cal,
+        X_test,
+        pred_test,
+        localizer=localizer,
+        coverage=coverage,
+        score=score,
+        spread_cal=spread_cal,
+        spread_test=spread_test,
+        rule=rule,
+        grid=grid,
+        random_state=random_state,
+        strata_cal=strata_cal,
+        strata_test=strata_test,
+        weights_cal=weights_cal,
+        weights_test=weights_test,
+        side=side,
     )
-    tails = scores_of(y, predicted_cal, score)
-    asked = (1 + coverages.values) / 2 if score == "signed" else coverages.values
-    question = threshold_question(asked, rule, grid, random_state, new, localizer)
-
-    thresholds = []
-    with Run("Intervals") as run:
-        for tail, scores in enumerate(tails):
-            with run.part(tail / len(tails), (tail + 1) / len(tails)):
-                thresholds.append(answer_once(Sample(localizer, known, scores), new, question, run))
-
-    lower = coverages.shaped(outer_ends(predicted.low, predicted.spread, thresholds[0], -1))
-    upper = coverages.shaped(outer_ends(predicted.high, predicted.spread, thresholds[-1], 1))
-    intervals = between(lower, upper, predicted.low / 2 + predicted.high / 2)
-    warn_unbounded(unbounded(intervals), asked.max(), where=functools.partial(reader.where, new))
-    return intervals
