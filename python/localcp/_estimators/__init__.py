@@ -1,8 +1,8 @@
 """Estimators in the style of scikit-learn, which train, tune and calibrate in one call.
 
 `regressor` and `classifier` hold the parameters and the docstrings. `fitting` runs the steps of a
-fit and returns one of the immutable objects in `fitted`, which `persistence` stores. What differs
-between numbers and labels is in the folders `regression` and `classification`.
+fit and returns an immutable object, which `persistence` stores. What differs between numbers and
+labels is in the folders `regression` and `classification`.
 """
 
 from .classifier import LocalizedClassifier

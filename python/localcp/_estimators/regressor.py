@@ -1,6 +1,6 @@
 """Prediction intervals around any regressor, with nothing to tune."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from sklearn.base import RegressorMixin
 
@@ -9,7 +9,7 @@ from .._inputs.models import Regressor, Splitter
 from .._inputs.options import Coverage, Seed, choice, levels, refuses_alpha
 from .._localizers.families import Localizer
 from .._prediction.distributions.split import Distributions
-from .._prediction.intervals.result import Intervals
+from .._prediction.intervals.result import Intervals, Side
 from .._streams.settings import DEFAULT_STEP, StreamSettings
 from .base import LocalizedEstimator
 from .conventions import targets
@@ -143,7 +143,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         X: Rows,
         *,
         coverage: Coverage | None = None,
-        side: Literal["both", "lower", "upper"] = "both",
+        side: Side = "both",
     ) -> Intervals:
         """Give each row a prediction interval.
 
@@ -190,7 +190,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         array([[-inf,   6.]])
         """
         coverages = levels(self.coverage if coverage is None else coverage)
-        checked_side = choice(side, "side", ("both", "lower", "upper"))
+        checked_side = choice(side, "side", get_args(Side))
         return predict_intervals(self._result, self._batch(X), coverages, checked_side)
 
     def predict_distribution(self, X: Rows) -> Distributions:
@@ -226,7 +226,12 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         return predict_distributions(self._result, self._batch(X))
 
     def stream(
-        self, *, window: int | None = None, step: float = DEFAULT_STEP, delay: int = 0
+        self,
+        *,
+        window: int | None = None,
+        step: float = DEFAULT_STEP,
+        delay: int = 0,
+        side: Side = "both",
     ) -> LiveRegressor:
         """Start intervals that follow drift, from this regressor's calibration rows.
 
@@ -242,6 +247,8 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
             How far one error moves a bound, in units of its local width. 0 only rolls the window.
         delay : int, default 0
             How many rows usually await their targets.
+        side : {"both", "lower", "upper"}, default "both"
+            As in `predict_interval`. A one-sided stream has all its misses on that side.
 
         Returns
         -------
@@ -272,7 +279,8 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
                 "coverage is a sequence, but a stream steers one level: set one, such as 0.9"
             )
         settings = StreamSettings.from_arguments(window, step, delay, rows)
-        return LiveRegressor(fitted, float(coverages[0]), settings, origin=self.__copy__())
+        choice(side, "side", get_args(Side))
+        return LiveRegressor(fitted, float(coverages[0]), side, settings, origin=self.__copy__())
 
     def _task(self) -> Regression:
         return Regression(targets.range_of(self.y_range))

@@ -32,7 +32,9 @@ from .scores import (
     CentreAndSpread,
     StreamStart,
     level_of,
+    plain_scores,
     signed_scores,
+    tail_of,
     tail_residuals,
 )
 
@@ -186,7 +188,7 @@ class AutoIntervals:
     def row_count(self) -> int:
         return self.rows.points.rows
 
-    def stream_kinds(self, coverage: float, settings: StreamSettings) -> list[int]:
+    def stream_kinds(self, coverage: float, side: str, settings: StreamSettings) -> list[int]:
         """Returns the kinds of score that a stream with these settings must follow."""
         if self.rows.groups is not None:
             raise ValueError(
@@ -195,20 +197,25 @@ class AutoIntervals:
             )
         level = level_of(LOWER, coverage)
         kinds = [JOINT]
-        if self.plan.has_tails and sizing.can_localize(level, settings.capacity):
+        if side != "both":
+            kinds = [tail_of(side)]
+        elif self.plan.has_tails and sizing.can_localize(level, settings.capacity):
             # A window that has yet to fill needs the joint score too, and so may any stratum.
             is_enough = self.rows.strata is None and sizing.can_localize(level, self.row_count)
             kinds = [LOWER, UPPER] if is_enough else [LOWER, UPPER, JOINT]
         # Steering widens bounds that fail, so only a stream that does not steer has to fall back.
         return [*kinds, PLAIN] if settings.step == 0 and self.residuals is not None else kinds
 
-    def stream_start(self, kind: int, level: float) -> StreamStart:
+    def stream_start(self, kind: int, side: str, level: float) -> StreamStart:
         points = sizing.placed(self.rows.points, self.rows.space, self._choice(kind))
         width = points.features.shape[1]
         # The reader only has to agree with the points about their number of features.
         localizer = KNN(1) if width else Uniform()
         reader = self.reader._replace(localizer=localizer, layout=Layout(width or 1, None))
-        scores = ties.without_ties(self._scores[kind], self.rows.seed)
+        scores = self._scores[kind]
+        if kind == PLAIN and self.residuals is not None:
+            scores = plain_scores(self.residuals, side)
+        scores = ties.without_ties(scores, self.rows.seed)
         return StreamStart(reader, points, scores, self.sampler(kind, level))
 
     def stream_scores(self, scores: Floats, window: Floats, updates: int) -> Floats:

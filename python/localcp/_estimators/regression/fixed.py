@@ -32,7 +32,16 @@ from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
 from ..conventions.targets import Range
 from ..fitting.task import Batch, CalibrationRows
-from .scores import JOINT, LOWER, UPPER, CentreAndSpread, StreamStart, signed_scores, tail_residuals
+from .scores import (
+    JOINT,
+    LOWER,
+    UPPER,
+    CentreAndSpread,
+    StreamStart,
+    signed_scores,
+    tail_of,
+    tail_residuals,
+)
 
 
 @dataclass(frozen=True)
@@ -127,13 +136,14 @@ class FixedIntervals:
     def row_count(self) -> int:
         return self._engine.sample.points.rows
 
-    def stream_kinds(self, coverage: float, settings: StreamSettings) -> list[int]:
+    def stream_kinds(self, coverage: float, side: str, settings: StreamSettings) -> list[int]:
         self._engine.require_unchanged(Run("").quiet)
-        return [JOINT]
+        return [JOINT if side == "both" else tail_of(side)]
 
-    def stream_start(self, kind: int, level: float) -> StreamStart:
+    def stream_start(self, kind: int, side: str, level: float) -> StreamStart:
         sample = self._engine.sample
-        return StreamStart(self.reader, sample.points, sample.scores, self.sampler(kind, level))
+        scores = sample.scores if side == "both" else tail_residuals(self._residuals(), kind)
+        return StreamStart(self.reader, sample.points, scores, self.sampler(kind, level))
 
     def sampler(self, kind: int, level: float) -> SampleBuilder:
         return functools.partial(Sample, self.reader.localizer)

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..._calibration import Points
-from ..._inputs.arrays import Floats, Rows, Vector, refuse
+from ..._inputs.arrays import Data, Floats, Rows, Vector, refuse
 from ..._inputs.options import Levels
-from ..._prediction.intervals.result import Intervals, issued_thresholds, with_issued_thresholds
+from ..._prediction.intervals.result import Intervals, with_issued_thresholds
 from ..._runtime.run import Run
 from ..._streams.online import OnlineCalibration
 from ..._streams.settings import StreamSettings
 from ..._streams.stream import BaseStream, StreamState
+from .issued import carried_thresholds, kept_bounds
 from .predict import intervals_of
-from .scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, level_of
+from .scores import JOINT, LOWER, PLAIN, UPPER, CentreAndSpread, level_of, plain_scores
 from .task import FittedRegressor
 
 # Loading a pickle starts a stream on its regressor, and then replaces that stream's state. So the
@@ -47,18 +48,24 @@ class LiveRegressor(BaseStream):
     """
 
     def __init__(
-        self, fitted: FittedRegressor, coverage: float, settings: StreamSettings, origin: object
+        self,
+        fitted: FittedRegressor,
+        coverage: float,
+        side: str,
+        settings: StreamSettings,
+        origin: object,
     ) -> None:
         """`origin` is a copy of the regressor, which stands for `fitted` in a pickle."""
         self._fitted = fitted
         self._fold = fitted.only_fold("stream")
         self._coverage = coverage
+        self._side = side
         self._origin = origin
-        self._kinds = self._fold.calibrator.stream_kinds(coverage, settings)
+        self._kinds = self._fold.calibrator.stream_kinds(coverage, side, settings)
         calibrations = []
         for kind in self._kinds:
-            level = level_of(kind, coverage)
-            start = self._fold.calibrator.stream_start(kind, level)
+            level = level_of(kind, coverage) if side == "both" else coverage
+            start = self._fold.calibrator.stream_start(kind, side, level)
             need = "a stream needs finite scores"
             refuse(np.isinf(start.scores), start.scores, "the calibration", need)
             calibrations.append(OnlineCalibration.start(*start, level, settings))
@@ -78,6 +85,9 @@ class LiveRegressor(BaseStream):
         window = state.calibrations[0].window.sample.points
         is_apart = self._fold.calibrator.are_apart(points[0], self._coverage, window)
         thresholds = np.full((len(is_apart), 4), np.nan)
+        if self._side != "both":
+            is_apart[:] = True
+            thresholds[:, UPPER if self._side == "lower" else LOWER] = np.inf
         for kind, calibration, new in zip(self._kinds, state.calibrations, points, strict=True):
             answers = (is_apart, is_apart, ~is_apart, np.ones_like(is_apart))[kind]
             if answers.any():
@@ -97,7 +107,7 @@ class LiveRegressor(BaseStream):
         Returns
         -------
         Intervals
-            Keep them, or their rows, for `update`.
+            Keep them, or just their bounds, for `update`.
 
         See Also
         --------
@@ -118,10 +128,11 @@ class LiveRegressor(BaseStream):
             thresholds = self._issue(state, points, run)
         where = functools.partial(state.calibrations[0].reader.where, points[0])
         level = Levels(np.array([self._coverage]), has_axis=False)
-        found = intervals_of(self._fitted, _ends(located, thresholds), located.centre, level, where)
+        ends = _ends(located, thresholds)
+        found = intervals_of(self._fitted, ends, located.centre, level, where, self._side)
         return with_issued_thresholds(found, thresholds)
 
-    def update(self, X: Rows, y: Vector, *, issued: Intervals | None = None) -> None:
+    def update(self, X: Rows, y: Vector, *, issued: Intervals | Data | None = None) -> None:
         """Take the targets of some rows, which join the window and steer later intervals.
 
         An update that is refused or interrupted leaves the stream as it was.
@@ -132,9 +143,10 @@ class LiveRegressor(BaseStream):
             The rows, oldest first.
         y : array of shape (m,)
             Their targets.
-        issued : Intervals, optional
-            What `predict_interval` gave these rows. By default, what it would give them now, which
-            is right only if no other update has come since.
+        issued : Intervals or array of shape (m, 2), optional
+            What `predict_interval` gave these rows, or just their lower and upper bounds. By
+            default, what it would give them now, which is right only if no other update has come
+            since.
 
         See Also
         --------
@@ -155,28 +167,37 @@ class LiveRegressor(BaseStream):
             state = self._state
             points, located = self._read(state, X, run)
             y = self._fitted.task.read_targets(y, len(located.centre))
-            scores = np.vstack([located.scores(y), np.abs(located.residuals(y))])
+            scores = np.vstack([located.scores(y), plain_scores(located.residuals(y), self._side)])
             refuse(np.isinf(np.abs(scores).max(axis=0)), y, "y", "its residual overflows there")
-            given = self._issue(state, points, run) if issued is None else _carried(issued, len(y))
+            if isinstance(issued, Intervals):
+                given = carried_thresholds(issued, len(y))
+            else:
+                given = self._issue(state, points, run)
+            lower, upper = _ends(located, given)[..., 0]
+            if not (issued is None or isinstance(issued, Intervals)):
+                y_range = self._fitted.task.y_range
+                lower, upper = kept_bounds(issued, (lower, upper), y_range, self._side)
             if not len(y):
                 return
-            lower, upper = _ends(located, given)[..., 0]
             is_covered = (lower <= y) & (y <= upper)
             calibrator, calibrations = self._fold.calibrator, []
             for kind, old, new in zip(self._kinds, state.calibrations, points, strict=True):
-                # A target within the slack was covered, and so must count as no miss.
                 is_inside = (lower <= y, y <= upper, is_covered, is_covered)[kind]
                 own = calibrator.stream_scores(scores[kind], old.window.sample.scores, state.rows)
-                bounds = np.where(is_inside, np.maximum(given[:, kind], own), given[:, kind])
-                # A row for which another kind answered does not steer this one.
-                bounds[np.isnan(bounds)] = np.inf
+                # The ends decide what was a miss, as they are what the user saw. A row does not
+                # steer a kind that did not answer for it, or that could not have been missed.
+                bounds = np.where(is_inside, own, -np.inf)
+                is_open = (lower == -np.inf, upper == np.inf)
+                cannot_miss = is_open[kind] if kind in (LOWER, UPPER) else is_open[0] & is_open[1]
+                bounds[np.isnan(given[:, kind]) | cannot_miss] = np.inf
                 sampler = calibrator.sampler(kind, old.level)
                 calibrations.append(old.updated(new, own, bounds, sampler, run))
             covered = state.covered + int(is_covered.sum())
             self._state = StreamState(tuple(calibrations), state.rows + len(y), covered)
 
     def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"kinds": self._kinds, "regressor": self._origin}
+        own = {"kinds": self._kinds, "side": self._side, "regressor": self._origin}
+        return super().__getstate__() | own
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Made by the public method and then filled in, so that a pickle names nothing private.
@@ -188,6 +209,7 @@ class LiveRegressor(BaseStream):
             vars(self).update(vars(_START(state["regressor"])))
         super().__setstate__(state)
         self._kinds = state["kinds"]
+        self._side = state.get("side", "both")
 
 
 def _ends(located: CentreAndSpread, thresholds: Floats) -> Floats:
@@ -196,18 +218,3 @@ def _ends(located: CentreAndSpread, thresholds: Floats) -> Floats:
     if np.isnan(radius).all():
         return ends
     return np.array([located.widened(tail, ends[tail], radius) for tail in (LOWER, UPPER)])
-
-
-def _carried(issued: object, count: int) -> Floats:
-    thresholds = issued_thresholds(issued) if isinstance(issued, Intervals) else None
-    if thresholds is None:
-        kind = "other " * isinstance(issued, Intervals) + type(issued).__name__
-        raise TypeError(
-            "issued must be Intervals that a stream's predict_interval gave, or some of their "
-            f"rows, as in issued[3:4], but is {kind}"
-        )
-    if len(thresholds) != count:
-        raise ValueError(f"issued has {len(thresholds)} rows and X has {count}: the lengths differ")
-    # Intervals in older pickles have no column for the plain score.
-    missing = np.full((count, PLAIN + 1 - thresholds.shape[1]), np.nan)
-    return np.hstack([thresholds, missing])

@@ -16,7 +16,7 @@ from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
 from ..conventions.targets import UNBOUNDED
 from ..fitting.task import Batch
-from .scores import LOWER, UPPER, CentreAndSpread
+from .scores import LOWER, CentreAndSpread, tail_of
 from .task import FittedRegressor, IntervalCalibrator
 
 
@@ -29,7 +29,7 @@ def predict_intervals(
             if side == "both":
                 ends.append(calibrator.ends(new, located, coverages.values, run))
             else:
-                tail = LOWER if side == "lower" else UPPER
+                tail = tail_of(side)
                 bounds = calibrator.bounds(tail, new, located, coverages.values, run)
                 ends.append(_with_open_side(tail, bounds))
             centres.append(located.centre)

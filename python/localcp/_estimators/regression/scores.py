@@ -22,6 +22,11 @@ LOWER, UPPER, JOINT = range(3)
 PLAIN = 3
 
 
+def tail_of(side: str) -> int:
+    """Returns the tail that a one-sided bound limits."""
+    return LOWER if side == "lower" else UPPER
+
+
 def level_of(kind: int, coverage: float) -> float:
     """Returns the level at which a kind of score is calibrated, for a two-sided interval."""
     return tail_level(coverage) if kind in (LOWER, UPPER) else coverage
@@ -106,6 +111,13 @@ class CentreAndSpread(NamedTuple):
 def tail_residuals(residuals: Floats, tail: int) -> Floats:
     """Returns how far the targets lie below their predictions, or how far above."""
     return residuals if tail == UPPER else np.maximum(-residuals, np.finfo(float).min)
+
+
+def plain_scores(residuals: Floats, side: str) -> Floats:
+    """Returns the scores of plain split conformal prediction, for bounds on this side."""
+    if side == "both":
+        return np.abs(residuals)
+    return tail_residuals(residuals, tail_of(side))
 
 
 def signed_scores(
