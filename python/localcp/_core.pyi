@@ -15,8 +15,8 @@ from ._inputs.arrays import Floats
 from ._localizers.families import Spec
 from ._prediction.full.problem import FullProblem
 from ._prediction.full.ridge_fit import RidgeFit
-from ._prediction.label_scores import ScoreSpec
-from ._prediction.probabilities import Probabilities
+from ._prediction.sets.label_scores import ScoreSpec
+from ._prediction.sets.probabilities import Probabilities
 from ._runtime.run import Run
 
 VERSION: str
