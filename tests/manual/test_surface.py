@@ -19,6 +19,7 @@ SCORE = (
 )
 ESTIMATOR = "estimator=None, *, localizer='auto', coverage=0.9, prefit=False, calibration_size=0.3"
 SPLITS = "random_state=None, strata=None, shuffle=True, cv=None"
+ROWS = "shift_weights=None, localize_on='features'"
 SIGNATURES = {
     "KNN": f"k, {DISTANCE}",
     "Box": f"radius, {DISTANCE}",
@@ -68,9 +69,9 @@ SIGNATURES = {
     "metrics.crps": "y, dist",
     "metrics.conditional_coverage_error": "X, y, intervals, *, coverage, random_state=None",
     "plot.distributions": "dist, rows, *, y=None, ax=None",
-    "LocalizedRegressor": f"{ESTIMATOR}, {SPLITS}, y_range=None",
+    "LocalizedRegressor": f"{ESTIMATOR}, {SPLITS}, y_range=None, {ROWS}",
     "LocalizedClassifier": f"{ESTIMATOR}, conformity_score='lac', allow_empty=True, "
-    f"{SPLITS}, per_class=False",
+    f"{SPLITS}, per_class=False, {ROWS}",
     "LocalizedRegressor.fit": "self, X, y, *, groups=None, **params",
     "LocalizedRegressor.calibrate": "self, X, y",
     "LocalizedRegressor.predict_interval": "self, X, *, coverage=None, side='both'",

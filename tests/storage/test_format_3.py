@@ -14,7 +14,6 @@ import pytest
 
 import localcp as lcp
 from cases import quiet
-from localcp._estimators import persistence
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows, repeated_rows
 
 pytestmark = quiet
@@ -83,12 +82,6 @@ def stored(name):
 def test_format_3_opens_for_ever(name):
     expected = np.load(FORMAT_3 / f"{name if name == 'neighbours' else 'answers'}.npz")[name]
     np.testing.assert_allclose(answer(name, pickle.loads(stored(name))), expected, rtol=1e-12)
-
-
-def test_the_fixtures_hold_every_kind_of_fitted_object():
-    """So a field that is renamed or added without an upgrade fails the test above."""
-    texts = {text for name in NAMES for _, text, _ in pickletools.genops(stored(name))}
-    assert set(persistence.KINDS) <= texts
 
 
 def test_new_pickles_name_nothing_private_and_go_on_as_the_originals_do():

@@ -39,16 +39,21 @@ class PlacedRows:
 
     @classmethod
     def of(
-        cls, space: Space, strata: NDArray[Any] | None, groups: Positions | None, seed: int | None
+        cls,
+        space: Space,
+        strata: NDArray[Any] | None,
+        shift: Floats | None,
+        groups: Positions | None,
+        seed: int | None,
     ) -> Self:
         rows = len(space["difficulty"])
-        reader, points = Reader.learn(Uniform(), np.zeros(rows), strata=strata)
+        reader, points = Reader.learn(Uniform(), np.zeros(rows), shift, strata)
         labels = None if reader.strata is None else reader.strata.keys
         space = {name: axis.copy() for name, axis in space.items()}
         if groups is None:
-            return cls(space, labels, points.strata, None, None, None, seed)
+            return cls(space, labels, points.strata, None, points.copy().weights, None, seed)
         # Every group weighs 1, however many rows it has. A test row stands for a new group.
-        weights = 1 / np.bincount(groups)[groups]
+        weights = (1 if shift is None else shift) / np.bincount(groups)[groups]
         return cls(space, labels, points.strata, groups, weights, np.ones(len(labels or [0])), seed)
 
     @functools.cached_property
@@ -65,12 +70,14 @@ class PlacedRows:
     def counts(self) -> Counts:
         return Counts.of(self.points, self.groups)
 
-    def read(self, rows: int, strata: NDArray[Any] | None) -> Points:
+    def read(self, rows: int, strata: NDArray[Any] | None, shift: Floats | None) -> Points:
         """Returns test rows with their strata and weights, and as yet no features."""
         if self.strata is None:
             points = Points(np.empty((rows, 0)))
         else:
             points = self.reader.read(np.zeros(rows), strata=strata)
+        if shift is not None:
+            return points._replace(weights=shift.copy())
         if self.test_weights is None:
             return points
         return points._replace(weights=sizing.by_stratum(self.test_weights, points))

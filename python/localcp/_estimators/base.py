@@ -6,6 +6,7 @@ from typing import Any, Generic, Self
 from .._auto.report import Report
 from .._inputs import rows
 from .._inputs.arrays import Rows, Vector
+from .._inputs.messages import short_repr
 from .._inputs.options import choice, flag, generator, levels
 from .._localizers.families import Localizer, check_localizer
 from .._runtime.warn import warn
@@ -148,7 +149,7 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
         if isinstance(self.localizer, str):
             choice(self.localizer, "localizer", ("auto",))
         else:
-            localizer = check_localizer(self.localizer, weighted=False)
+            localizer = check_localizer(self.localizer, weighted=self.shift_weights is not None)
         options = steps.FitOptions(
             model=self.estimator,
             localizer=localizer,
@@ -159,8 +160,23 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
             strata=self.strata,
             shuffle=flag(self.shuffle, "shuffle"),
             cv=self.cv,
+            shift_weights=self.shift_weights,
+            localize_on=self.localize_on,
             rng=generator(self.random_state),
         )
+        if not (self.shift_weights is None or callable(self.shift_weights)):
+            raise TypeError(
+                f"shift_weights is {short_repr(self.shift_weights)}, but must be a function from X "
+                "to each row's density ratio, such as the result of density_ratio, as test rows "
+                "need weights too"
+            )
+        if not callable(self.localize_on):
+            choice(self.localize_on, "localize_on", ("features", "prediction"))
+        if localizer is None and self.localize_on != "features":
+            raise ValueError(
+                'localize_on cannot go with localizer="auto", which learns what to localize on: '
+                "give a localizer too, such as KNN(100)"
+            )
         if options.cv is not None and options.prefit:
             raise ValueError("cv cannot go with prefit=True, as it trains a model for each fold")
         if options.cv is not None and not options.shuffle:

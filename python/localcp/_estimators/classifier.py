@@ -14,6 +14,8 @@ from .._prediction.sets.label_scores import LabelScore, checked_score
 from .base import LocalizedEstimator
 from .classification.predict import predict_labels, predict_p_values, predict_sets
 from .classification.task import Classification, SetCalibrator
+from .fitting.batches import LocalizeOn
+from .fitting.functions import FunctionOfRows
 from .fitting.strata import StrataFunction
 
 
@@ -29,7 +31,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
         untouched, and is cloned unless `prefit`.
     localizer : Localizer or "auto", default "auto"
         With "auto", the model's held-out scores teach it how hard each row is, and how widely to
-        localize on that. Any other localizer is used as given, on the columns of X.
+        localize on that. Any other localizer is used as given.
     coverage : float or sequence of floats, default 0.9
         The share of targets to be covered. "auto" is tuned for the highest.
     prefit : bool, default False
@@ -58,6 +60,13 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
     per_class : bool, default False
         Cover each class, within each stratum if there are strata. A class with too few calibration
         rows is in every set.
+    shift_weights : callable, optional
+        Under covariate shift, ``function(X)`` that gives each row the density ratio, new rows over
+        old, such as the result of `density_ratio`. It weights the calibration rows and the test
+        rows, so that the coverage is for the new rows. The model is trained without it.
+    localize_on : {"features", "prediction"} or callable, default "features"
+        What an explicit localizer measures: the columns of X, the largest probability, or the array
+        that ``function(X)`` gives, such as embeddings.
 
     Attributes
     ----------
@@ -103,6 +112,8 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
         shuffle: bool = True,
         cv: int | Splitter | None = None,
         per_class: bool = False,
+        shift_weights: FunctionOfRows | None = None,
+        localize_on: LocalizeOn = "features",
     ) -> None:
         self.estimator = estimator
         self.localizer = localizer
@@ -116,6 +127,8 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
         self.conformity_score = conformity_score
         self.allow_empty = allow_empty
         self.per_class = per_class
+        self.shift_weights = shift_weights
+        self.localize_on = localize_on
 
     @property
     def classes_(self) -> NDArray[Any]:

@@ -13,6 +13,8 @@ from .._prediction.intervals.result import Intervals, Side
 from .._streams.settings import DEFAULT_STEP, StreamSettings
 from .base import LocalizedEstimator
 from .conventions import targets
+from .fitting.batches import LocalizeOn
+from .fitting.functions import FunctionOfRows
 from .fitting.strata import StrataFunction
 from .regression.live import LiveRegressor
 from .regression.predict import predict_distributions, predict_intervals
@@ -30,8 +32,7 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
     localizer : Localizer or "auto", default "auto"
         With "auto", the model's held-out errors give each row a centre c and a spread s for each
         tail. The interval is [c − t₁ s₁, c + t₂ s₂], where each t is a localized threshold at the
-        level (1 + coverage) / 2. Any other localizer is used as given, on the columns of X and the
-        absolute residual.
+        level (1 + coverage) / 2. Any other localizer is used as given, on the absolute residual.
     coverage : float or sequence of floats, default 0.9
         The share of targets to be covered. "auto" is tuned for the highest.
     prefit : bool, default False
@@ -55,6 +56,13 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
     y_range : tuple of (low, high), optional
         Values that y cannot leave, with None for an open side. Intervals and distributions are
         intersected with it.
+    shift_weights : callable, optional
+        Under covariate shift, ``function(X)`` that gives each row the density ratio, new rows over
+        old, such as the result of `density_ratio`. It weights the calibration rows and the test
+        rows, so that the coverage is for the new rows. The model is trained without it.
+    localize_on : {"features", "prediction"} or callable, default "features"
+        What an explicit localizer measures: the columns of X, the prediction, or the array that
+        ``function(X)`` gives, such as embeddings.
 
     Attributes
     ----------
@@ -96,6 +104,8 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         shuffle: bool = True,
         cv: int | Splitter | None = None,
         y_range: tuple[float | None, float | None] | None = None,
+        shift_weights: FunctionOfRows | None = None,
+        localize_on: LocalizeOn = "features",
     ) -> None:
         self.estimator = estimator
         self.localizer = localizer
@@ -107,6 +117,8 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         self.shuffle = shuffle
         self.cv = cv
         self.y_range = y_range
+        self.shift_weights = shift_weights
+        self.localize_on = localize_on
 
     def predict(self, X: Rows) -> Floats:
         """Give the model's own predictions.
@@ -272,6 +284,11 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         10
         """
         fitted = self._result
+        if fitted.batcher.shift_weights is not None:
+            raise ValueError(
+                "stream cannot follow a fit with shift_weights, as its window fills with rows that "
+                "need no weights: fit without them, and the stream will follow the shift by itself"
+            )
         rows = fitted.only_fold("stream").calibrator.row_count
         coverages = levels(self.coverage).values
         if len(coverages) > 1:

@@ -60,7 +60,7 @@ class AutoSets:
         space = plan.predict(rows.batch.X, proba).space
         # The draws that order tied scores must be independent of those in the scores.
         seed = rows.seed + 1 if breaks_ties and rows.seed is not None else None
-        placed = PlacedRows.of(space, rows.batch.strata, rows.groups, seed)
+        placed = PlacedRows.of(space, rows.batch.strata, rows.batch.weights, rows.groups, seed)
         return cls(scoring, plan, placed, scoring.true_scores(proba, rows), rows.targets)
 
     def recalibrated(self, rows: CalibrationRows) -> Self:
@@ -76,7 +76,7 @@ class AutoSets:
         return self.rows.reader
 
     def read(self, batch: Batch) -> Points:
-        return self.rows.read(_rows.count(batch.X), batch.strata)
+        return self.rows.read(_rows.count(batch.X), batch.strata, batch.weights)
 
     def rounded(self, proba: Floats) -> Floats:
         """Returns the probabilities as they are scored."""

@@ -1,4 +1,4 @@
-"""Sets under a localizer that the user chose, on the columns of X."""
+"""Sets under a localizer that the user chose."""
 
 import functools
 from dataclasses import dataclass
@@ -32,7 +32,13 @@ class FixedSets:
         scoring = scoring.allowing(rows.tolerance, 0.0)
         features = rows.batch.features(localizer)
         scores = scoring.true_scores(rows.outputs, rows)
-        calibration = calibrate(features, scores, localizer=localizer, strata=rows.batch.strata)
+        calibration = calibrate(
+            features,
+            scores,
+            localizer=localizer,
+            weights=rows.batch.weights,
+            strata=rows.batch.strata,
+        )
         return cls(scoring, calibration, rows.targets)
 
     def recalibrated(self, rows: CalibrationRows) -> Self:
@@ -46,7 +52,7 @@ class FixedSets:
         return parts_of(self.calibration)[0]
 
     def read(self, batch: Batch) -> Points:
-        return self.reader.read(batch.features(self.reader.localizer), strata=batch.strata)
+        return self.reader.read(batch.features(self.reader.localizer), batch.weights, batch.strata)
 
     def rounded(self, proba: Floats) -> Floats:
         return proba

@@ -76,5 +76,5 @@ def _each_fold(
 ) -> Iterator[tuple[SetCalibrator, Points, Floats]]:
     for fold in fitted.each_fold(run):
         calibrator = fold.calibrator
-        new = calibrator.read(batch)
-        yield calibrator, new, calibrator.rounded(fitted.outputs(fold, batch.X))
+        new, proba = fitted.read(fold, batch, calibrator.read)
+        yield calibrator, new, calibrator.rounded(proba)

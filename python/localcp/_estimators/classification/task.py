@@ -90,7 +90,7 @@ class Classification:
         return sizing.can_localize(coverage, n)
 
     def tune(self, rows: TuningRows) -> classification.ClassificationPlan:
-        X, truth, proba, tolerance, holdout, coverage, n, seed = rows
+        X, truth, proba, tolerance, holdout, coverage, n, seed, _ = rows
         step = probability_step(tolerance.share)
         proba = on_coarse_grid(proba, step)
         draws = draws_for(self.score, len(truth), np.random.default_rng(seed))

@@ -23,7 +23,6 @@ from sklearn.utils.metadata_routing import (
 
 from ..._inputs.models import unfitted_copy
 from ..._inputs.portable import Portable
-from ..._localizers.families import Uniform
 from .. import persistence
 from ..fitting.fitted import Fitted
 from . import parameters
@@ -53,6 +52,7 @@ class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
 
     estimator: Any
     localizer: Any
+    localize_on: Any
     prefit: bool
     _fitted: Fitted[Any, Any]
     _fitted_params: dict[str, Any]
@@ -84,7 +84,8 @@ class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         # Distances need dense, complete features.
-        reads_no_distance = self.localizer in ("auto", Uniform())
+        reads_features = getattr(self.localizer, "_READS_FEATURES", False)
+        reads_no_distance = not (reads_features and self.localize_on == "features")
         if self.estimator is None:
             tags.input_tags.allow_nan = tags.input_tags.sparse = reads_no_distance
         elif isinstance(self.estimator, BaseEstimator):

@@ -2,20 +2,21 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._calibration import Points
 from ..._inputs import encoding, rows
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from ..._rounding import PROBED_ROWS, Tolerance, measure_tolerance
 from ..._runtime.run import Run, thread_limit
 from ..models.training import TrainedModel
-from .strata import Stratifier
+from .batches import Batcher
 from .task import Batch, C, CalibrationRows, Task
 
 T = TypeVar("T", bound=Task[Any])
@@ -38,7 +39,7 @@ class Fitted(ABC, Generic[T, C]):
 
     task: T
     columns: rows.FittedColumns
-    stratifier: Stratifier
+    batcher: Batcher
     folds: tuple[Fold[C], ...]
     # Whether the answers at higher levels are widened to contain those at lower ones.
     nests_levels: bool = True
@@ -48,8 +49,17 @@ class Fitted(ABC, Generic[T, C]):
         return rows.conform(encoding.accept(X, "X"), "X", self.columns, owner)
 
     def batch(self, X: Any, owner: str) -> Batch:
-        X = self.conform(X, owner)
-        return Batch(X, self.stratifier.labels(X))
+        return self.batcher.batch(self.conform(X, owner))
+
+    def read(
+        self, fold: Fold[C], batch: Batch, read: Callable[[Batch], Points]
+    ) -> tuple[Points, Floats]:
+        """Returns test rows as the points that `read` makes of them, and the model's outputs."""
+        if not self.batcher.reads_outputs:
+            # The points come first, as our errors about X say more than a model's.
+            return read(batch), self.outputs(fold, batch.X)
+        outputs = self.outputs(fold, batch.X)
+        return read(self.batcher.with_outputs(batch, outputs, fold.tolerance)), outputs
 
     def outputs(self, fold: Fold[C], X: Any) -> Floats:
         with thread_limit():
@@ -79,12 +89,12 @@ class Fitted(ABC, Generic[T, C]):
         """Returns the same model and localizer, calibrated on these checked rows alone."""
         fold = self.only_fold("calibrate")
         tolerance = fold.tolerance or tolerance_of(self.task, fold.model, X, np.arange(len(y)))
-        stratifier = self.stratifier.remembering(X)
-        batch = Batch(X, stratifier.labels(X))
-        outputs = self.outputs(fold, X)
+        batcher = self.batcher.remembering(X)
+        batch, outputs = batcher.batch(X), self.outputs(fold, X)
+        batch = batcher.with_outputs(batch, outputs, tolerance)
         fresh = CalibrationRows(batch, self.task.encode(y), outputs, tolerance, None, fold.seed)
         fold = replace(fold, tolerance=tolerance, calibrator=fold.calibrator.recalibrated(fresh))
-        return replace(self, stratifier=stratifier, folds=(fold,))
+        return replace(self, batcher=batcher, folds=(fold,))
 
 
 class SingleSplit(Fitted[T, C]):

@@ -23,10 +23,11 @@ from ..conventions.targets import users_column
 from ..models import default_models
 from ..models.training import TrainedModel, Trainer, checked_model
 from . import splits
+from .batches import Batcher, LocalizeOn
 from .fitted import Fitted, Fold, SingleSplit, T, VotingFolds, tolerance_of
+from .functions import FunctionOfRows, RowFunction
 from .splits import RowOrder
-from .strata import Stratifier, stratifier_of
-from .task import Batch, CalibrationRows, TuningRows
+from .task import CalibrationRows, TuningRows
 
 
 class FitOptions(NamedTuple):
@@ -43,6 +44,8 @@ class FitOptions(NamedTuple):
     strata: object
     shuffle: bool
     cv: object
+    shift_weights: FunctionOfRows | None
+    localize_on: LocalizeOn
     rng: np.random.Generator
 
 
@@ -70,7 +73,7 @@ class _Problem(Generic[T]):
     X: Any
     targets: NDArray[Any]
     groups: Positions | None
-    stratifier: Stratifier
+    batcher: Batcher
     # Returns the model trained on these rows, or the prefit one.
     train: Callable[[Positions], TrainedModel]
     seed: int
@@ -83,9 +86,11 @@ def fit(
     X = encoding.accept(X, "X")
     n = rows.require_some(X, "X")
     targets = task.read_targets(y, n)
-    if options.localizer not in (None, Uniform()):
-        _require_measurable(X, options.localizer)
-    stratifier = stratifier_of(options.strata, X)
+    batcher = Batcher.tried_on(X, options.strata, options.shift_weights, options.localize_on)
+    if options.localizer is not None and options.localizer._READS_FEATURES:
+        _require_measurable(X, options.localizer, batcher)
+    # A bad weight is refused here, where the error can name the user's own row.
+    batcher.weights(X)
     codes = None if groups is None else coded(groups, "groups", n, "X")[1].astype(np.intp)
 
     order = RowOrder.of(n, codes, options.shuffle, options.rng)
@@ -112,14 +117,14 @@ def fit(
     with thread_limit():
         models = [train(division.training.rows) for division in divisions]
         task = task.knowing(targets, models[0], prefit=options.prefit)
-        problem = _Problem(task, options, X, task.encode(targets), codes, stratifier, train, seed)
+        problem = _Problem(task, options, X, task.encode(targets), codes, batcher, train, seed)
         if options.cv is None:
             inner: Iterable[Iterable[HeldOut]] = [_inner_folds(problem, divisions[0].training)]
         else:
             inner = _shared_inner_folds(problem, order, parts)
         folds = tuple(map(functools.partial(_fit_fold, problem), divisions, models, inner))
     kind = SingleSplit if options.cv is None else VotingFolds
-    return kind(task, rows.columns_of(X), stratifier.remembering(X), folds)
+    return kind(task, rows.columns_of(X), batcher.remembering(X), folds)
 
 
 def _single_split(order: RowOrder, options: FitOptions) -> Division:
@@ -188,7 +193,7 @@ def _fit_fold(
 
     X = rows.take(problem.X, positions)
     outputs = task.outputs(model, X).values
-    batch = Batch(X, problem.stratifier.labels(X))
+    batch = problem.batcher.with_outputs(problem.batcher.batch(X), outputs, tolerance)
     held_out = CalibrationRows(batch, problem.targets[positions], outputs, tolerance, groups, seed)
     if failure is not None:
         warn(
@@ -218,9 +223,10 @@ def _tune(
     if problem.groups is not None:
         groups = problem.groups[division.calibrating.rows]
         calibration_count = len(splits.first_few(groups, splits.CALIBRATION_ROWS_PER_GROUP))
+    X = rows.take(problem.X, positions)
     plan = task.tune(
         TuningRows(
-            X=rows.take(problem.X, positions),
+            X=X,
             targets=problem.targets[positions],
             outputs=np.concatenate(outputs)[kept.rows],
             tolerance=tolerance,
@@ -228,6 +234,7 @@ def _tune(
             coverage=problem.options.coverage,
             calibration_count=calibration_count,
             seed=problem.seed,
+            effective_share=problem.batcher.effective_share(X),
         )
     )
     return plan, None
@@ -258,8 +265,14 @@ def _out_of_fold(
     return np.concatenate(places), outputs, failure
 
 
-def _require_measurable(X: Any, localizer: Any) -> None:
+def _require_measurable(X: Any, localizer: Localizer, batcher: Batcher) -> None:
     """Checks before the split, so that an error comes at once and names the user's own row."""
+    if batcher.reads_outputs:
+        features_of(Table(np.ones(1), "the prediction"), localizer)
+        return
+    if isinstance(batcher.localize_on, RowFunction):
+        features_of(Table(batcher.localize_on.values(X), "the result of localize_on"), localizer)
+        return
     table = Table(X, "X")
     if table.layout.width == 0:
         shape = (table.rows, 0)
@@ -269,5 +282,5 @@ def _require_measurable(X: Any, localizer: Any) -> None:
     except TypeError as error:
         raise TypeError(
             f"{error}. For {localizer!r}, the argument must be converted from strings or objects "
-            'to numbers: do that, pick other columns= or use localizer="auto"'
+            'to numbers: do that, pick other columns=, set localize_on= or use localizer="auto"'
         ) from None

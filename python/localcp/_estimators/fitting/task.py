@@ -10,20 +10,26 @@ from ..._inputs import rows
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from ..._inputs.tables import Label
-from ..._localizers.families import Localizer, Uniform
+from ..._localizers.families import Localizer
 from ..._rounding import Outputs, Tolerance
 from ..models.training import TrainedModel
 
 
 class Batch(NamedTuple):
-    """Some rows as the model gets them, and the labels of their strata."""
+    """Some rows as the model gets them, with the labels of their strata and their weights."""
 
     X: Any
     strata: NDArray[Any] | None
+    # The density ratio under covariate shift.
+    weights: Floats | None = None
+    # What an explicit localizer measures, if that is not X.
+    localized: Floats | None = None
 
     def features(self, localizer: Localizer) -> Any:
         """Returns what a localizer measures. `Uniform` needs no table that NumPy could read."""
-        return np.zeros(rows.count(self.X)) if isinstance(localizer, Uniform) else self.X
+        if not localizer._READS_FEATURES:
+            return np.zeros(rows.count(self.X))
+        return self.X if self.localized is None else self.localized
 
 
 class TuningRows(NamedTuple):
@@ -38,6 +44,8 @@ class TuningRows(NamedTuple):
     coverage: float
     calibration_count: int
     seed: int
+    # The share of the rows that shift weights leave in effect, which is 1 without weights.
+    effective_share: float
 
 
 class CalibrationRows(NamedTuple):

@@ -7,7 +7,7 @@ released, any change to them, even a new field with a default, takes four steps:
 
 1. Raise `FORMAT`, so that an older release refuses the new pickles with a clear message.
 2. Add one upgrade to `old_formats`, which gives each new field the value that keeps old answers.
-3. Copy `tests/storage/test_format_3.py`, and store what its `build` and `answer` give as fixtures.
+3. Copy `tests/storage/test_format_4.py`, and store what its `build` and `answer` give as fixtures.
 4. Update the table in `docs/file-format.md`.
 """
 
@@ -30,7 +30,9 @@ from ..classification.auto import AutoSets
 from ..classification.fixed import FixedSets
 from ..classification.scoring import Scoring
 from ..classification.task import Classification
+from ..fitting.batches import Batcher
 from ..fitting.fitted import Fold, SingleSplit, VotingFolds
+from ..fitting.functions import RowFunction
 from ..fitting.strata import Stratifier
 from ..models import default_models
 from ..models.training import TrainedModel
@@ -39,7 +41,7 @@ from ..regression.fixed import FixedIntervals
 from ..regression.task import Regression
 from . import old_formats
 
-FORMAT = 3
+FORMAT = 4
 
 KINDS: dict[str, type] = {
     "single split": SingleSplit,
@@ -47,7 +49,9 @@ KINDS: dict[str, type] = {
     "fold": Fold,
     "model": TrainedModel,
     "tolerance": Tolerance,
+    "batcher": Batcher,
     "stratifier": Stratifier,
+    "row function": RowFunction,
     "regression": Regression,
     "fixed intervals": FixedIntervals,
     "auto intervals": AutoIntervals,
@@ -100,7 +104,7 @@ def _to_plain(value: Any) -> Any:
     plain = {item.name: _to_plain(getattr(value, item.name)) for item in fields(value)}
     if isinstance(value, TrainedModel):
         plain["estimator"] = default_models.packed(value.estimator)
-    if isinstance(value, Stratifier):
+    if isinstance(value, Stratifier | RowFunction):
         # Rows in the user's own container are no part of stored data.
         plain["witnesses"] = None
     return {"kind": _NAMES[type(value)], **plain}

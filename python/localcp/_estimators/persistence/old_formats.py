@@ -39,6 +39,12 @@ def _from_format_2(fit: State) -> State:
     }
 
 
+def _from_format_3(fit: State) -> State:
+    """Format 3 had no shift weights, and localized on the features."""
+    kept = {name: value for name, value in fit.items() if name != "stratifier"}
+    return kept | {"batcher": {"kind": "batcher", "stratifier": fit["stratifier"]}}
+
+
 def _fold(fit: State) -> State:
     tolerance = fit["tolerance"] and {"kind": "tolerance", **fit["tolerance"]}
     return {
@@ -114,4 +120,8 @@ def _picked(state: State, *keys: str) -> State:
     return {key: state[key] for key in keys}
 
 
-UPGRADES: dict[int, Callable[[State], State]] = {1: _from_format_1, 2: _from_format_2}
+UPGRADES: dict[int, Callable[[State], State]] = {
+    1: _from_format_1,
+    2: _from_format_2,
+    3: _from_format_3,
+}

@@ -69,7 +69,9 @@ class AutoIntervals:
         rows.tolerance.warn_if_intervals_suffer(located.centre, rows.targets)
         return cls(
             plan=plan,
-            rows=PlacedRows.of(located.space, rows.batch.strata, rows.groups, rows.seed),
+            rows=PlacedRows.of(
+                located.space, rows.batch.strata, rows.batch.weights, rows.groups, rows.seed
+            ),
             scores=located.scores(rows.targets),
             residuals=located.residuals(rows.targets),
             targets=rows.targets.copy(),
@@ -91,7 +93,7 @@ class AutoIntervals:
         """Returns test rows as points. A stream passes its own `reader`, for its own strata."""
         m = _rows.count(batch.X)
         if reader is None:
-            return self.rows.read(m, batch.strata)
+            return self.rows.read(m, batch.strata, batch.weights)
         return self.reader._replace(strata=reader.strata).read(np.zeros(m), strata=batch.strata)
 
     def centre_and_spread(self, X: Any, predictions: Floats, run: Run) -> CentreAndSpread:

@@ -1,4 +1,4 @@
-"""Intervals under a localizer that the user chose: the absolute residual, on the columns of X."""
+"""Intervals under a localizer that the user chose, on the absolute residual."""
 
 import functools
 from collections.abc import Hashable
@@ -64,7 +64,13 @@ class FixedIntervals:
         tolerance = rows.tolerance.for_scores(scores, rows.outputs)
         tolerance.warn_if_intervals_suffer(rows.outputs, rows.targets)
         return cls(
-            calibrate(features, scores, localizer=localizer, strata=rows.batch.strata),
+            calibrate(
+                features,
+                scores,
+                localizer=localizer,
+                weights=rows.batch.weights,
+                strata=rows.batch.strata,
+            ),
             np.maximum(residuals, np.finfo(float).min),
             rows.targets.copy(),
             tolerance,
@@ -87,7 +93,7 @@ class FixedIntervals:
 
     def read(self, batch: Batch, reader: Reader | None = None) -> Points:
         reader = reader or self.reader
-        return reader.read(batch.features(reader.localizer), strata=batch.strata)
+        return reader.read(batch.features(reader.localizer), batch.weights, batch.strata)
 
     def centre_and_spread(self, X: Any, predictions: Floats, run: Run) -> CentreAndSpread:
         ones = np.ones((2, len(predictions)))

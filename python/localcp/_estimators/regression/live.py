@@ -75,9 +75,9 @@ class LiveRegressor(BaseStream):
         """Returns the rows as points for each kind of score, and their centres and spreads."""
         calibrator = self._fold.calibrator
         batch = self._fitted.batch(X, type(self._origin).__name__)
-        predictions = self._fitted.outputs(self._fold, batch.X)
+        read = functools.partial(calibrator.read, reader=state.calibrations[0].reader)
+        new, predictions = self._fitted.read(self._fold, batch, read)
         located = calibrator.centre_and_spread(batch.X, predictions, run)
-        new = calibrator.read(batch, state.calibrations[0].reader)
         return [calibrator.place(kind, new, located) for kind in self._kinds], located
 
     def _issue(self, state: StreamState, points: list[Points], run: Run) -> Floats:

@@ -78,8 +78,7 @@ def _each_fold(
 ) -> Iterator[tuple[IntervalCalibrator, Points, CentreAndSpread]]:
     for fold in fitted.each_fold(run):
         calibrator = fold.calibrator
-        new = calibrator.read(batch)
-        predictions = fitted.outputs(fold, batch.X)
+        new, predictions = fitted.read(fold, batch, calibrator.read)
         yield calibrator, new, calibrator.centre_and_spread(batch.X, predictions, run)
 
 

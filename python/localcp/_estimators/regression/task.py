@@ -57,7 +57,7 @@ class Regression:
         return True
 
     def tune(self, rows: TuningRows) -> regression.RegressionPlan | None:
-        X, y, predictions, tolerance, holdout, coverage, n, seed = rows
+        X, y, predictions, tolerance, holdout, coverage, n, seed, _ = rows
         slack = tolerance.share * tolerance.scale
         return regression.fit(X, y, predictions, slack, coverage, n, holdout, seed)
 
