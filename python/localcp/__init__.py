@@ -11,6 +11,7 @@ from ._calibration import Calibration, calibrate, load
 from ._calibration.matrix import p_value_from_matrix, threshold_from_matrix
 from ._calibration.quantile import weighted_quantile
 from ._diagnostics.drift import drift_test
+from ._diagnostics.outliers import Outliers, select_outliers
 from ._localizers.families import (
     KNN,
     Box,
@@ -55,6 +56,7 @@ __all__ = [
     "Gaussian",
     "Intervals",
     "Localizer",
+    "Outliers",
     "Overlap",
     "Ridge",
     "ShiftKNN",
@@ -71,6 +73,7 @@ __all__ = [
     "metrics",
     "p_value_from_matrix",
     "risk_scores",
+    "select_outliers",
     "set_config",
     "shift_interval",
     "split_box",

@@ -122,6 +122,7 @@ CALLS = {
     ),
     "split_box": lambda u: lcp.split_box(u.X, u.bounds, u.proba, u.X, u.proba, **u.near),
     "drift_test": lambda u: lcp.drift_test(u.X, u.y, u.X, u.weights, **u.near),
+    "select_outliers": lambda u: lcp.select_outliers(u.X, u.y, u.X, u.weights, **u.near),
     "risk control": lambda u: (
         lcp.risk_scores(u.proba[:, :1], [1.0]),
         lcp.split_multilabel(u.X, u.bounds > 0, u.proba, u.X, u.proba, **u.near),
