@@ -26,7 +26,7 @@ PUBLISHED = {
 
 
 def run(rng: np.random.Generator, quick: bool) -> Report:
-    X, y = _load()
+    X, y = load()
     found = defaultdict(list)
     for _ in range(200 if quick else PUBLISHED_SPLITS):
         for case, (intervals, targets) in _one_split(X, y, rng).items():
@@ -45,13 +45,20 @@ def run(rng: np.random.Generator, quick: bool) -> Report:
     return Report({"Case": table})
 
 
-def _load() -> tuple[Floats, Floats]:
+def load() -> tuple[Floats, Floats]:
+    """Returns the features, with the logs of two, and the target."""
     folder = os.environ.get("LOCALCP_DATA")
     if not folder:
         raise MissingDataError("set LOCALCP_DATA to a folder with airfoil.csv.gz (docs/paper.md)")
     data = np.loadtxt(Path(folder, "airfoil.csv.gz"), delimiter=",", skiprows=1)
     data[:, [FREQUENCY, SUCTION]] = np.log(data[:, [FREQUENCY, SUCTION]])
     return data[:, :-1], data[:, -1]
+
+
+def true_ratio(X: Floats) -> Floats:
+    """The density of the shifted rows over that of the others, up to a factor."""
+    ratio: Floats = np.exp(X[:, SUCTION] - X[:, FREQUENCY])
+    return ratio
 
 
 def _one_split(
@@ -63,7 +70,7 @@ def _one_split(
     design = np.c_[np.ones(len(y)), X]
     prediction = design @ np.linalg.lstsq(design[train], y[train], rcond=None)[0]
 
-    ratio = np.exp(X[:, SUCTION] - X[:, FREQUENCY])
+    ratio = true_ratio(X)
     # Rounds of rejection sampling, until there are more than a quarter as many rows as before.
     shifted = test[:0]
     while len(shifted) <= len(test) / 4:
