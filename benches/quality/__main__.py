@@ -69,7 +69,7 @@ def main() -> None:
         if not os.environ.get("LOCALCP_DATA") and (
             absent := set(chosen) & {*datasets.FILES, *stress_cases.REAL}
         ):
-            print(f"Skipped {name} on {len(absent)} data sets: set LOCALCP_DATA (docs/data.md).\n")
+            print(f"Skipped {name} on {len(absent)} data sets, as LOCALCP_DATA is not set.\n")
             chosen = [data for data in chosen if data not in absent]
         seeds = options.seeds or range(part.seeds)
         results = {data: [run(name, data, s, options.cache) for s in seeds] for data in chosen}
