@@ -1,6 +1,7 @@
 """Pictures of intervals, of their coverage, of distributions and of a tuning run."""
 
 from collections.abc import Sequence as _Sequence
+from typing import Any as _Any
 
 import numpy as _np
 from matplotlib.axes import Axes as _Axes
@@ -20,6 +21,8 @@ _BLUE, _PALE, _RED, _ORANGE, _GREY = "#2b6cb0", "#9cc3e8", "#c53030", "#dd8a00",
 _LARGEST = 1e300
 # A distribution is drawn through so many of its quantiles.
 _STEPS = 400
+# For all text that comes from the user, which Matplotlib would read as mathematics or TeX.
+_AS_TEXT: dict[str, _Any] = {"parse_math": False, "usetex": False}
 
 
 def bands(
@@ -86,7 +89,8 @@ def bands(
         for rows, colour, label in ((hit, _GREY, "covered"), (~hit, _RED, "missed")):
             if rows.any():
                 ax.plot(places[rows], targets[rows], ".", color=colour, markersize=3, label=label)
-    ax.set(xlabel=_name(x, "x"), ylabel=_name(y, "y"), ylim=(bottom, top))
+    ax.set_ylim(bottom, top)
+    _label(ax, _name(x, "x"), _name(y, "y"))
     if len(at):
         ax.legend(loc="upper left", fontsize="small", markerscale=2)
     return ax
@@ -153,8 +157,9 @@ def coverage_by(
     step = -(-len(names) // 30)
     ticks = [str(name) for name in names[::step]]
     crowded = sum(map(len, ticks)) > 40
-    ax.set_xticks(places[::step], ticks, rotation=90 if crowded else 0, parse_math=False)
-    ax.set(xlabel=_name(groups, "group"), ylabel="coverage", xlim=(-0.5, len(names) - 0.5))
+    ax.set_xticks(places[::step], ticks, rotation=90 if crowded else 0, **_AS_TEXT)
+    ax.set_xlim(-0.5, len(names) - 0.5)
+    _label(ax, _name(groups, "group"), "coverage")
     return ax
 
 
@@ -216,7 +221,8 @@ def distributions(
         (curve,) = ax.step(places[index], heights[index], where="post", label=f"row {row % count}")
         if len(marks):
             ax.plot(targets[index], marks[index], "o", color=curve.get_color())
-    ax.set(xlabel=_name(y, "y"), ylabel="probability", xlim=(left, right), ylim=(-0.02, 1.02))
+    ax.set(xlim=(left, right), ylim=(-0.02, 1.02))
+    _label(ax, _name(y, "y"), "probability")
     if 0 < len(picked) <= 12:
         ax.legend(loc="lower right", fontsize="small")
     return ax
@@ -305,6 +311,11 @@ def _view(values: _inputs.Floats) -> tuple[float, float]:
     margin = 0.1 * (high - low) or 0.1 * abs(high) or 1.0
     margin = max(margin, 1e-12 * abs(high), 1 / _LARGEST)
     return float(low - margin), float(high + margin)
+
+
+def _label(ax: _Axes, x: str, y: str) -> None:
+    ax.set_xlabel(x, **_AS_TEXT)
+    ax.set_ylabel(y, **_AS_TEXT)
 
 
 def _name(column: object, default: str) -> str:

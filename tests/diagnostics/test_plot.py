@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import localcp as lcp
 
@@ -89,3 +90,22 @@ def test_without_axes_a_new_figure_is_made():
     first, second = (lcp.plot.bands([0], [[0, 1]]) for _ in range(2))
     pyplot.close("all")
     assert first.figure is not second.figure
+
+
+@pytest.mark.parametrize("name", ["A_$_B_$", r"$\cost$ in \$", "from $5 to $10"])
+def test_names_are_drawn_as_they_are_written(name):
+    column, intervals = pd.Series([1.0, 2.0], name=name), [[0, 2], [1, 3]]
+    dist = lcp.split_distribution(
+        range(9), range(9), [4] * 9, [0, 1], [1, 2], localizer=lcp.Uniform()
+    )
+    for ax in (
+        lcp.plot.bands(column, intervals, y=column, ax=Figure().gca()),
+        lcp.plot.coverage_by(
+            column, intervals, pd.Series([name] * 2, name=name), ax=Figure().gca()
+        ),
+        lcp.plot.distributions(dist, [0], y=column, ax=Figure().gca()),
+    ):
+        ax.figure.draw_without_rendering()
+        texts = [text for text in ax.findobj(Text) if text.get_text() == name]
+        assert texts
+        assert not any(text.get_parse_math() for text in texts)
