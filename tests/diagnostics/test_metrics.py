@@ -1,9 +1,6 @@
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.ensemble import ExtraTreesRegressor
 
 import localcp as lcp
 from localcp import metrics
@@ -61,28 +58,6 @@ def test_a_masked_bound_or_group_is_missing():
         metrics.mean_width(bounds)
     with pytest.raises(ValueError, match=r"groups has a missing value .* row 1"):
         metrics.coverage_by([0, 0], bounds.data, bounds[:, 1])
-
-
-def test_warning_filters_survive_the_threaded_forest(monkeypatch):
-    def losing_filters(forest, X, y, fit=ExtraTreesRegressor.fit):
-        fit(forest, X, y)
-        warnings.filters.pop()
-        return forest
-
-    monkeypatch.setattr(ExtraTreesRegressor, "fit", losing_filters)
-    before = list(warnings.filters)
-    metrics.conditional_coverage_error(range(10), range(10), [[0, 5]] * 10, coverage=0.9)
-    assert warnings.filters == before
-
-
-def test_the_threaded_forest_s_own_warnings_do_not_reach_the_user(monkeypatch, recwarn):
-    def racing(forest, X, y, fit=ExtraTreesRegressor.fit):
-        warnings.resetwarnings()
-        return fit(forest, X, y)
-
-    monkeypatch.setattr(ExtraTreesRegressor, "fit", racing)
-    metrics.conditional_coverage_error(range(10), range(10), [[0, 5]] * 10, coverage=0.9)
-    assert not recwarn
 
 
 def test_a_set_in_pieces_is_measured_by_its_pieces():

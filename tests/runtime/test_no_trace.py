@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 import sklearn
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.tree import ExtraTreeRegressor
 from threadpoolctl import ThreadpoolController
 
 import localcp as lcp
@@ -245,51 +246,48 @@ def test_a_call_that_fails(name, monkeypatch):
     in_another_thread(call)
 
 
-class Racing(NearestPlace):
-    """Two of these, each in its own thread, do to the filters what scikit-learn's tasks can do."""
+@pytest.fixture
+def swapping_threads(monkeypatch):
+    """The threads that have entered `catch_warnings`, which is not safe when two overlap."""
+    threads, enter = set(), warnings.catch_warnings.__enter__
 
-    def fit(self, X, y):
-        if threading.current_thread().name.endswith("_0"):
-            with warnings.catch_warnings():
-                warnings.resetwarnings()
-                STEPS[0].set()
-                assert STEPS[1].wait(60)
-            STEPS[2].set()
-        else:
-            assert STEPS[0].wait(60)
-            with warnings.catch_warnings():
-                STEPS[1].set()
-                assert STEPS[2].wait(60)
-        return super().fit(X, y)
+    def noted(self):
+        threads.add(threading.current_thread())
+        return enter(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", noted)
+    return threads
 
 
-STEPS = []
+def test_conditional_coverage_error_grows_trees_in_parallel_and_leaves_the_filters_alone(
+    swapping_threads, monkeypatch
+):
+    both, fit = threading.Barrier(2), ExtraTreeRegressor.fit
+
+    def fit_in_pairs(*args, **kwargs):
+        both.wait(60)
+        return fit(*args, **kwargs)
+
+    monkeypatch.setattr(ExtraTreeRegressor, "fit", fit_in_pairs)
+    with lcp.config(n_jobs=2):
+        lcp.metrics.conditional_coverage_error(range(50), range(50), [[0, 5]] * 50, coverage=0.9)
+    assert not swapping_threads
 
 
-def in_two_threads(function):
-    STEPS[:] = [threading.Event() for _ in range(3)]
-    with ThreadPoolExecutor(2) as pool:
-        for future in [pool.submit(function) for _ in range(2)]:
-            future.result()
-
-
-def test_filters_survive_calls_that_overlap():
-    u, before = users_things(), list(warnings.filters)
-    with warnings.catch_warnings():
-        in_two_threads(lambda: Racing().fit(u.X, u.labels))
-        assert warnings.filters == []
-    in_two_threads(lambda: lcp.density_ratio(u.X, u.X, classifier=Racing()))
-    assert warnings.filters == before
-
-
-def test_filters_survive_a_model_with_threads_of_its_own():
-    class Threaded(FirstColumn):
+def test_a_filter_that_is_temporary_when_a_call_starts_does_not_come_back():
+    class Waiting(NearestPlace):
         def fit(self, X, y):
-            in_two_threads(lambda: Racing().fit(X, [0, 1]))
+            inside.wait(60)
+            inside.wait(60)
             return super().fit(X, y)
 
-    u, before = users_things(), list(warnings.filters)
-    lcp.LocalizedRegressor(Threaded(), **u.near).fit(u.X, u.y)
+    u, before, inside = users_things(), list(warnings.filters), threading.Barrier(3)
+    with ThreadPoolExecutor(2) as pool:
+        with warnings.catch_warnings(action="ignore"):
+            calls = [pool.submit(lcp.density_ratio, u.X, u.X, classifier=Waiting()) for _ in "ab"]
+            inside.wait(60)
+        inside.wait(60)
+    assert all(call.result() for call in calls)
     assert warnings.filters == before
 
 

@@ -1,7 +1,8 @@
 """How far coverage strays from its target, as far as a classifier can tell from the features."""
 
+import functools
 import math
-import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,6 @@ from numpy.typing import NDArray
 from .._inputs.arrays import Floats
 from .._runtime import extras
 from .._runtime.config import current
-from .._runtime.run import thread_limit
 from .._runtime.threads import default_threads
 
 FOLDS = 5
@@ -26,27 +26,34 @@ def excess_risk(
     Here h estimates the coverage at x, and was fitted on other rows than the one that it judges.
     """
     extras.require("sklearn", "conditional_coverage_error")
-    from sklearn.ensemble import ExtraTreesRegressor
-
     # On ranks, the trees' random cuts do not depend on the features' units or outliers.
     ranks = np.column_stack([np.searchsorted(np.sort(c), c) for c in features.T]).astype(np.float32)
     folds, signs = rng.permutation(len(ranks)) % FOLDS, np.empty(len(ranks))
-    for fold in range(FOLDS):
-        held, seen = folds == fold, np.flatnonzero(folds != fold)
-        bag = min(len(seen), _LARGEST_BAG)
-        trees = ExtraTreesRegressor(
-            _TREES,
-            min_samples_leaf=max(5, round(math.sqrt(bag) / 2)),
-            max_features=min(ranks.shape[1], 20),
-            bootstrap=True,
-            max_samples=bag,
-            random_state=int(rng.integers(2**31)),
-            n_jobs=current().threads or default_threads(),
-        )
-        # A threaded forest can lose warning filters, so it works on a copy of the user's. Once
-        # they are lost it warns of that itself, which only recording keeps from the user.
-        with thread_limit(), warnings.catch_warnings(record=True, action="ignore"):
-            trees.fit(ranks[seen], covered[seen])
-            # On one thread, the trees' predictions are always added in the same order.
-            signs[held] = np.sign(trees.set_params(n_jobs=1).predict(ranks[held]) - level)
+    with ThreadPoolExecutor(min(current().threads or default_threads(), _TREES)) as pool:
+        for fold in range(FOLDS):
+            held = folds == fold
+            tree = functools.partial(_one_tree, ranks[~held], covered[~held], ranks[held])
+            estimates = sum(pool.map(tree, rng.integers(2**31, size=_TREES).tolist())) / _TREES
+            signs[held] = np.sign(estimates - level)
     return float(np.mean(signs * (covered - level)))
+
+
+def _one_tree(
+    seen: NDArray[np.float32], covered: NDArray[np.bool_], held: NDArray[np.float32], seed: int
+) -> Floats:
+    """The coverage at the `held` rows, by one extremely randomized tree on a bag of `seen` rows.
+
+    scikit-learn's forests and input checks swap the process's warning filters, and can lose them
+    when threads overlap. A bare tree with no checks and no sample weights leaves them alone.
+    """
+    from sklearn.tree import ExtraTreeRegressor
+
+    size = min(len(seen), _LARGEST_BAG)
+    bag = np.unique(np.random.default_rng(seed).integers(len(seen), size=size))
+    tree = ExtraTreeRegressor(
+        min_samples_leaf=max(5, round(math.sqrt(size) / 2)),
+        max_features=min(seen.shape[1], 20),
+        random_state=seed,
+    )
+    tree.fit(seen[bag], covered[bag], check_input=False)
+    return np.asarray(tree.predict(held, check_input=False))

@@ -6,28 +6,14 @@ from typing import Any, Self
 
 from . import bar as _bar
 from . import config as _config
-from . import filters as _filters
 from . import threads as _threads
 
 _DELAY = 2.0
 
 
-class _ModelsAtWork(_threads.limited):
-    def __enter__(self) -> None:
-        super().__enter__()
-        _filters.keeper.start()
-
-    def __exit__(self, *_: object) -> None:
-        _filters.keeper.end()
-        super().__exit__()
-
-
 def thread_limit(threads: int | None = None) -> AbstractContextManager[None]:
-    """The context in which models run. It holds their BLAS and OpenMP to `threads` or `n_jobs`.
-
-    It leaves the thread limits and the warning filters as it found them.
-    """
-    return _ModelsAtWork(threads or _config.current().threads or _threads.asked_threads())
+    """The context in which models run. It holds their BLAS and OpenMP to `threads` or `n_jobs`."""
+    return _threads.limited(threads or _config.current().threads or _threads.asked_threads())
 
 
 class Run:
