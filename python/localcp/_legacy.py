@@ -9,6 +9,7 @@ _MOVED = {
     "localcp._drift": ("DriftResult", "localcp._diagnostics.drift"),
     "localcp._density_ratio": ("_restore", "localcp._estimators.density_ratio"),
     "localcp._estimators.defaults": ("as_numbers", "localcp._estimators.models.default_models"),
+    "localcp._default_model": ("UnitFree", "localcp._estimators.models.unit_free"),
     "localcp._estimators.averaged": ("Averaged", "localcp._estimators.conventions.averaged"),
     "localcp._estimators.live": ("LiveRegressor", "localcp._estimators.regression.live"),
 }

@@ -17,6 +17,7 @@ from ..._inputs import encoding, rows
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import has, is_frame, is_sparse, library_of
 from ..._runtime.warn import warn
+from .unit_free import UnitFree
 
 # Gradient boosting takes dense rows alone. A wider sparse matrix goes to a forest.
 _MOST_DENSE_COLUMNS = 256
@@ -24,14 +25,16 @@ _MOST_DENSE_COLUMNS = 256
 
 def regressor(X: Any, seed: int) -> Any:
     if is_sparse(X) and X.shape[1] > _MOST_DENSE_COLUMNS:
-        return RandomForestRegressor(max_features=1 / 3, min_samples_leaf=3, random_state=seed)
+        forest = RandomForestRegressor(max_features=1 / 3, min_samples_leaf=3, random_state=seed)
+        return UnitFree(forest)
     # The usual 20 rows to a leaf would let a small table grow no trees.
     leaf = min(max(rows.count(X) // 20, 1), 20)
-    return _reading(X, HistGradientBoostingRegressor(min_samples_leaf=leaf, random_state=seed))
+    boosting = HistGradientBoostingRegressor(min_samples_leaf=leaf, random_state=seed)
+    return _reading(X, UnitFree(boosting))
 
 
 def classifier(X: Any, seed: int) -> Any:
-    model = RandomForestClassifier(random_state=seed)
+    model = UnitFree(RandomForestClassifier(random_state=seed))
     return model if is_sparse(X) and X.shape[1] > _MOST_DENSE_COLUMNS else _reading(X, model)
 
 
@@ -97,17 +100,23 @@ def addressed(model: Any, params: dict[str, Any]) -> dict[str, Any]:
 
 
 def packed(model: Any) -> Any:
-    """A default pipeline as plain parts, so that a pickle names no function of ours."""
+    """A default model as plain parts, so that a pickle names nothing private of ours."""
+    if type(model) is UnitFree:
+        return {"unit_free": vars(model).copy()}
     if type(model) is Pipeline and getattr(model[0], "func", None) is as_numbers:
         first = model[0]
         step = {name: value for name, value in vars(first).items() if name != "func"}
-        return {"reading": step, "model": model[-1]}
+        return {"reading": step, "model": packed(model[-1])}
     return model
 
 
 def unpacked(model: Any) -> Any:
     if type(model) is not dict:
         return model
-    pipeline = _after_reading([], model["model"])
+    if "unit_free" in model:
+        restored = UnitFree(None)
+        vars(restored).update(model["unit_free"])
+        return restored
+    pipeline = _after_reading([], unpacked(model["model"]))
     vars(pipeline[0]).update(model["reading"])
     return pipeline
