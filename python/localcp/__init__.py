@@ -10,7 +10,7 @@ from . import _core, _legacy
 from ._calibration import Calibration, calibrate, load
 from ._calibration.matrix import p_value_from_matrix, threshold_from_matrix
 from ._calibration.quantile import weighted_quantile
-from ._diagnostics.drift import drift_test
+from ._diagnostics.drift import DriftResult, drift_test
 from ._diagnostics.outliers import Outliers, select_outliers
 from ._localizers.families import (
     KNN,
@@ -52,6 +52,7 @@ __all__ = [
     "Calibration",
     "Custom",
     "Distributions",
+    "DriftResult",
     "Exponential",
     "Gaussian",
     "Intervals",

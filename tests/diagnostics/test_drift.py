@@ -178,6 +178,6 @@ def test_bad_input_is_named(change, error, message):
 
 def test_a_pickled_result_opens_for_ever():
     result = lcp.drift_test([0, 1, 2], [1, 2, 3], [0, 1], [1, 2], localizer=lcp.KNN(2))
-    assert b"localcp._drift\nDriftResult" in pickle.dumps(result, protocol=2)
+    assert b"localcp\nDriftResult" in pickle.dumps(result, protocol=2)
     stored = b"\x80\x02clocalcp._drift\nDriftResult\nF0.25\nF0.5\n\x86\x81."
     assert pickle.loads(stored)._asdict() == {"statistic": 0.25, "pvalue": 0.5}

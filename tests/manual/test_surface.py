@@ -39,6 +39,7 @@ SIGNATURES = {
     "load": "path",
     "drift_test": "X_cal, scores_cal, X_new, scores_new, *, localizer, alternative='two-sided', "
     "n_resamples=999, random_state=None",
+    "DriftResult": "statistic, pvalue",
     "select_outliers": f"X_cal, scores_cal, X_test, scores_test, *, localizer, fdr=0.1, {STRATA}",
     "Outliers": "selected, pvalues",
     "threshold_from_matrix": f"H, scores, *, {RULE}",

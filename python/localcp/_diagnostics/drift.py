@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
-from .. import _core, _legacy
+from .. import _core
 from .._calibration import Points, Reader, Sample, mid_ranks
 from .._inputs.arrays import Data, Floats, Vector, vector
 from .._inputs.limits import require_memory
@@ -21,13 +21,29 @@ _MOST_RESAMPLES = 10**9
 
 
 class DriftResult(NamedTuple):
-    """The outcome of `drift_test`."""
+    """The outcome of `drift_test`, as a named tuple.
+
+    Attributes
+    ----------
+    statistic : float
+        The new rows' mean local rank less the old rows'. It lies between −1 and 1, and is positive
+        if the scores have grown. Read it as the size of the change.
+    pvalue : float
+        The chance of a change at least as extreme if old and new rows are exchangeable.
+
+    See Also
+    --------
+    drift_test : Returns one.
+
+    Examples
+    --------
+    >>> import localcp as lcp
+    >>> lcp.drift_test([0], [1], [0], [2], localizer=lcp.Uniform())
+    DriftResult(statistic=0.5, pvalue=1.0)
+    """
 
     statistic: float
     pvalue: float
-
-
-DriftResult.__module__ = _legacy.home_of("DriftResult")
 
 
 def drift_test(
@@ -71,12 +87,8 @@ def drift_test(
 
     Returns
     -------
-    statistic : float
-        The new rows' mean local rank less the old rows'. It lies between −1 and 1, and is positive
-        if the scores have grown. Read it as the size of the change.
-    pvalue : float
-        The chance of a statistic at least as extreme if old and new rows are exchangeable. The two
-        are the fields of a named tuple.
+    DriftResult
+        A named tuple of ``statistic``, the size of the change, and ``pvalue``.
 
     See Also
     --------
