@@ -68,6 +68,53 @@ assert os.waitpid(child, 0)[1] == 0
 """)
 
 
+# Each defines `work`, which calls `pause` while it holds what a second caller would wait for.
+HOLDERS = {
+    "a stream's update": """
+def weigh(a, b):
+    pause()
+    return np.ones((len(a), len(b)))
+stream = lcp.Stream(range(30), range(30), localizer=lcp.Custom(weigh))
+work = lambda: stream.update([1], [2])
+""",
+    "a cached property": """
+from localcp._runtime.cached import cached_property
+class Slow:
+    value = cached_property(lambda self: pause())
+work = lambda: Slow().value
+""",
+    "the progress bar": """
+import io, sys
+class Screen(io.StringIO):
+    def write(self, text):
+        pause()
+sys.stderr = Screen()
+work = lcp.config(progress=True)(job)
+""",
+}
+
+
+@needs_fork
+@pytest.mark.parametrize("holder", HOLDERS)
+def test_a_child_that_is_forked_while_another_thread_holds_a_lock(holder):
+    run_alone(f"""
+inside, forked = threading.Event(), threading.Event()
+def pause():
+    if threading.current_thread().name == "holder":
+        inside.set()
+        forked.wait()
+{HOLDERS[holder]}
+threading.Thread(target=work, name="holder").start()
+assert inside.wait(60)
+if (child := os.fork()) == 0:
+    signal.alarm(20)
+    work()
+    os._exit(0)
+forked.set()
+assert os.waitpid(child, 0)[1] == 0
+""")
+
+
 @pytest.mark.timeout(120)
 def test_spawn_and_joblib(calibration):
     expected = calibration.threshold(X)

@@ -1,6 +1,5 @@
 """Calibration rows in a learned space. The level that is asked for sets their localizer."""
 
-import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -15,6 +14,7 @@ from .._inputs.frames import Positions
 from .._inputs.keys import Codes, Key
 from .._inputs.tables import Layout
 from .._localizers.families import Uniform
+from .._runtime.cached import cached_property
 from .._runtime.run import Run
 from . import sizing
 from .sizing import Choice, Counts, Space
@@ -56,17 +56,17 @@ class PlacedRows:
         weights = (1 if shift is None else shift) / np.bincount(groups)[groups]
         return cls(space, labels, points.strata, groups, weights, np.ones(len(labels or [0])), seed)
 
-    @functools.cached_property
+    @cached_property
     def reader(self) -> Reader:
         """Reads the strata of test rows."""
         strata = None if self.strata_labels is None else Strata(self.strata_labels)
         return Reader(Uniform(), Layout(1, None), False, strata)
 
-    @functools.cached_property
+    @cached_property
     def points(self) -> Points:
         return Points(np.empty((len(self.space["difficulty"]), 0)), self.weights, self.strata)
 
-    @functools.cached_property
+    @cached_property
     def counts(self) -> Counts:
         return Counts.of(self.points, self.groups)
 

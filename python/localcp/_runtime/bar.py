@@ -2,7 +2,9 @@
 
 import functools
 import importlib
+import os
 import sys
+import threading
 from contextlib import suppress
 from typing import Any
 
@@ -62,6 +64,9 @@ def _bar_class() -> Any:
         monitor_interval = 0
         _lock = std.TqdmDefaultWriteLock.th_lock  # type: ignore[attr-defined]
 
+    if hasattr(os, "register_at_fork"):
+        # tqdm needs a reentrant lock. A forked child lacks the thread that may hold this one.
+        os.register_at_fork(after_in_child=lambda: Bar.set_lock(threading.RLock()))  # noqa: TID251
     return Bar
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _core
+from .locks import ProcessLock
 
 _OPENMP = "OMP_NUM_THREADS"
 
@@ -72,7 +73,7 @@ class _Libraries:
 
     def __init__(self) -> None:
         self.is_forked = False
-        self._lock = threading.Lock()
+        self._lock = ProcessLock()
         self._modules_searched = 0
         self._per_thread: list[Any] = []
         self._shared: list[Any] = []
@@ -102,7 +103,7 @@ class _Libraries:
                 if limit is not None and (before := library.num_threads or 1) > limit:
                     call.before.append((library, before))
                     _set_threads(library, limit)
-        with self._lock:
+        with self._lock.held():
             # A call with no limit counts too: its model may note our limit and put it back later.
             self._running.append(call)
             if call.threads is not None:
@@ -114,7 +115,7 @@ class _Libraries:
     def end(self, call: "limited") -> None:
         for library, before in call.before:
             _set_threads(library, before)
-        with self._lock:
+        with self._lock.held():
             if call in self._running:
                 self._running.remove(call)
             if self._before and (call.threads is not None or not self._running):
@@ -131,7 +132,6 @@ class _Libraries:
     def after_fork(self) -> None:
         """Only the thread that forked lives on in the child, so the others' calls have ended."""
         self.is_forked = True
-        self._lock = threading.Lock()
         surviving = [call for call in self._running if call.thread == threading.get_ident()]
         if surviving != self._running:
             self._running = surviving

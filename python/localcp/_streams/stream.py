@@ -1,6 +1,5 @@
 """The public stream of thresholds, and what it shares with a regressor's stream."""
 
-import threading
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,6 +10,7 @@ from .._inputs.arrays import Data, Floats, Vector, vector
 from .._inputs.options import one_level, refuses_alpha
 from .._inputs.portable import Portable, require_known
 from .._localizers.families import Localizer
+from .._runtime.locks import ProcessLock
 from .._runtime.run import Run
 from .._runtime.warn import warn_unbounded
 from . import persistence
@@ -39,7 +39,7 @@ class BaseStream(Portable):
 
     def _start(self, state: StreamState) -> None:
         self._state = state
-        self._update_lock = threading.Lock()
+        self._update_lock = ProcessLock()
 
     @property
     def n_updates(self) -> int:
@@ -215,7 +215,7 @@ class Stream(BaseStream):
         >>> stream.n_updates, stream.observed_coverage
         (2, 0.5)
         """
-        with self._update_lock, Run("Updating") as run:
+        with self._update_lock.held(), Run("Updating") as run:
             (online,), rows, covered = self._state
             new = online.reader.read(X)
             values = vector(scores, "scores", new.rows)

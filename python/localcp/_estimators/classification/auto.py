@@ -1,6 +1,5 @@
 """Sets under "auto", which localizes on how hard it expects each row to be."""
 
-import functools
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -19,6 +18,7 @@ from ..._inputs.tables import Label
 from ..._prediction.sets.decisions import LabelDecisions, decide_labels, label_p_values
 from ..._prediction.sets.label_scores import Candidates
 from ..._rounding import PROBABILITY_STEP, on_fine_grid
+from ..._runtime.cached import cached_property
 from ..._runtime.run import Run
 from ..fitting.task import Batch, CalibrationRows
 from .scoring import Scoring
@@ -126,7 +126,7 @@ class AutoSets:
         engine = engines.get("score", self.scores, choice, level, run)
         return engine, pairs, sizing.placed(rows.points, rows.space, choice), rows.candidates
 
-    @functools.cached_property
+    @cached_property
     def _engines_and_pairs(self) -> tuple[Engines, NDArray[np.int64] | None]:
         points, pairs = self.scoring.stratified(self.rows.points, self.truth)
         return Engines(self.rows, points), pairs

@@ -1,6 +1,5 @@
 """Sets under a localizer that the user chose."""
 
-import functools
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,6 +12,7 @@ from ..._inputs.frames import Positions
 from ..._inputs.tables import Label
 from ..._localizers.families import Localizer
 from ..._prediction.sets.decisions import LabelDecisions, decide_labels, label_p_values
+from ..._runtime.cached import cached_property
 from ..._runtime.run import Run
 from ..fitting.task import Batch, CalibrationRows
 from .scoring import Scoring
@@ -76,7 +76,7 @@ class FixedSets:
         engine, pairs = self._engine_and_pairs
         return label_p_values(engine, pairs, new, self.scoring.candidates(proba, draws), None, run)
 
-    @functools.cached_property
+    @cached_property
     def _engine_and_pairs(self) -> tuple[Engine, NDArray[np.int64] | None]:
         engine = parts_of(self.calibration)[1]
         points, pairs = self.scoring.stratified(engine.sample.points, self.truth)

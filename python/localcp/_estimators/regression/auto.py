@@ -1,6 +1,5 @@
 """Intervals under "auto": a learned centre, and a learned spread and localizer for each tail."""
 
-import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
@@ -19,6 +18,7 @@ from ..._inputs.tables import Label, Layout
 from ..._localizers.families import KNN, Uniform
 from ..._prediction.distributions.forecast import Forecast
 from ..._rounding import Tolerance
+from ..._runtime.cached import cached_property
 from ..._runtime.run import Run
 from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
@@ -168,11 +168,11 @@ class AutoIntervals:
         tie_width = 0.0 if self.rows.seed is None else _TIE_WIDTH
         return located.forecast(calibration_of(reader, engine), points, bounds, tie_width)
 
-    @functools.cached_property
+    @cached_property
     def _engines(self) -> Engines:
         return Engines(self.rows, self.rows.points)
 
-    @functools.cached_property
+    @cached_property
     def _scores(self) -> list[Floats]:
         """The calibration rows' scores of each kind."""
         return [*self.scores, *([] if self.residuals is None else [np.abs(self.residuals)])]

@@ -163,7 +163,7 @@ class LiveRegressor(BaseStream):
         >>> live.n_updates, live.observed_coverage
         (2, 0.0)
         """
-        with self._update_lock, Run("Updating") as run:
+        with self._update_lock.held(), Run("Updating") as run:
             state = self._state
             points, located = self._read(state, X, run)
             y = self._fitted.task.read_targets(y, len(located.centre))
