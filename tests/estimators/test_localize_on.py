@@ -86,6 +86,7 @@ def test_a_stream_localizes_on_the_same(localize_on):
     ("options", "message"),
     [
         ({"localize_on": "predictions"}, "'features', 'prediction'"),
+        ({"localize_on": [0, 1]}, "or a function from X.*give the localizer columns="),
         ({"localize_on": "prediction", "localizer": "auto"}, "give a localizer too"),
         ({"localize_on": "prediction", "localizer": lcp.KNN(9, columns=[1])}, "the prediction"),
         ({"localize_on": scale}, "must depend on that row alone"),

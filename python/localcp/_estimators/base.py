@@ -17,6 +17,8 @@ from .fitting import steps
 from .fitting.fitted import Fitted, T
 from .fitting.task import Batch, C
 
+_LOCALIZE_ON = ("features", "prediction")
+
 
 class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
     @abstractmethod
@@ -170,8 +172,13 @@ class LocalizedEstimator(CompatibleEstimator, ABC, Generic[T, C]):
                 "to each row's density ratio, such as the result of density_ratio, as test rows "
                 "need weights too"
             )
-        if not callable(self.localize_on):
-            choice(self.localize_on, "localize_on", ("features", "prediction"))
+        is_named = isinstance(self.localize_on, str)
+        if not (callable(self.localize_on) or (is_named and self.localize_on in _LOCALIZE_ON)):
+            raise (ValueError if is_named else TypeError)(
+                f"localize_on is {short_repr(self.localize_on)}, but must be 'features', "
+                "'prediction', or a function from X to an array, such as a fitted transformer's "
+                "transform method. To pick columns, give the localizer columns="
+            )
         if localizer is None and self.localize_on != "features":
             raise ValueError(
                 'localize_on cannot go with localizer="auto", which learns what to localize on: '
