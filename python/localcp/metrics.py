@@ -1,22 +1,25 @@
-"""How well prediction intervals and distributions did on rows whose targets are known.
+"""How well prediction intervals, sets and distributions did on rows whose targets are known.
 
 Bounds may be infinite. An empty set covers nothing and has width 0. A set in several pieces, from
 `full_interval`, is measured by its pieces and not by their hull. Intervals at several levels are
 measured one level at a time: pass ``intervals.level(j)``. The measures of coverage also take
-`Boxes`, and count a row as covered when all of its targets are inside.
+`Boxes`, which cover a row when all of its targets are inside, and sets with their `classes`.
 """
 
 from collections.abc import Hashable as _Hashable
+from collections.abc import Mapping as _Mapping
 
 import numpy as _np
 
 from ._diagnostics import bounds as _bounds
 from ._diagnostics import excess_risk as _excess_risk
+from ._diagnostics import features as _features
+from ._diagnostics import outcomes as _outcomes
+from ._diagnostics import report as _report
 from ._diagnostics import slabs as _slabs
 from ._inputs import arrays as _inputs
 from ._inputs import labels as _labels
 from ._inputs import options as _options
-from ._inputs import tables as _tables
 from ._prediction.distributions import split as _distributions
 from ._prediction.intervals import boxes as _boxes
 
@@ -27,12 +30,79 @@ __all__ = [
     "crps",
     "interval_score",
     "mean_width",
+    "report",
     "worst_slab_coverage",
 ]
 
 
-def coverage(y: _inputs.Vector, intervals: _inputs.Data | _boxes.Boxes) -> float:
-    """Give the share of rows with lower ≤ y ≤ upper.
+@_options.refuses_alpha
+def report(
+    y: _inputs.Vector,
+    predictions: _inputs.Data | _boxes.Boxes,
+    *,
+    coverage: float = 0.9,
+    by: _inputs.Data | _Mapping[str, _inputs.Vector] | None = None,
+    classes: _inputs.Vector | None = None,
+) -> _report.CoverageReport:
+    """Report the coverage of all rows and of parts of them, and mark those that fall short.
+
+    Parameters
+    ----------
+    y : array of shape (m,), or (m, T) for boxes
+        The true targets.
+    predictions : Intervals, Boxes, array of shape (m, 2) or Boolean array of shape (m, K)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes, or sets of labels.
+    coverage : float, default 0.9
+        The level that they were made for.
+    by : column, table or dict of columns, optional
+        Each column divides the rows: by value, or into fifths if it has more than 12 distinct
+        numbers or times. Missing values get a line of their own.
+    classes : array of shape (K,), optional
+        For sets, the label of each column, such as a classifier's ``classes_``. A target that is
+        none of them counts as a miss.
+
+    Returns
+    -------
+    CoverageReport
+        It prints as a table, and as HTML in a notebook. Its ``to_dict()`` has a list under each of
+        these keys, with the line for all rows first:
+
+        - ``column`` and ``value``, as text, and the number of ``rows``.
+        - ``coverage``, and Wilson's 95% bounds on it, ``low`` and ``high``.
+        - ``size``: the mean of the finite widths (+inf if none is), or the mean number of labels.
+          A box has the mean width of its sides.
+        - ``infinite``: the share of the rows with an infinite bound.
+        - ``is_short``: whether the coverage is below the level, by a one-sided binomial test at 5%
+          with Holm's correction over all lines. The test takes the rows to be independent.
+
+    See Also
+    --------
+    worst_slab_coverage : Searches combinations of columns.
+
+    Examples
+    --------
+    Both regions have a coverage of a half, but two rows prove nothing:
+
+    >>> import localcp as lcp
+    >>> y, region = [0, 5] * 21, ["north"] * 40 + ["south"] * 2
+    >>> lcp.metrics.report(y, [[-1, 1]] * 42, by={"region": region})
+    column  value     rows  coverage      95% bounds  width
+    all     all rows    42     0.500  0.355 to 0.645   2.00  short
+    region  north       40     0.500  0.352 to 0.648   2.00  short
+            south        2     0.500  0.095 to 0.905   2.00
+    2 lines are short of 90% by more than chance explains.
+    """
+    level, outcomes = _options.one_level(coverage), _outcomes.outcomes(y, predictions, classes)
+    return _report.report_of(outcomes, by, level, "width" if classes is None else "labels")
+
+
+def coverage(
+    y: _inputs.Vector,
+    intervals: _inputs.Data | _boxes.Boxes,
+    *,
+    classes: _inputs.Vector | None = None,
+) -> float:
+    """Give the share of rows with lower ≤ y ≤ upper, or whose label is in their set.
 
     A box covers its row only if that holds for every target.
 
@@ -40,8 +110,11 @@ def coverage(y: _inputs.Vector, intervals: _inputs.Data | _boxes.Boxes) -> float
     ----------
     y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals, Boxes or array of shape (m, 2)
-        Intervals at one level, such as ``intervals.level(j)``, or boxes.
+    intervals : Intervals, Boxes, array of shape (m, 2) or Boolean array of shape (m, K)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes, or sets of labels.
+    classes : array of shape (K,), optional
+        For sets, the label of each column, such as a classifier's ``classes_``. A target that is
+        none of them counts as a miss.
 
     Returns
     -------
@@ -57,8 +130,10 @@ def coverage(y: _inputs.Vector, intervals: _inputs.Data | _boxes.Boxes) -> float
     >>> import localcp as lcp
     >>> lcp.metrics.coverage([1, 2, 3, 4], [[0, 1], [0, 1], [0, float("inf")], [4, 4]])
     0.75
+    >>> lcp.metrics.coverage(["cat", "dog"], [[True, True], [True, False]], classes=["cat", "dog"])
+    0.5
     """
-    return float(_bounds.covered(y, intervals).mean())
+    return float(_outcomes.covered(y, intervals, classes).mean())
 
 
 def mean_width(intervals: _inputs.Data) -> float:
@@ -125,7 +200,11 @@ def interval_score(y: _inputs.Vector, intervals: _inputs.Data, *, coverage: floa
 
 
 def coverage_by(
-    y: _inputs.Vector, intervals: _inputs.Data | _boxes.Boxes, groups: _inputs.Vector
+    y: _inputs.Vector,
+    intervals: _inputs.Data | _boxes.Boxes,
+    groups: _inputs.Vector,
+    *,
+    classes: _inputs.Vector | None = None,
 ) -> dict[_Hashable, float]:
     """Give the coverage among the rows of each label.
 
@@ -133,10 +212,13 @@ def coverage_by(
     ----------
     y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals, Boxes or array of shape (m, 2)
-        Intervals at one level, such as ``intervals.level(j)``, or boxes.
+    intervals : Intervals, Boxes, array of shape (m, 2) or Boolean array of shape (m, K)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes, or sets of labels.
     groups : array of shape (m,)
         A label for each row, such as its stratum.
+    classes : array of shape (K,), optional
+        For sets, the label of each column, such as a classifier's ``classes_``. A target that is
+        none of them counts as a miss.
 
     Returns
     -------
@@ -145,7 +227,8 @@ def coverage_by(
 
     See Also
     --------
-    localcp.plot.coverage_by : Draws it, with its sampling error.
+    report : Adds each label's count and sampling error.
+    localcp.plot.coverage_by : Draws it.
 
     Examples
     --------
@@ -153,17 +236,18 @@ def coverage_by(
     >>> lcp.metrics.coverage_by([1, 5, 1], [[0, 2], [0, 2], [0, 2]], ["north", "north", "east"])
     {'east': 1.0, 'north': 0.5}
     """
-    names, _, coverages = _labels.coverages_by(_bounds.covered(y, intervals), groups)
+    names, _, coverages = _labels.coverages_by(_outcomes.covered(y, intervals, classes), groups)
     return dict(zip(names, coverages.tolist(), strict=True))
 
 
 def worst_slab_coverage(
-    X: _inputs.Data,
+    X: _inputs.Rows,
     y: _inputs.Vector,
     intervals: _inputs.Data | _boxes.Boxes,
     *,
     share: float = 0.1,
     random_state: _options.Seed = None,
+    classes: _inputs.Vector | None = None,
 ) -> float:
     """Give the coverage in the worst slab {x : a ≤ v·x ≤ b} of the features.
 
@@ -174,16 +258,19 @@ def worst_slab_coverage(
 
     Parameters
     ----------
-    X : array or data frame of shape (m, d) or (m,)
-        Numeric features.
+    X : array, data frame or sparse matrix of m rows
+        The features, as an estimator takes them: with categories, times and missing values.
     y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals, Boxes or array of shape (m, 2)
-        Intervals at one level, such as ``intervals.level(j)``, or boxes.
+    intervals : Intervals, Boxes, array of shape (m, 2) or Boolean array of shape (m, K)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes, or sets of labels.
     share : float, default 0.1
         The least share of the rows that a slab must hold.
     random_state : int or numpy.random.Generator, optional
         Seeds the halves and the directions.
+    classes : array of shape (K,), optional
+        For sets, the label of each column, such as a classifier's ``classes_``. A target that is
+        none of them counts as a miss.
 
     Returns
     -------
@@ -206,20 +293,21 @@ def worst_slab_coverage(
     share = _options.real(share, "share")
     if not 0 < share <= 1:
         raise ValueError(f"share is {share:g}, but must be a number in (0, 1], such as 0.1")
-    covered = _bounds.covered(y, intervals)
-    features = _features(X, len(covered), 2)
+    covered = _outcomes.covered(y, intervals, classes)
+    features = _features.features_of(X, len(covered), 2)
     inside = _slabs.held_out_in_worst(features, covered, share, _options.generator(random_state))
     return float(_np.mean(covered[inside]))
 
 
 @_options.refuses_alpha
 def conditional_coverage_error(
-    X: _inputs.Data,
+    X: _inputs.Rows,
     y: _inputs.Vector,
     intervals: _inputs.Data | _boxes.Boxes,
     *,
     coverage: float,
     random_state: _options.Seed = None,
+    classes: _inputs.Vector | None = None,
 ) -> float:
     """Estimate, from below, the mean gap between the coverage at each x and its target.
 
@@ -230,16 +318,19 @@ def conditional_coverage_error(
 
     Parameters
     ----------
-    X : array or data frame of shape (m, d) or (m,)
-        Numeric features.
+    X : array, data frame or sparse matrix of m rows
+        The features, as an estimator takes them: with categories, times and missing values.
     y : array of shape (m,), or (m, T) for boxes
         The true targets.
-    intervals : Intervals, Boxes or array of shape (m, 2)
-        Intervals at one level, such as ``intervals.level(j)``, or boxes.
+    intervals : Intervals, Boxes, array of shape (m, 2) or Boolean array of shape (m, K)
+        Intervals at one level, such as ``intervals.level(j)``, or boxes, or sets of labels.
     coverage : float
         The level that the intervals were made for.
     random_state : int or numpy.random.Generator, optional
         Seeds the folds and the trees.
+    classes : array of shape (K,), optional
+        For sets, the label of each column, such as a classifier's ``classes_``. A target that is
+        none of them counts as a miss.
 
     Returns
     -------
@@ -260,8 +351,8 @@ def conditional_coverage_error(
     >>> round(gap, 1)
     0.5
     """
-    level, covered = _options.one_level(coverage), _bounds.covered(y, intervals)
-    features = _features(X, len(covered), _excess_risk.FOLDS)
+    level, covered = _options.one_level(coverage), _outcomes.covered(y, intervals, classes)
+    features = _features.features_of(X, len(covered), _excess_risk.FOLDS)
     return _excess_risk.excess_risk(features, covered, level, _options.generator(random_state))
 
 
@@ -299,14 +390,3 @@ def crps(y: _inputs.Vector, dist: _distributions.Distributions) -> float:
     if not len(targets):
         raise ValueError("dist has no rows, but needs at least one to be measured")
     return _bounds.mean(_distributions.crps_of(dist, targets))
-
-
-def _features(X: _inputs.Data, rows: int, fewest: int) -> _inputs.Floats:
-    table = _tables.Table(X, "X")
-    features = table.numbers(range(table.layout.width))
-    _inputs.require_length(features, "X", rows, "intervals")
-    if rows < fewest or not features.size:
-        raise ValueError(
-            f"X has shape {features.shape}, but needs at least {fewest} rows and 1 column"
-        )
-    return features

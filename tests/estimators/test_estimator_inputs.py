@@ -125,7 +125,9 @@ ENTRIES = {
     "interval_score": Entry(lcp.metrics.interval_score, MEASURED | {"coverage": 0.9}),
     "coverage_by": Entry(shares, MEASURED | {"groups": X[:, 1]}),
     "worst_slab_coverage": Entry(
-        lcp.metrics.worst_slab_coverage, MEASURED | {"X": X, "share": 0.2, "random_state": 0}
+        lcp.metrics.worst_slab_coverage,
+        MEASURED | {"X": X, "share": 0.2, "random_state": 0},
+        ("X",),
     ),
     "plot.bands": Entry(plotted(lcp.plot.bands), MEASURED | {"x": X[:, 1]}),
     "plot.coverage_by": Entry(

@@ -99,7 +99,6 @@ AS_FEATURES = [
         X, y, rows.take(X, np.arange(2)), model=lcp.Ridge(1), localizer=lcp.Uniform()
     ),
     lambda X: lcp.density_ratio(X, rows.take(X, np.arange(20)))(X),
-    lambda X: lcp.metrics.worst_slab_coverage(X, y, AROUND, share=0.5, random_state=0),
     lambda X: lcp.metrics.coverage(X, lcp.Boxes(np.zeros((N, 2)), np.full((N, 2), 0.5))),
     lambda X: lcp.split_box(x, X, np.c_[x, y], x, np.c_[x, y], **NEAR).upper,
     lambda X: regressed(X, **NEAR),
@@ -171,6 +170,14 @@ def test_as_a_feature_to_localize_on(column_type):
                     f"missing.* row {MISSING_ROW}, column 'odd'" if is_missing else "'odd'"
                 ):
                     call(X)
+
+
+@every_type
+def test_as_a_feature_in_which_to_look_for_poor_coverage(column_type):
+    for codes in cases_of(column_type) if column_type.kind in LABELS else ():
+        X, missed = column_type.frame(codes), codes == 0
+        found = lcp.metrics.worst_slab_coverage(X, missed, np.zeros((N, 2)), random_state=0)
+        assert found == 0
 
 
 @every_type

@@ -67,12 +67,19 @@ def test_the_classifier_of_a_density_ratio_sees_them(X):
     np.testing.assert_array_equal(weights(X), weights(WITH_NAN))
 
 
+def test_the_metrics_see_them(X):
+    assert "(missing)" in lcp.metrics.report(y, np.c_[y, y], by=X).to_dict()["value"]
+    is_missed = np.isnan(WITH_NAN[:, 0])
+    given = is_missed, np.zeros((len(y), 2))
+    found = lcp.metrics.worst_slab_coverage(X, *given, random_state=0)
+    assert found == lcp.metrics.worst_slab_coverage(WITH_NAN, *given, random_state=0)
+
+
 def test_all_that_needs_every_number_refuses(X):
     for attempt in (
         lambda: lcp.calibrate(X, y, localizer=lcp.KNN(9)),
         lambda: lcp.density_ratio(X, NUMBERS),
         lambda: lcp.full_interval(X, y, NUMBERS, model=lcp.Ridge(1), localizer=lcp.Uniform()),
-        lambda: lcp.metrics.worst_slab_coverage(X, y, np.c_[y, y]),
     ):
         with pytest.raises(ValueError, match=r"missing value .* at row 2, column 0"):
             attempt()

@@ -103,6 +103,7 @@ def use_metrics(u):
     lcp.metrics.coverage(u.y, u.bounds), lcp.metrics.mean_width(u.bounds)
     lcp.metrics.interval_score(u.y, u.bounds, coverage=0.9)
     lcp.metrics.coverage_by(u.y, u.bounds, u.labels)
+    lcp.metrics.report(u.y, u.bounds, by=u.X)
     lcp.metrics.worst_slab_coverage(u.X, u.y, u.bounds, share=0.3)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.arrays import Data, Floats, checked, floats, refuse, require_length, vector
+from .._inputs.arrays import Data, Floats, array, checked, floats, refuse, require_length, vector
 from .._inputs.frames import is_frame
 from .._inputs.tables import Table
 from .._prediction.intervals.boxes import Boxes, columns_of
@@ -20,31 +20,36 @@ class Bounds(NamedTuple):
     rows: NDArray[np.intp]  # the set that each piece belongs to
     empty: NDArray[np.bool_]  # (m,)
 
-    def targets(self, y: Data) -> Floats:
-        return vector(y, "y", len(self.empty), "intervals")
+    def targets(self, y: Data, of: str = "intervals") -> Floats:
+        return vector(y, "y", len(self.empty), of)
 
     def distances(self, y: Floats) -> Floats:
         """Returns the distance from each target to the nearest piece of its set."""
         with np.errstate(over="ignore"):
             beyond = np.maximum(self.lower - y[self.rows], y[self.rows] - self.upper)
-        return np.maximum(np.minimum.reduceat(beyond, self._starts()), 0)
+        return np.maximum(self._of_each_set(np.minimum, beyond), 0)
 
     def covers(self, y: Floats) -> NDArray[np.bool_]:
         inside: NDArray[np.bool_] = self.distances(y) == 0
         return inside & ~self.empty
 
-    def mean_width(self) -> float:
+    def widths(self) -> Floats:
         with np.errstate(over="ignore"):
-            return mean(np.add.reduceat(self.upper - self.lower, self._starts()))
+            return self._of_each_set(np.add, self.upper - self.lower)
 
-    def _starts(self) -> NDArray[np.intp]:
-        return np.searchsorted(self.rows, np.arange(len(self.empty)))
+    def mean_width(self) -> float:
+        return mean(self.widths())
+
+    def _of_each_set(self, join: np.ufunc, of_pieces: Floats) -> Floats:
+        if len(of_pieces) == len(self.empty):
+            return of_pieces
+        return join.reduceat(of_pieces, np.searchsorted(self.rows, np.arange(len(self.empty))))
 
 
-def read(intervals: Data, *, allow_none: bool = False) -> Bounds:
-    pairs = _pairs(intervals)
+def read(intervals: Data, *, allow_none: bool = False, name: str = "intervals") -> Bounds:
+    pairs = _pairs(intervals, name)
     if not len(pairs) and not allow_none:
-        raise ValueError("intervals has no rows, but needs at least one to be measured")
+        raise ValueError(f"{name} has no rows, but needs at least one to be measured")
     rows = np.arange(len(pairs))
     if not isinstance(intervals, Intervals):
         return Bounds(pairs[:, 0], pairs[:, 1], rows, np.zeros(len(pairs), bool))
@@ -84,7 +89,7 @@ def _inside_boxes(y: Data, boxes: Boxes) -> NDArray[np.bool_]:
     return np.asarray(((lower <= targets) & (targets <= upper)).all(axis=1))
 
 
-def _pairs(intervals: Data | Boxes) -> Floats:
+def _pairs(intervals: Data | Boxes, name: str) -> Floats:
     if isinstance(intervals, Boxes):
         raise TypeError(
             "intervals is a Boxes, but this function takes the intervals of one target: for target "
@@ -92,13 +97,14 @@ def _pairs(intervals: Data | Boxes) -> Floats:
         )
     is_ours = isinstance(intervals, Intervals)
     if is_frame(intervals):
-        intervals = _frame_as_array(Table(intervals, "intervals"))
-    if isinstance(intervals, np.ndarray) and intervals.dtype == bool:
+        intervals = _frame_as_array(Table(intervals, name))
+    intervals = array(intervals, name)
+    if intervals.dtype == bool:
         raise TypeError(
-            "intervals is a Boolean array, as sets of labels are, but must hold lower and upper "
-            "bounds. The coverage of sets is sets[y[:, None] == classes].mean()"
+            f"{name} is a Boolean array, as sets of labels are, but must hold lower and upper "
+            "bounds. To measure sets, give classes= to metrics.report or to a metric of coverage"
         )
-    pairs = floats(intervals, "intervals")
+    pairs = floats(intervals, name)
     if pairs.shape == (0,) or pairs.shape[1:] == (2, 1):
         pairs = pairs.reshape(-1, 2)
     if pairs.shape[1:] != (2,):
@@ -106,15 +112,17 @@ def _pairs(intervals: Data | Boxes) -> Floats:
         if pairs.ndim == 3:
             hint = "; take one level with intervals.level(j)"
             hint += "" if is_ours else " if you have an Intervals, or else with intervals[:, :, j]"
-        raise ValueError(f"intervals has shape {pairs.shape}, but must have shape (m, 2){hint}")
-    lower, upper = checked(pairs, "intervals", "both").T
+        raise ValueError(f"{name} has shape {pairs.shape}, but must have shape (m, 2){hint}")
+    lower, upper = checked(pairs, name, "both").T
     wrong = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-    refuse(wrong, lower, "intervals", "a lower bound needs a real number between it and the upper")
+    refuse(wrong, lower, name, "a lower bound needs a real number between it and the upper")
     return pairs
 
 
 def _frame_as_array(table: Table) -> Floats:
     """Reads one column at a time, so that an error can name it. Infinite values are allowed."""
+    if table.layout.width and all(column.dtype == bool for column in table.columns()):
+        return array(table.source, table.name)
     values = np.empty((table.rows, table.layout.width))
     for position, label in enumerate(table.labels(range(table.layout.width))):
         name = f"column {label!r} of {table.name}"

@@ -32,6 +32,13 @@ class Library:
     def is_categorical(self, column: Any) -> bool:
         return False
 
+    def sorted_codes(self, column: Any) -> tuple[Sequence[Any], NDArray[Any]] | None:
+        """The distinct values in their declared or natural order, and each row's place, or −1.
+
+        None if the library would do no better than reading the `cells`.
+        """
+        return None
+
     def take(self, value: Any, rows: Positions) -> Any:
         return value[rows]
 

@@ -58,6 +58,16 @@ class Pandas(LikePandas):
     def is_categorical(self, column: Any) -> bool:
         return column.dtype.name == "category" or is_encoded(_arrow_type(column))
 
+    def sorted_codes(self, column: Any) -> tuple[Sequence[Any], NDArray[Any]] | None:
+        kind = column.dtype
+        if kind.name == "category":
+            categorical = getattr(column, "array", column)
+            return categorical.categories, categorical.codes
+        if kind.name not in ("str", "string") and getattr(kind, "tz", None) is None:
+            return None
+        codes, values = sys.modules["pandas"].factorize(column, sort=True)
+        return values, codes
+
     def take(self, value: Any, rows: Positions) -> Any:
         # Arrow cannot pick the rows of some of its types.
         with suppress(NotImplementedError):

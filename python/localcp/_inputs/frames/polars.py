@@ -37,6 +37,16 @@ class Polars(Library):
         polars = sys.modules["polars"]
         return isinstance(column.dtype, polars.Categorical | polars.Enum)
 
+    def sorted_codes(self, column: Any) -> tuple[Sequence[Any], NDArray[Any]] | None:
+        polars = sys.modules["polars"]
+        if column.dtype in (polars.String, polars.Categorical):
+            column = column.cast(polars.String)
+            column = column.cast(polars.Enum(column.drop_nulls().unique().sort()))
+        if not isinstance(column.dtype, polars.Enum):
+            return None
+        codes = column.to_physical().cast(polars.Int64).fill_null(-1)
+        return column.dtype.categories.to_list(), codes.to_numpy()
+
     def build(self, like: Any, columns: Sequence[NDArray[Any]]) -> Any:
         cells = [c.tolist() if c.dtype == object else c for c in columns]
         return sys.modules["polars"].DataFrame(dict(zip(like.columns, cells, strict=True)))

@@ -64,6 +64,15 @@ class Intervals(Portable):
     # Pickles hold this name. Those that lack it read the default.
     _thresholds: Floats | None = field(default=None, kw_only=True)
 
+    @property
+    def width(self) -> Floats:
+        """``upper − lower``: 0 for an empty interval. Of separate `pieces`, their total length."""
+        with np.errstate(over="ignore"):
+            if self.pieces:
+                lengths = [np.sum(pieces[:, 1] - pieces[:, 0]) for pieces in self.pieces]
+                return np.reshape(lengths, self.lower.shape)
+            return self.upper - self.lower
+
     def level(self, index: int) -> Self:
         """Return the intervals at one of several coverage levels.
 
