@@ -10,7 +10,7 @@ import oracle
 from cases import KINDS, draw, quiet, seeds
 from localcp._calibration import Question, answer, parts_of
 from localcp._prediction.sets.decisions import decide_labels, label_p_values
-from localcp._prediction.sets.label_scores import Candidates
+from localcp._prediction.sets.label_scores import SMALL_PROBABILITY, Candidates, Resolution
 from localcp._runtime.run import Run
 
 SCORES = ["lac", "aps", lcp.APS(), lcp.APS(penalty=0.02, free_labels=3), lcp.APS(penalty=1e308)]
@@ -53,17 +53,24 @@ def defined_scores(proba, score, draws, slack=0.0):
     return scores
 
 
+@pytest.mark.parametrize("small", [0.0, SMALL_PROBABILITY])
 @pytest.mark.parametrize("slack", [0.0, 1e-9, 3e-4])
 @pytest.mark.parametrize("classes", [1, 5, 17, 150])
 @pytest.mark.parametrize("score", SCORES)
-def test_partial_sorting_changes_no_bit_of_a_score(score, classes, slack):
+def test_partial_sorting_changes_no_bit_of_a_score(score, classes, slack, small):
     for seed in seeds(2):
         rng = np.random.default_rng([seed, classes])
         proba = awkward_probabilities(rng, 48, classes).astype([np.float64, np.float32][seed % 2])
         draws, rows = rng.random(48), np.arange(48)
-        candidates = Candidates(proba, score, draws, slack, discount=3 * slack)
-        expected = defined_scores(proba, score, draws, slack) - 3 * slack
-        np.testing.assert_array_equal(candidates.scores(), expected)
+        candidates = Candidates(proba, score, draws, Resolution(small, slack, slack**3, 3))
+        expected = candidates.scores()
+        # Only the scores that come close to 1 are on another scale.
+        masses = defined_scores(proba, score if isinstance(score, str) else lcp.APS(), draws)
+        is_plain = (masses <= 1 - small) & ((slack == 0) | (score == "lac")) | (small == 0)
+        defined = defined_scores(proba, score, draws, slack) - 3 * slack
+        np.testing.assert_array_equal(expected[is_plain], defined[is_plain])
+        falling = np.take_along_axis(expected, np.argsort(-proba, axis=1), axis=1)
+        assert (falling[:, 1:] >= falling[:, :-1]).all()
 
         labels = rng.integers(0, classes, 48)
         own = expected[rows, labels]
@@ -122,7 +129,7 @@ def test_sets_hold_the_labels_whose_p_value_is_large_enough(kind):
         )
         # The draws for smoothing come first, then the calibration rows', then the test rows'.
         draws = np.random.default_rng(seed).random(60 + 21 * smooth)[-60:]
-        scores = defined_scores(proba, score, draws)
+        scores = Candidates(proba, score, draws).scores()
         calibration = lcp.calibrate(
             case.X[known],
             scores[np.arange(39), y[known]],

@@ -7,7 +7,7 @@ import pytest
 
 import localcp as lcp
 from cases import KINDS, draw, quiet, seeds
-from localcp._prediction.sets.label_scores import Candidates
+from localcp._prediction.sets.label_scores import Candidates, Resolution
 
 LEVELS = np.array([0.4, 0.7, 0.9])
 
@@ -79,7 +79,11 @@ def test_the_randomized_score_follows_its_formula(score):
         ]
         for p, u in zip(proba, draws, strict=True)
     ]
-    np.testing.assert_allclose(Candidates(proba, score, draws).scores(), expected, atol=1e-15)
+    plain = Candidates(proba, score, draws, Resolution(small=0.0))
+    np.testing.assert_allclose(plain.scores(), expected, atol=1e-15)
+    # The logarithmic scale of small remainders changes no order.
+    rising = Candidates(proba, score, draws).scores().ravel()[np.argsort(expected, axis=None)]
+    assert (np.diff(rising) >= 0).all()
 
 
 @pytest.mark.parametrize("smooth", [False, True])

@@ -26,6 +26,7 @@ from .grids import (
     fine_step,
     on_coarse_grid,
     on_fine_grid,
+    on_relative_grid,
     prediction_step,
     probability_step,
 )
@@ -42,6 +43,7 @@ __all__ = [
     "measure_tolerance",
     "on_coarse_grid",
     "on_fine_grid",
+    "on_relative_grid",
     "prediction_step",
     "probability_step",
 ]

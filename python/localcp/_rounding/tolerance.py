@@ -10,6 +10,7 @@ import numpy as np
 from .._inputs import encoding, rows
 from .._inputs.arrays import Floats
 from .._inputs.frames import has, is_frame
+from .._prediction.sets.label_scores import SMALL_PROBABILITY
 from .._runtime.warn import warn
 
 PROBED_ROWS = 64
@@ -44,6 +45,9 @@ class Tolerance:
     scale: float
     # Whether any output was seen to differ between batches.
     varies: bool
+    # The slack of a small probability is in proportion to its size. This is how far one may move
+    # besides, as one does that the model gets by subtracting from 1.
+    least_slack: float = 0.0
 
     def slack(self, outputs: Floats) -> Floats:
         """Returns how far each of these predictions may have moved."""
@@ -89,8 +93,7 @@ class Tolerance:
 
     def probability_slack(self, score: object, grid_step: float) -> float:
         """Returns how far a probability may have moved, after rounding to `grid_step`."""
-        # The scores "aps" of an exact model differ in their last bits for good reason: they are
-        # sums that fall just short of 1. A slack would tie them all.
+        # A slack would tie many scores "aps" of an exact model, and so enlarge its sets.
         if score == "aps" and not self.varies:
             return 0.0
         return 2 * self.share + grid_step
@@ -122,6 +125,8 @@ def measure_tolerance(predict: Callable[[Any], Outputs], X: Any) -> Tolerance:
     is_repeatable = np.array_equal(second.values, whole)
     greatest = np.finfo(float).max / (8 * _MARGIN) if is_repeatable else _GREATEST_ROUNDING
     m = len(whole)
+    # Each output that moved, and how far.
+    outputs, changes = [np.empty(0)], [np.empty(0)]
     # Single rows, and odd sizes at odd places, take other paths through a matrix product.
     for start, size in ((0, 1), (m // 2, 1), (m - 1, 1), (1, 3), (5, 7), (12, 29)):
         some = np.arange(start, min(start + size, m))
@@ -129,10 +134,23 @@ def measure_tolerance(predict: Callable[[Any], Outputs], X: Any) -> Tolerance:
         if again is None:
             continue
         with np.errstate(all="ignore"):
-            seen = np.abs(again.values - whole[some]) / (scale + np.abs(whole[some]))
+            change = np.abs(again.values - whole[some])
+            seen = change / (scale + np.abs(whole[some]))
         varies = varies or not np.array_equal(again.values, whole[some])
         share = max(share, _MARGIN * seen[seen <= greatest].max(initial=0))
-    return Tolerance(_rounded_up(share), _rounded_up(scale), varies)
+        outputs.append(whole[some][change > 0])
+        changes.append(change[change > 0])
+    least_slack = 0.0
+    if whole.ndim == 2 and is_repeatable:
+        least_slack = _least_slack(np.concatenate(outputs), np.concatenate(changes), share)
+    return Tolerance(_rounded_up(share), _rounded_up(scale), varies, _rounded_up(least_slack))
+
+
+def _least_slack(proba: Floats, changes: Floats, share: float) -> float:
+    """Returns a bound on the changes of probabilities that a proportional slack does not cover."""
+    with np.errstate(under="ignore"):
+        is_covered = _MARGIN * changes <= 2 * share * (proba / SMALL_PROBABILITY)
+    return float(2 * _MARGIN * changes[~is_covered].max(initial=0))
 
 
 def _large_output(outputs: Floats) -> float:

@@ -1,6 +1,6 @@
 //! The scores of class labels, from probabilities in single or double precision.
 
-use localcp_core::labels::{self, Aps, Candidates, Score};
+use localcp_core::labels::{self, Aps, Candidates, Resolution, Score};
 use numpy::{IntoPyArray, PyReadwriteArray3};
 use pyo3::prelude::*;
 
@@ -27,15 +27,17 @@ macro_rules! in_either_precision {
     };
 }
 
-/// Python's description of a score. See [`Aps`] and [`Candidates::new`] for the fields.
+/// Python's description of a score. See [`Aps`] and [`Resolution`] for the fields.
 #[derive(FromPyObject)]
 pub struct ScoreSpec<'py> {
     is_lac: bool,
     draws: Option<In<'py>>,
     penalty: f64,
     free_labels: f64,
+    small: f64,
     slack: f64,
-    discount: f64,
+    least_slack: f64,
+    discounted: f64,
 }
 
 impl ScoreSpec<'_> {
@@ -46,17 +48,18 @@ impl ScoreSpec<'_> {
         run: &Run,
         work: impl FnOnce(Candidates<P>, &localcp_core::Job) -> localcp_core::Result<T> + Send,
     ) -> PyResult<T> {
-        let Self { penalty, free_labels, slack, discount, .. } = *self;
+        let Self { penalty, free_labels, small, slack, least_slack, discounted, .. } = *self;
+        let resolution = Resolution { small, slack, least_slack, discounted };
         let (score, price) = if self.is_lac {
             (Score::Lac, READING)
         } else {
             let draws = optional(&self.draws)?;
-            (Score::Aps(Aps { draws, penalty, free_labels, slack }), SORTING)
+            (Score::Aps(Aps { draws, penalty, free_labels }), SORTING)
         };
         let (_, classes) = shape(array);
         let values = flat(array)?;
         run.work(price * values.len() as f64, |job| {
-            work(Candidates::new(values, classes, score, discount)?, job)
+            work(Candidates::new(values, classes, score, resolution)?, job)
         })
     }
 }

@@ -17,7 +17,7 @@ from ..._inputs.frames import Positions
 from ..._inputs.tables import Label
 from ..._prediction.sets.decisions import LabelDecisions, decide_labels, label_p_values
 from ..._prediction.sets.label_scores import Candidates
-from ..._rounding import PROBABILITY_STEP, on_fine_grid
+from ..._rounding import PROBABILITY_STEP, on_fine_grid, on_relative_grid
 from ..._runtime.cached import cached_property
 from ..._runtime.run import Run
 from ..fitting.task import Batch, CalibrationRows
@@ -31,11 +31,12 @@ class _TestRows(NamedTuple):
 
     def take(self, mask: NDArray[np.bool_]) -> "_TestRows":
         rows = np.flatnonzero(mask)
-        proba, _, draws, *_ = self.candidates
-        own_draws = None if draws is None else draws[rows]
-        candidates = self.candidates._replace(proba=proba[rows], draws=own_draws)
         space = {name: axis[rows] for name, axis in self.space.items()}
-        return _TestRows(self.points.take(rows), space, candidates)
+        return _TestRows(self.points.take(rows), space, self.candidates.take(rows))
+
+
+def _rounded(proba: Floats, scoring: Scoring) -> Floats:
+    return on_relative_grid(proba) if scoring.small else on_fine_grid(proba, PROBABILITY_STEP)
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class AutoSets:
         breaks_ties: bool = True,
     ) -> Self:
         scoring = scoring.allowing(rows.tolerance, PROBABILITY_STEP)
-        proba = on_fine_grid(rows.outputs, PROBABILITY_STEP)
+        proba = _rounded(rows.outputs, scoring)
         space = plan.predict(rows.batch.X, proba).space
         # The draws that order tied scores must be independent of those in the scores.
         seed = rows.seed + 1 if breaks_ties and rows.seed is not None else None
@@ -80,7 +81,7 @@ class AutoSets:
 
     def rounded(self, proba: Floats) -> Floats:
         """Returns the probabilities as they are scored."""
-        return on_fine_grid(proba, PROBABILITY_STEP)
+        return _rounded(proba, self.scoring)
 
     def decide(
         self,

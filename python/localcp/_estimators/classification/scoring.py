@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 from ..._calibration import Points
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
-from ..._prediction.sets.label_scores import Candidates, LabelScore, draws_for, true_scores
+from ..._prediction.sets.label_scores import (
+    SMALL_PROBABILITY,
+    Candidates,
+    LabelScore,
+    Resolution,
+    draws_for,
+)
 from ..._prediction.sets.per_class import by_class
 from ..._rounding import Tolerance
 from ..fitting.task import CalibrationRows
@@ -20,27 +26,42 @@ class Scoring:
     score: LabelScore
     class_count: int
     per_class: bool
-    # How far the model's last bits may move a probability.
+    # The classes that the model was not trained on, by their columns.
+    unseen: tuple[int, ...] = ()
+    # These three are as in `Resolution`.
+    small: float = SMALL_PROBABILITY
     slack: float = 0.0
+    least_slack: float = 0.0
 
     def allowing(self, tolerance: Tolerance, grid_step: float) -> Self:
-        scoring = replace(self, slack=tolerance.probability_slack(self.score, grid_step))
-        tolerance.warn_if_sets_suffer(scoring._discount)
-        return scoring
+        slack = tolerance.probability_slack(self.score, grid_step)
+        tolerance.warn_if_sets_suffer(slack * self._terms)
+        return replace(self, slack=slack, least_slack=min(tolerance.least_slack, slack))
 
     @property
-    def _discount(self) -> float:
-        """How far the slack of all the probabilities in a score may move it."""
-        return self.slack * (1 if self.score == "lac" else self.class_count)
+    def _terms(self) -> int:
+        """The number of probabilities that a score may depend on."""
+        return 1 if self.score == "lac" else self.class_count
 
     def true_scores(self, proba: Floats, rows: CalibrationRows) -> Floats:
-        """Returns the score of each calibration row's own label."""
+        """Returns the score of each calibration row's own label.
+
+        A label that the model never saw stands for those of new rows that are no class at all. No
+        set can hold those, so its score is infinite: it counts as a miss at every threshold.
+        """
         draws = draws_for(self.score, len(proba), np.random.default_rng(rows.seed))
-        return true_scores(proba, rows.targets, self.score, draws, self.slack)
+        resolution = Resolution(self.small, self.slack, self.least_slack)
+        scores = Candidates(proba, self.score, draws, resolution).scores_of(rows.targets)
+        return np.where(np.isin(rows.targets, self.unseen), np.inf, scores)
+
+    def unseen_share(self, truth: Positions | None) -> float:
+        """Returns the share of these calibration rows whose label the model never saw."""
+        return float(np.isin(truth, self.unseen).mean()) if self.unseen and truth is not None else 0
 
     def candidates(self, proba: Floats, draws: Floats | None) -> Candidates:
         """Returns the labels of test rows, whose scores get the benefit of the slack."""
-        return Candidates(proba, self.score, draws, self.slack, self._discount)
+        resolution = Resolution(self.small, self.slack, self.least_slack, self._terms)
+        return Candidates(proba, self.score, draws, resolution)
 
     def stratified(
         self, points: Points, truth: Positions | None

@@ -13,7 +13,7 @@ from ..._inputs.frames import Positions
 from ..._inputs.labels import Labels, labels_of, positions
 from ..._inputs.models import unsqueezed
 from ..._localizers.families import Localizer
-from ..._prediction.sets.label_scores import APS, LabelScore, draws_for, true_scores
+from ..._prediction.sets.label_scores import APS, Candidates, LabelScore, draws_for
 from ..._prediction.sets.probabilities import of_model
 from ..._rounding import Outputs, on_coarse_grid, probability_step
 from ..conventions import targets
@@ -68,6 +68,9 @@ class Classification:
             return model.numbered_classes
         return np.asarray(getattr(model.estimator, "classes_", self.classes))
 
+    def _columns_of(self, model: TrainedModel) -> Positions:
+        return positions(self.classes_of(model), self.classes.tolist(), "estimator.classes_")
+
     def outputs(self, model: TrainedModel, X: Any) -> Outputs:
         m = rows.count(X)
         proba = np.zeros((m, len(self.classes)))
@@ -75,7 +78,7 @@ class Classification:
             return Outputs(proba, proba)
         known = self.classes_of(model)
         returned = None if model.estimator is None else model.estimator.predict_proba(rows.copy(X))
-        columns = positions(known, self.classes.tolist(), "estimator.classes_")
+        columns = self._columns_of(model)
         # A model that saw one class may still give two columns.
         if len(known) == 1:
             proba[:, columns] = 1
@@ -94,23 +97,23 @@ class Classification:
         step = probability_step(tolerance.share)
         proba = on_coarse_grid(proba, step)
         draws = draws_for(self.score, len(truth), np.random.default_rng(seed))
-        scores = np.minimum(true_scores(proba, truth, self.score, draws), _GREATEST_SCORE)
+        scores = np.minimum(Candidates(proba, self.score, draws).scores_of(truth), _GREATEST_SCORE)
         is_randomized = isinstance(self.score, APS)
         return classification.fit(
             X, scores, proba, step, coverage, n, holdout, seed, by_confidence=is_randomized
         )
 
     def calibrate_fixed(self, localizer: Localizer, rows: CalibrationRows) -> SetCalibrator:
-        return FixedSets.calibrate(localizer, self._scoring, rows)
+        return FixedSets.calibrate(localizer, self._scoring(rows.model), rows)
 
     def calibrate_auto(
         self, plan: classification.ClassificationPlan, rows: CalibrationRows
     ) -> SetCalibrator:
-        return AutoSets.calibrate(plan, self._scoring, rows)
+        return AutoSets.calibrate(plan, self._scoring(rows.model), rows)
 
-    @property
-    def _scoring(self) -> Scoring:
-        return Scoring(self.score, len(self.classes), self.per_class)
+    def _scoring(self, model: TrainedModel) -> Scoring:
+        unseen = np.delete(np.arange(len(self.classes)), self._columns_of(model))
+        return Scoring(self.score, len(self.classes), self.per_class, tuple(unseen.tolist()))
 
 
 FittedClassifier: TypeAlias = Fitted[Classification, SetCalibrator]

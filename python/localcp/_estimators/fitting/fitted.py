@@ -92,7 +92,8 @@ class Fitted(ABC, Generic[T, C]):
         batcher = self.batcher.remembering(X)
         batch, outputs = batcher.batch(X), self.outputs(fold, X)
         batch = batcher.with_outputs(batch, outputs, tolerance)
-        fresh = CalibrationRows(batch, self.task.encode(y), outputs, tolerance, None, fold.seed)
+        targets = self.task.encode(y)
+        fresh = CalibrationRows(batch, targets, outputs, tolerance, None, fold.seed, fold.model)
         fold = replace(fold, tolerance=tolerance, calibrator=fold.calibrator.recalibrated(fresh))
         return replace(self, batcher=batcher, folds=(fold,))
 

@@ -194,7 +194,8 @@ def _fit_fold(
     X = rows.take(problem.X, positions)
     outputs = task.outputs(model, X).values
     batch = problem.batcher.with_outputs(problem.batcher.batch(X), outputs, tolerance)
-    held_out = CalibrationRows(batch, problem.targets[positions], outputs, tolerance, groups, seed)
+    targets = problem.targets[positions]
+    held_out = CalibrationRows(batch, targets, outputs, tolerance, groups, seed, model)
     if failure is not None:
         warn(
             'localizer="auto" falls back to Uniform(), because the model fails when it is trained '

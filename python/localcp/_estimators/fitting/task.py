@@ -59,6 +59,7 @@ class CalibrationRows(NamedTuple):
     groups: Positions | None
     # Seeds the draws that the scores need.
     seed: int | None
+    model: TrainedModel
 
 
 class Calibrator(Protocol):

@@ -42,7 +42,16 @@ def _from_format_2(fit: State) -> State:
 def _from_format_3(fit: State) -> State:
     """Format 3 had no shift weights, and localized on the features."""
     kept = {name: value for name, value in fit.items() if name != "stratifier"}
+    if fit["task"]["kind"] == "classification":
+        kept["folds"] = tuple(map(_fold_of_sets_from_format_3, fit["folds"]))
     return kept | {"batcher": {"kind": "batcher", "stratifier": fit["stratifier"]}}
+
+
+def _fold_of_sets_from_format_3(fold: State) -> State:
+    """Small probabilities had no scale of their own, and unseen labels were scored as any other."""
+    sets = fold["calibrator"]
+    scoring = sets["scoring"] | {"unseen": (), "small": 0.0, "least_slack": 0.0}
+    return fold | {"calibrator": sets | {"scoring": scoring}}
 
 
 def _fold(fit: State) -> State:

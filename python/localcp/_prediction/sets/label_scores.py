@@ -14,6 +14,8 @@ from ..._inputs.options import real
 from ..._runtime.run import Run
 from .probabilities import Probabilities
 
+SMALL_PROBABILITY = 2.0**-10
+
 
 @dataclass(frozen=True, kw_only=True)
 class APS:
@@ -75,6 +77,18 @@ def draws_for(score: LabelScore, rows: int, rng: np.random.Generator) -> Floats 
     return rng.random(rows) if isinstance(score, APS) else None
 
 
+class Resolution(NamedTuple):
+    """How finely probabilities are told apart. See `labels/resolution.rs` in the core."""
+
+    # Below this, probabilities are compared by their logarithms, so that none is lost beside 1.
+    small: float = SMALL_PROBABILITY
+    # How far a model's last bits may move a probability, and one that is next to zero.
+    slack: float = 0.0
+    least_slack: float = 0.0
+    # The number of probabilities by whose slack a score is lowered.
+    discounted: int = 0
+
+
 class ScoreSpec(NamedTuple):
     """A score in the form that the core reads."""
 
@@ -82,8 +96,10 @@ class ScoreSpec(NamedTuple):
     draws: Floats | None
     penalty: float
     free_labels: float
+    small: float
     slack: float
-    discount: float
+    least_slack: float
+    discounted: float
 
 
 class Candidates(NamedTuple):
@@ -93,12 +109,9 @@ class Candidates(NamedTuple):
     score: LabelScore
     # One uniform draw for each row, for `APS`.
     draws: Floats | None = None
-    # A probability that is within this of the next larger one counts as tied with it.
-    slack: float = 0.0
-    # This is subtracted from every score.
-    discount: float = 0.0
+    resolution: Resolution = Resolution()
 
-    def take(self, rows: slice) -> "Candidates":
+    def take(self, rows: slice | NDArray[np.intp]) -> "Candidates":
         draws = None if self.draws is None else self.draws[rows]
         return self._replace(proba=self.proba[rows], draws=draws)
 
@@ -109,6 +122,14 @@ class Candidates(NamedTuple):
     def scores_of(self, labels: NDArray[np.intp]) -> Floats:
         """Returns the score of one label in each row. `labels` holds their columns."""
         return _core.true_label_scores(*self._for_core(), labels.astype(np.uintp), Run("").quiet)
+
+    def score_of_impossible(self) -> float:
+        """Returns the score of a label of probability 0. A cutoff this high keeps every label."""
+        classes = self.proba.shape[1]
+        if classes == 1 and self.score != "lac":
+            return math.inf
+        certain = self._replace(proba=np.eye(1, max(classes, 2)), draws=np.ones(1))
+        return float(certain.scores_of(np.ones(1, np.intp))[0])
 
     def at_most(self, cutoffs: Floats) -> NDArray[np.bool_]:
         """Returns (m, K, L) marks: whether each score is at most each of its row's L cutoffs."""
@@ -124,16 +145,5 @@ class Candidates(NamedTuple):
         else:
             draws, penalty, free_labels = None, 0.0, 0
         is_lac = self.score == "lac"
-        scoring = ScoreSpec(is_lac, draws, penalty, float(free_labels), self.slack, self.discount)
+        scoring = ScoreSpec(is_lac, draws, penalty, float(free_labels), *self.resolution)
         return np.require(self.proba, requirements=["C_CONTIGUOUS", "ALIGNED"]), scoring
-
-
-def true_scores(
-    proba: Probabilities,
-    truth: NDArray[np.intp],
-    score: LabelScore,
-    draws: Floats | None = None,
-    slack: float = 0.0,
-) -> Floats:
-    """Returns the score of each calibration row's true label, whose column is in `truth`."""
-    return Candidates(proba, score, draws, slack).scores_of(truth)

@@ -228,7 +228,8 @@ def _scores_of_random_labels(
     ascending = of_true_labels[np.lexsort((of_true_labels, truth.rows))]
     labelled, counts = np.unique(truth.rows, return_counts=True)
     firsts = np.cumsum(counts) - counts
-    return labelled, 1 - ascending[firsts + (draws[labelled] * counts).astype(np.intp)]
+    picked = ascending[firsts + (draws[labelled] * counts).astype(np.intp)]
+    return labelled, Candidates(picked[:, None], "lac").scores()[:, 0]
 
 
 def _without_unlabelled(

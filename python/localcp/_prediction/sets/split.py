@@ -17,7 +17,7 @@ from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
 from .decisions import LabelDecisions, decide_labels
 from .decisions import Sets as Sets
-from .label_scores import APS, Candidates, LabelScore, checked_score, draws_for, true_scores
+from .label_scores import APS, Candidates, LabelScore, checked_score, draws_for
 from .per_class import by_class
 from .probabilities import Probabilities, classes_of, clipped, probabilities
 
@@ -126,7 +126,7 @@ def split_set(
 
     rng = generator(random_state if smooth or isinstance(score, APS) else 0)
     smoothing = rng.random(m) if smooth else None
-    scores = true_scores(proba_known, truth, score, draws_for(score, n, rng))
+    scores = Candidates(proba_known, score, draws_for(score, n, rng)).scores_of(truth)
     candidates = Candidates(proba, score, draws_for(score, m, rng))
     known, pairs = by_class(known, truth, len(names)) if per_class else (known, None)
     with Run("Sets") as run:

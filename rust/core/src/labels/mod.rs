@@ -4,10 +4,12 @@
 //! above some probability, and the labels far below that need no score at all.
 
 mod ranking;
+mod resolution;
 
 use std::ops::ControlFlow;
 
-use ranking::{Ranking, Tie};
+use ranking::{Ranking, Tails, Tie};
+pub use resolution::Resolution;
 
 use crate::runtime::error::require;
 use crate::runtime::simd;
@@ -54,22 +56,22 @@ pub enum Score<'a> {
 /// share of the label's own tie, plus a penalty on its rank.
 #[derive(Clone, Copy)]
 pub struct Aps<'a> {
-    /// Each row's share. Without them the share is 1, and there is no penalty.
+    /// Each row's share. Without them the share is 1.
     pub draws: Option<&'a [f64]>,
     /// What each rank beyond `free_labels` adds.
     pub penalty: f64,
     pub free_labels: f64,
-    /// A probability within this of the next larger one is tied with it.
-    pub slack: f64,
 }
 
-impl Aps<'_> {
-    #[inline(always)]
-    fn of(&self, tie: Tie, row: usize) -> f64 {
-        let Some(draws) = self.draws else { return tie.mass_through };
-        let penalty = self.penalty * (tie.labels_through as f64 - self.free_labels).max(0.0);
-        tie.mass_before + draws[row] * (tie.mass_through - tie.mass_before) + penalty
-    }
+/// Working space for the scores of [`Aps`], which a thread reuses from row to row.
+#[derive(Default)]
+struct Scratch {
+    ranking: Ranking,
+    tails: Tails,
+    /// The least probability and the score of each tie.
+    ties: Vec<(f64, f64)>,
+    /// For each level, the least probability that is kept.
+    floors: Vec<f64>,
 }
 
 /// The labels of some rows, with all that it takes to score them.
@@ -77,21 +79,20 @@ pub struct Candidates<'a, P> {
     probabilities: &'a [P],
     classes: usize,
     score: Score<'a>,
-    discount: f64,
+    resolution: Resolution,
 }
 
 impl<'a, P: Probability> Candidates<'a, P> {
-    /// `probabilities` has a row of `classes` values for each point. `discount` is subtracted
-    /// from every score.
+    /// `probabilities` has a row of `classes` values for each point.
     pub fn new(
         probabilities: &'a [P],
         classes: usize,
         score: Score<'a>,
-        discount: f64,
+        resolution: Resolution,
     ) -> Result<Self> {
         let is_matrix = classes > 0 && probabilities.len().is_multiple_of(classes);
         require(is_matrix, "needs one probability for each row and class")?;
-        let candidates = Self { probabilities, classes, score, discount };
+        let candidates = Self { probabilities, classes, score, resolution };
         if let Score::Aps(Aps { draws: Some(draws), .. }) = score {
             require(draws.len() == candidates.rows(), "needs one draw for each row")?;
         }
@@ -103,8 +104,42 @@ impl<'a, P: Probability> Candidates<'a, P> {
     }
 
     #[inline(always)]
+    fn plain_lac(&self, probability: P) -> f64 {
+        (1.0 - clipped(probability)) - self.resolution.discount()
+    }
+
+    #[inline(always)]
     fn lac(&self, probability: P) -> f64 {
-        (1.0 - clipped(probability)) - self.discount
+        if clipped(probability) < self.resolution.small {
+            self.resolution.score_of_small(clipped(probability))
+        } else {
+            self.plain_lac(probability)
+        }
+    }
+
+    /// The score of a tie among the probabilities `own` of this row.
+    ///
+    /// A sum that comes near 1 has lost the small probabilities, and shows only the rounding of the
+    /// large ones. So the remainder is then summed from the other end, if `tails` are given.
+    #[inline(always)]
+    fn aps(&self, aps: &Aps, tie: Tie, row: usize, own: &[P], tails: Option<&mut Tails>) -> f64 {
+        let draw = aps.draws.map(|draws| draws[row]);
+        let mass = draw.map_or(tie.mass_through, |draw| {
+            tie.mass_before + draw * (tie.mass_through - tie.mass_before)
+        });
+        let penalty = aps.penalty * (tie.labels_through as f64 - aps.free_labels).max(0.0);
+        let small = self.resolution.small;
+        if let Some(tails) = tails.filter(|_| small > 0.0 && mass > 1.0 - small) {
+            let sums = tails.of(row, own);
+            // A row whose probabilities exceed 1 in all has no remainder.
+            if sums[own.len()] < 1.0 + small {
+                let after = sums[own.len() - tie.labels_through];
+                let with = sums[own.len() - tie.labels_before];
+                let remainder = after + (1.0 - draw.unwrap_or(1.0)) * (with - after);
+                return self.resolution.score_of_small(remainder.min(with)) + penalty;
+            }
+        }
+        mass + penalty - self.resolution.discount()
     }
 
     /// Calls `work(scratch, row, probabilities, answers)` on each row, with `width` answers each.
@@ -141,17 +176,18 @@ impl<'a, P: Probability> Candidates<'a, P> {
             1,
             job,
             #[inline(always)]
-            |ranking: &mut Ranking, row, own, out| {
+            |Scratch { ranking, tails, .. }: &mut Scratch, row, own, out| {
                 let Score::Aps(aps) = self.score else {
                     out[0] = self.lac(own[labels[row]]);
                     return;
                 };
                 let probability = clipped(own[labels[row]]);
-                let _ = ranking.walk(own, aps.slack, probability - 2.0 * aps.slack, |tie| {
+                let floor = probability - 2.0 * self.resolution.slack_at(probability);
+                let _ = ranking.walk(own, &self.resolution, floor, |tie| {
                     if tie.least > probability {
                         return ControlFlow::Continue(());
                     }
-                    out[0] = aps.of(tie, row) - self.discount;
+                    out[0] = self.aps(&aps, tie, row, own, Some(tails));
                     ControlFlow::Break(())
                 });
             },
@@ -162,23 +198,25 @@ impl<'a, P: Probability> Candidates<'a, P> {
     /// The score of every label, row by row.
     pub fn scores(&self, job: &Job) -> Result<Vec<f64>> {
         let mut scores = vec![0.0; self.probabilities.len()];
-        let score_row =
-            |(ranking, ties): &mut (Ranking, Vec<Tie>), row, own: &[P], out: &mut [f64]| {
-                let labels = out.iter_mut().zip(own);
-                let Score::Aps(aps) = self.score else {
-                    labels.for_each(|(out, &probability)| *out = self.lac(probability));
-                    return;
-                };
-                ties.clear();
-                let _ = ranking.walk(own, aps.slack, 0.0, |tie| {
-                    ties.push(tie);
-                    ControlFlow::Continue(())
-                });
-                for (out, &probability) in labels {
-                    let tie = ties[ties.partition_point(|tie| tie.least > clipped(probability))];
-                    *out = aps.of(tie, row) - self.discount;
-                }
+        let score_row = |Scratch { ranking, tails, ties, .. }: &mut Scratch,
+                         row,
+                         own: &[P],
+                         out: &mut [f64]| {
+            let labels = out.iter_mut().zip(own);
+            let Score::Aps(aps) = self.score else {
+                labels.for_each(|(out, &probability)| *out = self.lac(probability));
+                return;
             };
+            ties.clear();
+            let _ = ranking.walk(own, &self.resolution, 0.0, |tie| {
+                ties.push((tie.least, self.aps(&aps, tie, row, own, Some(tails))));
+                ControlFlow::Continue(())
+            });
+            for (out, &probability) in labels {
+                let place = ties.partition_point(|&(least, _)| least > clipped(probability));
+                (_, *out) = ties[place];
+            }
+        };
         self.for_rows(&mut scores, self.classes, job, score_row)?;
         Ok(scores)
     }
@@ -199,20 +237,26 @@ impl<'a, P: Probability> Candidates<'a, P> {
             self.classes * levels,
             job,
             #[inline(always)]
-            |(ranking, floors): &mut (Ranking, Vec<f64>), row, own, kept| {
+            |Scratch { ranking, tails, floors, .. }: &mut Scratch, row, own, kept| {
                 let cutoffs = &cutoffs[row * levels..][..levels];
+                // Most cutoffs reject every small remainder, which then needs no exact score.
+                let needs_small =
+                    cutoffs.iter().any(|&cutoff| self.resolution.is_small_within(cutoff));
                 let Score::Aps(aps) = self.score else {
-                    mark(own, cutoffs, kept, |probability, cutoff| self.lac(probability) <= cutoff);
+                    if needs_small {
+                        mark(own, cutoffs, kept, |p, cutoff| self.lac(p) <= cutoff);
+                    } else {
+                        mark(own, cutoffs, kept, |p, cutoff| self.plain_lac(p) <= cutoff);
+                    }
                     return;
                 };
-                // For each level, the least probability that is kept.
                 floors.clear();
                 floors.extend(cutoffs.iter().map(|&cutoff| match cutoff {
                     f64::INFINITY => 0.0,
                     _ => f64::INFINITY,
                 }));
-                let _ = ranking.walk(own, aps.slack, LIKELY / self.classes as f64, |tie| {
-                    let score = aps.of(tie, row) - self.discount;
+                let _ = ranking.walk(own, &self.resolution, LIKELY / self.classes as f64, |tie| {
+                    let score = self.aps(&aps, tie, row, own, needs_small.then_some(tails));
                     let mut next = ControlFlow::Break(());
                     for (floor, &cutoff) in floors.iter_mut().zip(cutoffs) {
                         if score <= cutoff && tie.least < *floor {

@@ -5,7 +5,7 @@
 
 use std::ops::ControlFlow;
 
-use super::{Probability, clipped};
+use super::{Probability, Resolution, clipped};
 use crate::runtime::simd;
 
 /// Each round of sorting reaches down to probabilities this many times smaller than the last.
@@ -26,6 +26,8 @@ pub(super) struct Tie {
     pub mass_before: f64,
     /// The same total, with these labels added.
     pub mass_through: f64,
+    /// The number of likelier labels.
+    pub labels_before: usize,
     /// The number of labels that are at least as likely as these.
     pub labels_through: usize,
 }
@@ -40,13 +42,13 @@ pub(super) struct Ranking {
 impl Ranking {
     /// Calls `visit` on the ties of `row` in falling order, until it breaks.
     ///
-    /// A probability within `slack` of the next larger one is tied with it. The first round sorts
+    /// A probability within the slack of the next larger one is tied with it. The first round sorts
     /// the labels that are at least as likely as `first_floor`, on which only speed depends.
     #[inline(always)]
     pub fn walk<P: Probability>(
         &mut self,
         row: &[P],
-        slack: f64,
+        resolution: &Resolution,
         first_floor: f64,
         mut visit: impl FnMut(Tie) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
@@ -56,26 +58,28 @@ impl Ranking {
         let mut labels = 0;
         // The last tie so far, which the next label may still join.
         let mut open: Option<Tie> = None;
+        let is_apart = |tie: &Tie, next: f64| tie.least - next > resolution.slack_at(tie.least);
         for round in 1.. {
             self.sort_between(row, floor, ceiling);
             for probability in self.round.iter().rev().map(|&bits| f64::from_bits(bits)) {
-                if let Some(tie) = open.take_if(|tie| tie.least - probability > slack) {
+                if let Some(tie) = open.take_if(|tie| is_apart(tie, probability)) {
                     visit(tie)?;
                 }
                 let mass_before = open.map_or(mass, |tie| tie.mass_before);
+                let labels_before = open.map_or(labels, |tie| tie.labels_before);
                 mass += probability;
                 labels += 1;
                 open = Some(Tie {
                     least: probability,
                     mass_before,
                     mass_through: mass,
+                    labels_before,
                     labels_through: labels,
                 });
             }
             let is_last = labels == row.len() || floor == 0.0;
             // Every label that remains is below the floor, which bounds its gap to the open tie.
-            if let Some(tie) = open.take_if(|tie| is_last || tie.least - floor.next_down() > slack)
-            {
+            if let Some(tie) = open.take_if(|tie| is_last || is_apart(tie, floor.next_down())) {
                 visit(tie)?;
             }
             if is_last {
@@ -106,5 +110,30 @@ impl Ranking {
         }
         self.round.extend(rest.iter().copied().filter(|&p| is_between(p)).map(bits));
         self.round.sort_unstable();
+    }
+}
+
+/// Sums of a row's smallest probabilities, which are formed only for a row that needs them.
+#[derive(Default)]
+pub(super) struct Tails {
+    row: Option<usize>,
+    sums: Vec<f64>,
+}
+
+impl Tails {
+    /// At each count from zero on, the sum of that many of the smallest in `own`.
+    pub fn of<P: Probability>(&mut self, row: usize, own: &[P]) -> &[f64] {
+        if self.row.replace(row) != Some(row) {
+            self.sums.clear();
+            self.sums.push(0.0);
+            self.sums.extend(own.iter().map(|&probability| clipped(probability)));
+            self.sums.sort_unstable_by_key(|probability| probability.to_bits());
+            let mut total = 0.0;
+            for sum in &mut self.sums {
+                total += *sum;
+                *sum = total;
+            }
+        }
+        &self.sums
     }
 }
