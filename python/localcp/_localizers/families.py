@@ -341,17 +341,30 @@ class Custom(Localizer):
             raise TypeError(f"function is {self.function!r}, but must be callable")
 
 
-FAMILIES: dict[str, type[Localizer]] = {
-    family.__name__: family
-    for family in (KNN, Box, Gaussian, Exponential, Spline, Overlap, Uniform, ShiftKNN, Custom)
-}
+@dataclass(frozen=True, repr=False)
+class Leaves(Localizer):
+    """The private localizer of "auto", whose features are a row's leaves in a forest.
+
+    It is an `Overlap` that stays finite and steady for thresholds with the share `tail` of the
+    scores above them. The core's `localizers/families/leaves.rs` says how.
+    """
+
+    _SIZE = "tail"
+    tail: float
+
+    def _bytes_per_row(self, columns: int) -> int:
+        return 350 + 16 * columns
+
+
+_PUBLIC = (KNN, Box, Gaussian, Exponential, Spline, Overlap, Uniform, ShiftKNN, Custom)
+FAMILIES: dict[str, type[Localizer]] = {family.__name__: family for family in (*_PUBLIC, Leaves)}
 
 
 def check_localizer(localizer: object, *, weighted: bool) -> Localizer:
     if not (isinstance(localizer, Localizer) and isinstance(localizer, tuple(FAMILIES.values()))):
         raise TypeError(
-            f"localizer is {localizer!r}, but must be an instance of {', '.join(FAMILIES)}, "
-            "such as localcp.KNN(100)"
+            f"localizer is {localizer!r}, but must be an instance of "
+            f"{', '.join(family.__name__ for family in _PUBLIC)}, such as localcp.KNN(100)"
         )
     if localizer._NEEDS_WEIGHTS and not weighted:
         raise ValueError(

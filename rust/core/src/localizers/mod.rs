@@ -7,6 +7,7 @@ mod dense;
 mod duplicates;
 pub(crate) mod factored;
 mod families;
+mod leaves;
 pub(crate) mod line;
 pub(crate) mod matrix;
 mod queries;

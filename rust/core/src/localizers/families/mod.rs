@@ -3,6 +3,7 @@
 //! A new localizer is one file here, and one line in [`Localizer::named`].
 
 mod kernel;
+mod leaves;
 mod nearest;
 mod overlap;
 mod shift_nearest;
@@ -87,6 +88,7 @@ impl Localizer {
     pub fn named(family: &str, size: f64, metric: Metric) -> Result<Self> {
         Ok(match family {
             "KNN" => Self::of(nearest::Nearest::new(size, metric)?),
+            "Leaves" => Self::of(leaves::Leaves { tail: size }),
             "Overlap" => Self::of(overlap::Overlap),
             "ShiftKNN" => Self::of(shift_nearest::ShiftNearest::new(size)?),
             "Spline" => Self::of(spline::Spline { bandwidth: size, metric }),
