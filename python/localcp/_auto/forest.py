@@ -59,6 +59,11 @@ class Forest:
         means = self.core.means(inputs, in_bag, Run("").quiet)
         return means.reshape(len(inputs), self.means.shape[1]).T
 
+    def leaves(self, inputs: Floats) -> Floats:
+        """Returns each row's leaf in each tree, in shape (m, trees)."""
+        leaves = self.core.leaves(np.ascontiguousarray(inputs), Run("").quiet)
+        return leaves.reshape(len(inputs), len(self.means) - len(self.cuts))
+
     def votes(self, inputs: Floats, in_bag: Marks | None, share: float) -> Floats:
         """Returns the (4, m) numbers of the core's `Votes`, about each row's last input."""
         return self.core.votes(inputs, in_bag, share, Run("").quiet).reshape(len(inputs), 4).T
@@ -68,6 +73,8 @@ class TreeShape(NamedTuple):
     # The fewest rows in a leaf, and the share of the inputs that each node tries.
     leaf_size: int
     feature_share: float
+    # The first so many quantities choose the cuts.
+    fitted: int = 1
 
 
 class Growth(NamedTuple):
@@ -76,6 +83,7 @@ class Growth(NamedTuple):
     leaf_size: int
     # The features that each node tries.
     tries: int
+    fitted: int
     seed: int
 
 
@@ -87,13 +95,16 @@ class Grown(NamedTuple):
     importances: Floats
 
 
+def bag_size_of(n: int) -> int:
+    return min(max(round(BAG_SHARE * n), 1), LARGEST_BAG)
+
+
 def grow(inputs: Floats, quantities: Floats, trees: int, shape: TreeShape, seed: int) -> Grown:
-    """Fits trees to ``quantities[0]``, and averages every quantity in their leaves."""
+    """Fits trees to the first of the `quantities`, and averages every quantity in their leaves."""
     n, width = inputs.shape
-    bag_size = min(max(round(BAG_SHARE * n), 1), LARGEST_BAG)
-    growth = Growth(
-        trees, bag_size, shape.leaf_size, max(int(shape.feature_share * width), 1), seed
-    )
+    bag_size = bag_size_of(n)
+    tries = max(int(shape.feature_share * width), 1)
+    growth = Growth(trees, bag_size, shape.leaf_size, tries, shape.fitted, seed)
     arrays = np.ascontiguousarray(inputs), np.ascontiguousarray(quantities)
     features, cuts, means, in_bag, importances = _core.grow_forest(*arrays, growth, Run("").quiet)
     forest = Forest(features, cuts, means.reshape(-1, len(quantities)), width)

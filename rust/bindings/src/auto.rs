@@ -114,6 +114,11 @@ impl Forest {
         Ok(means.into_pyarray(run.py()))
     }
 
+    fn leaves<'py>(&self, inputs: In, run: Run<'py>) -> PyResult<Out<'py>> {
+        let rows = flat(&inputs)?;
+        Ok(run.work(self.cost(&inputs), |job| self.0.leaves(rows, job))?.into_pyarray(run.py()))
+    }
+
     fn votes<'py>(
         &self,
         inputs: In,
@@ -133,6 +138,7 @@ pub struct Growth {
     bag_size: usize,
     leaf_size: usize,
     tries: usize,
+    fitted: usize,
     seed: u64,
 }
 
@@ -146,8 +152,8 @@ pub fn grow_forest<'py>(
     growth: Growth,
     run: Run<'py>,
 ) -> PyResult<Grown<'py>> {
-    let Growth { trees, bag_size, leaf_size, tries, seed } = growth;
-    let growth = auto::Growth { trees, bag_size, leaf_size, tries, seed };
+    let Growth { trees, bag_size, leaf_size, tries, fitted, seed } = growth;
+    let growth = auto::Growth { trees, bag_size, leaf_size, tries, fitted, seed };
     let (dims, inputs, quantities) = (shape(&inputs).1, flat(&inputs)?, flat(&quantities)?);
     let cost = 50.0 * (trees * bag_size * tries) as f64;
     let grown = run.work(cost, |job| growth.grow(inputs, dims, quantities, job))?;

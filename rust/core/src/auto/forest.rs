@@ -56,6 +56,8 @@ struct Descent {
 pub struct Forest {
     nodes: Vec<Node>,
     roots: Vec<u32>,
+    /// The number of each tree's first leaf.
+    first_leaves: Vec<u32>,
     means: Vec<f32>,
     quantities: usize,
     inputs: usize,
@@ -85,11 +87,12 @@ impl Forest {
         require(trees.cuts.len() + leaves == trees.features.len(), DAMAGED)?;
         require(trees.cuts.len() < leaves && trees.means.len() == leaves * quantities, DAMAGED)?;
         let mut nodes = Vec::with_capacity(trees.features.len());
-        let (mut roots, mut unfilled) = (Vec::new(), Vec::new());
+        let (mut roots, mut first_leaves, mut unfilled) = (Vec::new(), Vec::new(), Vec::new());
         let (mut next_cut, mut next_leaf) = (0, 0);
         for &feature in &trees.features {
             let index = unfilled.pop().unwrap_or_else(|| {
                 roots.push(nodes.len() as u32);
+                first_leaves.push(next_leaf);
                 nodes.push(Node::default());
                 nodes.len() as u32 - 1
             });
@@ -108,7 +111,8 @@ impl Forest {
         }
         require(unfilled.is_empty(), DAMAGED)?;
         let first_steps = (leaves / roots.len()).ilog2() + 2;
-        Ok(Self { nodes, roots, means: trees.means.clone(), quantities, inputs, first_steps })
+        let means = trees.means.clone();
+        Ok(Self { nodes, roots, first_leaves, means, quantities, inputs, first_steps })
     }
 
     pub fn trees(&self) -> usize {
@@ -249,6 +253,25 @@ impl Forest {
             1 => self.tile_means::<1>(leaves, in_bag).into_flattened(),
             2 => self.tile_means::<2>(leaves, in_bag).into_flattened(),
             _ => self.tile_means::<MOST_QUANTITIES>(leaves, in_bag).into_flattened(),
+        })
+    }
+
+    /// Writes each row's leaves, numbered from 0 in each tree, row by row.
+    pub(super) fn tile_leaves(&self, leaves: &[u32], out: &mut [f64]) {
+        let (trees, rows) = (self.trees(), leaves.len() / self.trees());
+        for (row, out) in out.chunks_mut(trees).enumerate() {
+            for (tree, (out, first)) in out.iter_mut().zip(&self.first_leaves).enumerate() {
+                *out = f64::from(leaves[tree * rows + row] - first);
+            }
+        }
+    }
+
+    /// Each row's leaf in each tree.
+    pub fn leaves(&self, inputs: &[f64], job: &Job) -> Result<Vec<f64>> {
+        self.map_tiles(inputs, None, job, |_, leaves, _| {
+            let mut out = vec![0.0; leaves.len()];
+            self.tile_leaves(leaves, &mut out);
+            out
         })
     }
 

@@ -22,6 +22,8 @@ pub struct Growth {
     pub leaf_size: usize,
     /// The features that each node tries.
     pub tries: usize,
+    /// The first so many quantities choose the cuts.
+    pub fitted: usize,
     pub seed: u64,
 }
 
@@ -46,8 +48,8 @@ struct Cut {
 }
 
 impl Growth {
-    /// Fits the first of the `quantities`, and averages all of them in the leaves. `inputs` come
-    /// row by row, and `quantities` one after the other.
+    /// Fits some of the `quantities`, and averages all of them in the leaves. `inputs` come row by
+    /// row, and `quantities` one after the other.
     pub fn grow(
         &self,
         inputs: &[f64],
@@ -58,7 +60,8 @@ impl Growth {
         require((1..usize::from(Preorder::LEAF)).contains(&dims), "needs 1 to 254 features")?;
         let rows = inputs.len() / dims;
         require((1..=rows).contains(&self.bag_size) && self.leaf_size > 0, "the bag does not fit")?;
-        require(!quantities.is_empty() && quantities.len().is_multiple_of(rows), "needs targets")?;
+        let has_targets = (1..=quantities.len() / rows).contains(&self.fitted);
+        require(has_targets && quantities.len().is_multiple_of(rows), "needs targets")?;
         let columns: Vec<Vec<f32>> = (0..dims)
             .map(|feature| inputs[feature..].iter().step_by(dims).map(|&x| single(x)).collect())
             .collect();
@@ -120,9 +123,9 @@ impl Growth {
     fn best_cut(
         &self,
         columns: &[Vec<f32>],
-        targets: &[f64],
+        quantities: &[f64],
         members: &[u32],
-        Scratch { order, values, offsets }: &mut Scratch,
+        Scratch { order, values, offsets, totals }: &mut Scratch,
         rng: &mut Rng,
     ) -> Option<Cut> {
         let count = members.len();
@@ -130,13 +133,16 @@ impl Growth {
             return None;
         }
         // Measured from one of them, the targets' sums lose no digits to a common offset.
-        let origin = targets[members[0] as usize];
         offsets.clear();
-        offsets.extend(members.iter().map(|&row| targets[row as usize] - origin));
+        for targets in quantities.chunks(columns[0].len()).take(self.fitted) {
+            let origin = targets[members[0] as usize];
+            offsets.extend(members.iter().map(|&row| targets[row as usize] - origin));
+        }
         if offsets.iter().all(|&offset| offset == 0.0) {
             return None;
         }
-        let total: f64 = offsets.iter().sum();
+        totals.clear();
+        totals.extend(offsets.chunks(count).map(|offsets| offsets.iter().sum::<f64>()));
         let (mut best, mut tried) = (None::<Cut>, 0);
         for drawn in 0..order.len() {
             order.swap(drawn, draw(rng, drawn..columns.len()));
@@ -151,15 +157,15 @@ impl Growth {
                 continue;
             }
             let value = (low + rng.random::<f32>() * (high - low)).min(high.next_down());
-            let (mut lower, mut sum) = (0, 0.0);
-            for (&x, &offset) in values.iter().zip(offsets.iter()) {
-                lower += usize::from(x <= value);
-                sum += f64::from(u8::from(x <= value)) * offset;
-            }
+            let lower = values.iter().filter(|&&x| x <= value).count();
             let upper = count - lower;
             if lower.min(upper) >= self.leaf_size {
-                let difference = sum / lower as f64 - (total - sum) / upper as f64;
-                let gain = difference * difference * (lower * upper) as f64 / count as f64;
+                let square = |(offsets, total): (&[f64], &f64)| {
+                    let sum = sum_up_to(value, values, offsets);
+                    (sum / lower as f64 - (total - sum) / upper as f64).powi(2)
+                };
+                let squares: f64 = offsets.chunks(count).zip(totals.iter()).map(square).sum();
+                let gain = squares * (lower * upper) as f64 / count as f64;
                 if best.as_ref().is_none_or(|best| gain > best.gain) {
                     best = Some(Cut { feature, value, gain });
                 }
@@ -173,6 +179,19 @@ impl Growth {
     }
 }
 
+/// Adds the offsets of the values up to `cut`, in several running sums that need not wait.
+fn sum_up_to(cut: f32, values: &[f32], offsets: &[f64]) -> f64 {
+    let term = |value: f32, offset: f64| f64::from(u8::from(value <= cut)) * offset;
+    let ((values, last_values), (offsets, last_offsets)) =
+        (values.as_chunks::<4>(), offsets.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (values, offsets) in values.iter().zip(offsets) {
+        (0..4).for_each(|lane| sums[lane] += term(values[lane], offsets[lane]));
+    }
+    let rest = last_values.iter().zip(last_offsets).map(|(&value, &offset)| term(value, offset));
+    sums.into_iter().chain(rest).sum()
+}
+
 /// Through 32 bits, so that every platform draws the same.
 fn draw(rng: &mut Rng, range: Range<usize>) -> usize {
     rng.random_range(range.start as u32..range.end as u32) as usize
@@ -183,5 +202,7 @@ struct Scratch {
     /// The features, in the order in which the last node tried them.
     order: Vec<usize>,
     values: Vec<f32>,
+    /// The fitted quantities one after the other, and the sum of each.
     offsets: Vec<f64>,
+    totals: Vec<f64>,
 }
