@@ -250,7 +250,8 @@ def test_the_searches_take_raw_tables_and_sets(kind):
     [
         ({"by": [1, 2]}, "by has 2 rows and predictions has 4"),
         ({"by": "age"}, r"must be the column itself, such as X\['age'\]"),
-        ({"by": 3}, "by has the single value 3"),
+        ({"by": {"age": 3}}, "by has the single value 3"),
+        ({"by": 3}, r"by has shape \(\)"),
         ({"by": sparse.eye(4)}, "by is a sparse matrix"),
         ({"coverage": 90}, "pass 0.9"),
         ({"alpha": 0.1}, "takes coverage="),

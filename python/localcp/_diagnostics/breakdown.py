@@ -52,7 +52,8 @@ def _named_columns(by: Any) -> list[tuple[object, Any]]:
     if isinstance(by, str):
         raise TypeError(f"by is {by!r}, but must be the column itself, such as X[{by!r}]")
     name = by.name if has(by, "name") and by.name not in (None, "") else "by"
-    if not isinstance(by, list | tuple) and getattr(by, "ndim", 1) == 1:
+    # A series stays whole, as it may declare an order. That of polars has a name but no `ndim`.
+    if getattr(by, "ndim", 1 if has(by, "name") else None) == 1:
         return [(name, by)]
     columns = Table(by, "by").columns()
     return [(name, columns[0])] if len(columns) == 1 else list(enumerate(columns))
