@@ -18,6 +18,7 @@ from . import (
     few_rows,
     groups,
     multilabel,
+    outliers,
     regression,
     report,
     shift,
@@ -50,6 +51,7 @@ PARTS = {
     "multilabel": Part(multilabel.measure, datasets.MULTILABEL, multilabel.tables),
     "streams": Part(streams.measure, streams.SERIES, streams.tables, 1),
     "drift": Part(drift.measure, drift.CASES, drift.tables),
+    "outliers": Part(outliers.measure, outliers.CASES, outliers.tables),
     "stress": Part(stress.measure, tuple(stress_cases.CASES), stress.tables),
     "cost": Part(regression.cost, REGRESSION, regression.cost_tables, 1),
 }

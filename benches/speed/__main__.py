@@ -5,7 +5,18 @@ import warnings
 
 import localcp as lcp
 
-from . import all_pairs, embeddings, estimators, factored, guarantees, large, refits, scaling, sets
+from . import (
+    all_pairs,
+    diagnostics,
+    embeddings,
+    estimators,
+    factored,
+    guarantees,
+    large,
+    refits,
+    scaling,
+    sets,
+)
 
 PARTS = {
     "all-pairs": all_pairs.against_scikit_learn,
@@ -27,6 +38,8 @@ PARTS = {
     "sets": sets.many_classes,
     "stream": guarantees.stream_step,
     "drift": guarantees.drift,
+    "outliers": diagnostics.outliers,
+    "report": diagnostics.report,
     "estimators": estimators.regressor,
     "ridge": refits.exact_ridge,
     "tune": refits.tuning,
