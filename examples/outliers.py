@@ -2,9 +2,9 @@
 Outliers by time of day
 =======================
 
-A sensor is much noisier at noon than at night. One limit for the whole day raises its false alarms
-at noon and misses the faults at night. Localized p-values compare each reading with others from the
-same time of day, at the same overall rate of false alarms.
+A sensor is much noisier at noon than at night, so one limit for the whole day finds only the faults
+around noon. ``select_outliers`` measures each reading against those from the same time of day.
+Either way, at most a tenth of the alarms are expected to be false.
 """
 
 import matplotlib.pyplot as plt
@@ -14,37 +14,33 @@ from numpy.typing import NDArray
 import localcp as lcp
 
 rng = np.random.default_rng(0)
-FALSE_ALARMS = 0.02
 
 
-def draw(n: int, fault: float = 0) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Hours, and how far each reading is from normal. The signal is much noisier at noon."""
-    hour = rng.uniform(0, 24, n)
+def draw(is_faulty: NDArray[np.bool_]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Returns the hour of each reading, and its score: how far it is from normal."""
+    hour = rng.uniform(0, 24, len(is_faulty))
     noise = 0.2 + 2 * np.sin(np.pi * hour / 24) ** 4
-    return hour, np.abs(noise * (rng.normal(size=n) + fault))
+    return hour, noise * np.abs(rng.normal(size=len(hour)) + 6 * is_faulty)
 
 
-history = draw(5000)
-sound_hour, sound_score = draw(5000)
-faulty_hour, faulty_score = draw(1000, fault=4)
+# The history must be free of faults. Of the new readings, 4% are faulty.
+past_hour, past_score = draw(np.zeros(5000, bool))
+is_faulty = np.arange(2000) < 80
+hour, score = draw(is_faulty)
 
-figure, ax = plt.subplots(layout="constrained")
-ax.plot(sound_hour, sound_score, ".", color="grey", markersize=2, label="sound readings")
-ax.plot(faulty_hour, faulty_score, ".", color="firebrick", markersize=2, label="faults")
+figure, axes = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
+localizers = {"One limit": lcp.Uniform(), "Localized": lcp.KNN(200)}
+for ax, (name, localizer) in zip(axes, localizers.items(), strict=True):
+    found = lcp.select_outliers(past_hour, past_score, hour, score, localizer=localizer, fdr=0.1)
+    alarms = found.selected
+    caught, false = alarms[is_faulty].mean(), 1 - is_faulty[alarms].mean()
+    print(f"{name}: {caught:.0%} of the faults found, {false:.0%} of the alarms false")
 
-hours = np.linspace(0, 24, 200)
-noon = np.abs(sound_hour - 12) < 2
-for name, localizer in {"Ordinary": lcp.Uniform(), "Localized": lcp.KNN(300)}.items():
-    calibration = lcp.calibrate(*history, localizer=localizer)
-    alarms = calibration.p_value(sound_hour, sound_score) <= FALSE_ALARMS
-    caught = calibration.p_value(faulty_hour, faulty_score) <= FALSE_ALARMS
-    print(
-        f"{name:<9} p-values: {caught.mean():.0%} of faults caught, "
-        f"{alarms.mean():.1%} false alarms ({alarms[noon].mean():.1%} around noon)"
-    )
-    limit = calibration.threshold(hours, coverage=1 - FALSE_ALARMS)
-    ax.plot(hours, limit, linewidth=2, label=f"{name} limit")
+    ax.plot(hour[~is_faulty], score[~is_faulty], ".", color="grey", markersize=2, label="sound")
+    ax.plot(hour[is_faulty], score[is_faulty], ".", color="firebrick", label="faulty")
+    ax.plot(hour[alarms], score[alarms], "o", color="steelblue", fillstyle="none", label="selected")
+    ax.set(title=name, xlabel="hour", yscale="log", ylim=(0.1, None))
 
-ax.set(xlabel="hour", ylabel="distance from normal")
-ax.legend(markerscale=4)
+axes[0].set_ylabel("distance from normal")
+axes[0].legend()
 figure.savefig("outliers.png")

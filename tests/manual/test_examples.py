@@ -52,10 +52,12 @@ def test_classification(run):
     assert localized > split + 0.05
 
 
-def test_outliers(run):
-    ordinary, localized = run("outliers", r"(\d+)% of faults")
+def test_outliers(run, tmp_path):
+    (ordinary, _), (localized, false) = np.reshape(run("outliers", r"(\d+)%"), (2, 2))
     assert ordinary < 50
     assert localized > 90
+    assert false <= 15
+    assert (tmp_path / "outliers.png").exists()
 
 
 @pytest.mark.filterwarnings("ignore::localcp.UnboundedWarning")
