@@ -3,7 +3,8 @@
 //! Counting the keys below a pivot is vector code with no branch. A few such counts leave only a
 //! handful of keys to select among.
 
-use crate::runtime::simd;
+use crate::geometry::LANES;
+use crate::runtime::simd::{self, marked, marks};
 
 const ROUNDS: usize = 8;
 const HANDFUL: usize = 6;
@@ -28,13 +29,19 @@ pub(crate) fn kth_smallest(keys: &[f64], k: usize, spare: &mut Vec<f64>) -> f64 
             (low, high)
         },
     );
-    spare.resize(high.1 - low.1 + 1, 0.0);
-    let mut len = 0;
-    for &key in keys {
-        spare[len] = key;
-        len += usize::from((low.0 < key) & (key <= high.0));
-    }
-    *spare[..len].select_nth_unstable_by_key(k - low.1 - 1, |key| key.to_bits()).1
+    let is_between = |key: f64| (low.0 < key) & (key <= high.0);
+    let (blocks, rest) = keys.as_chunks::<LANES>();
+    spare.clear();
+    simd::best(
+        #[inline(always)]
+        || {
+            for keys in blocks {
+                spare.extend(marked(marks(|lane| is_between(keys[lane]))).map(|lane| keys[lane]));
+            }
+        },
+    );
+    spare.extend(rest.iter().filter(|&&key| is_between(key)));
+    *spare.select_nth_unstable_by_key(k - low.1 - 1, |key| key.to_bits()).1
 }
 
 #[cfg(test)]
