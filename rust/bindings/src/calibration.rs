@@ -1,12 +1,11 @@
 //! The core's prepared data and engines as Python objects.
 
-use localcp_core::{Answers, Batch, Route};
+use localcp_core::{Answers, Batch};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat};
-use crate::errors::unknown;
-use crate::localizer::Spec;
+use crate::localizer::{Spec, route_named};
 use crate::points::Points;
 use crate::question::Question;
 use crate::run::{Run, sorting_cost};
@@ -30,13 +29,7 @@ impl Prepared {
         route: &str,
         run: Run,
     ) -> PyResult<Self> {
-        let route = match route {
-            "auto" => Route::Auto,
-            "all_pairs" => Route::AllPairs,
-            "filter" => Route::Filter,
-            "tree" => Route::Tree,
-            other => return Err(unknown("route", other)),
-        };
+        let route = route_named(route)?;
         let sizes = sizes.unwrap_or_else(|| vec![spec.size]);
         let localizers =
             sizes.into_iter().map(|size| spec.sized(size)).collect::<PyResult<Vec<_>>>()?;

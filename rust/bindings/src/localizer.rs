@@ -1,7 +1,7 @@
 //! Python's description of a localizer.
 
-use localcp_core::Localizer;
 use localcp_core::geometry::{Metric, Shape};
+use localcp_core::{Localizer, Route};
 use pyo3::prelude::*;
 
 use crate::errors::{to_python, unknown};
@@ -44,5 +44,15 @@ impl Spec {
     /// The shape of a kernel.
     pub fn shape(&self) -> PyResult<Shape> {
         Shape::named(&self.family).map_err(to_python)
+    }
+}
+
+pub fn route_named(name: &str) -> PyResult<Route> {
+    match name {
+        "auto" => Ok(Route::Auto),
+        "all_pairs" => Ok(Route::AllPairs),
+        "filter" => Ok(Route::Filter),
+        "tree" => Ok(Route::Tree),
+        other => Err(unknown("route", other)),
     }
 }
