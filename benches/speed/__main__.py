@@ -42,6 +42,7 @@ PARTS = {
     "report": diagnostics.report,
     "estimators": estimators.regressor,
     "ridge": refits.exact_ridge,
+    "ridge-rows": refits.ridge_against_one_fit,
     "tune": refits.tuning,
 }
 ON_REQUEST = {

@@ -12,17 +12,31 @@ from .jobs import Job
 from .timing import against, best, show
 
 
+def _regression(n: int, m: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n + m, 5))
+    y = X.sum(axis=1) + (0.5 + np.abs(X[:, 0])) * rng.normal(size=n + m)
+    return X[:n], y[:n], X[n:]
+
+
 def exact_ridge() -> None:
     """Exact ridge sets at n = 500, p = 5, against refitting on 200 candidates"""
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(510, 5))
-    y = X.sum(axis=1) + (0.5 + np.abs(X[:, 0])) * rng.normal(size=510)
+    data = _regression(500, 10)
     for localizer in (lcp.KNN(100), lcp.Gaussian(1.5), lcp.Uniform()):
-        sets = partial(lcp.full_interval, X[:500], y[:500], X[500:], localizer=localizer)
+        sets = partial(lcp.full_interval, *data, localizer=localizer)
         exact, grid = best(
             partial(sets, model=lcp.Ridge(1)), partial(sets, model=Ridge(1)), rounds=3
         )
         show(f"{localizer}, 10 test points", grid / exact, against(exact, grid), least=10)
+
+
+def ridge_against_one_fit() -> None:
+    """An exact ridge set among 100, n = 5,000, p = 5, over one fit of scikit-learn's Ridge"""
+    X, y, X_test = _regression(5000, 100)
+    for localizer, most in ((lcp.Gaussian(1.5), 10), (lcp.Uniform(), 10), (lcp.KNN(200), 15)):
+        sets = partial(lcp.full_interval, X, y, X_test, model=lcp.Ridge(1), localizer=localizer)
+        exact, fits = best(sets, lambda: [Ridge(1).fit(X, y) for _ in X_test], rounds=3)
+        show(repr(localizer), exact / fits, against(exact, fits), most=most)
 
 
 def tuning() -> None:
