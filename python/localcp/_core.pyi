@@ -127,7 +127,7 @@ def random_subset_sums(
     values: NDArray[np.uint32], size: int, count: int, seed: int, run: Run
 ) -> NDArray[np.uint64]: ...
 def ridge_sets(
-    problem: FullProblem, fit: RidgeFit, features: Floats, run: Run
+    problem: FullProblem, fit: RidgeFit, features: Floats, route: str, run: Run
 ) -> list[tuple[float, Floats]]: ...
 def supplied_sums(
     tile: Floats, centre_scores: Floats, scores: Floats, run: Run

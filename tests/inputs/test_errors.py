@@ -222,7 +222,7 @@ OTHERS = [
     (lambda: lcp.full_interval(x, x, x, rule="g2", **RIDGE), "'g2' is for fixed scores only"),
     (lambda: lcp.full_interval(x, x, x, coverage=[0.5, 0.9], **RIDGE), "one level"),
     (lambda: lcp.full_interval(x, x, x, y_grid=x, **RIDGE), "y_grid cannot go with Ridge"),
-    (lambda: lcp.full_interval(HUGE, HUGE, x, **RIDGE), "limit of exact ridge is 20,000"),
+    (lambda: lcp.full_interval(HUGE, HUGE, x, **RIDGE), "limit of exact ridge is 100,000"),
     (lambda: lcp.full_interval(x, x, x, model="ridge", **UNIFORM), "model is 'ridge'"),
     (lambda: lcp.full_interval(x, x, x, model=Ridge, **UNIFORM), "the class Ridge"),
     (lambda: lcp.full_interval(x, x, x, model=lambda X, y: y[1:], **UNIFORM), "scores from model"),

@@ -12,7 +12,7 @@ from sklearn.preprocessing import OneHotEncoder
 
 import localcp as lcp
 import oracle
-from cases import KINDS, draw, lopsided, matrix, quiet, seeds
+from cases import KINDS, draw, lopsided, matrix, on_route, quiet, seeds
 
 pytestmark = quiet
 
@@ -132,6 +132,59 @@ def test_exact_ridge_passes_the_audit(seed):
         sets = [exact_set(*problem, test, coverage=coverage) for test in range(len(y))]
         covered = [contains(found.pieces[0], y[test]) for test, found in enumerate(sets)]
         assert np.average(covered, weights=weights) >= coverage - 1e-12
+
+
+def assert_equals_the_whole_sweep(*data, **options):
+    found = lcp.full_interval(*data, **options)
+    with on_route("all_pairs"):
+        expected = lcp.full_interval(*data, **options)
+    assert [p.tolist() for p in found.pieces] == [p.tolist() for p in expected.pieces]
+    return found
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_bounds_change_no_piece_under_any_localizer(kind):
+    for seed in seeds(4):
+        rng, n = np.random.default_rng(seed), [32, 150, 9, 70][seed % 4]
+        case = draw(kind, n + 4, seed)
+        y = np.minimum(case.scores[:n], 50) + seed % 2 * rng.normal(size=n)
+        options = {"weights": case.w(slice(n)), "weights_test": case.w(slice(n, None))}
+        options |= {"rule": rng.choice(["g1", "randomized"]), "random_state": seed}
+        options |= {"localizer": case.localizer, "coverage": rng.choice([0.2, 0.6, 0.9])}
+        assert_equals_the_whole_sweep(case.X[:n], y, case.X[n:], model=lcp.Ridge(0.1), **options)
+
+
+def awkward_regression(shape, n, rng):
+    """The last six rows are the test rows, and the farther out the later."""
+    X = rng.standard_t(2, (n, 3)) if shape == "heavy tails" else rng.normal(size=(n, 3))
+    X[-3:] *= [[3], [30], [3000]]
+    y = X[:, 0] + (0.3 + np.abs(X[:, 1])) * rng.normal(size=n)
+    if shape == "rare category":
+        X[:, 2] = np.isin(np.arange(n), [0, 1, 2, n - 6, n - 5])
+    if shape == "duplicates":
+        rows = rng.integers(n // 8, size=n - 4)
+        X[:-4], y[:-4] = X[rows], y[rows]
+    if shape == "whole numbers":
+        X, y = X.round(), y.round()
+    if shape == "outliers":
+        y[:3] = 1e3, -1e6, 1e9
+    if shape == "mostly constant":
+        y *= rng.random(n) < 0.05
+    return X[:-6], y[:-6], X[-6:]
+
+
+@pytest.mark.parametrize(
+    "shape",
+    ["plain", "heavy tails", "rare category", "duplicates", "whole numbers", "outliers",
+     "mostly constant"],
+)  # fmt: skip
+@pytest.mark.parametrize("localizer", [lcp.Gaussian(0.8), lcp.KNN(30), lcp.Uniform()], ids=repr)
+def test_bounds_change_no_piece_on_awkward_data(shape, localizer):
+    for seed in seeds(1):
+        data = awkward_regression(shape, 300, np.random.default_rng(seed))
+        options = {"model": lcp.Ridge(1, intercept=seed % 3 < 2), "localizer": localizer}
+        found = assert_equals_the_whole_sweep(*data, coverage=[0.8, 0.93][seed % 2], **options)
+        assert np.isfinite(found).any()
 
 
 def test_exact_ridge_covers_a_perfect_fit_and_is_unbounded_with_few_points():

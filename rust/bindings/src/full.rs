@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, optional, shape};
 use crate::errors::to_python;
-use crate::localizer::Spec;
+use crate::localizer::{Spec, route_named};
 use crate::points::points_of;
 use crate::run::Run;
 
@@ -62,6 +62,7 @@ pub fn ridge_sets<'py>(
     full: FullProblem,
     fit: RidgeFit,
     features: In,
+    route: &str,
     run: Run<'py>,
 ) -> PyResult<Vec<(f64, Out<'py>)>> {
     let ridge = localcp_core::full::RidgeFit {
@@ -76,7 +77,8 @@ pub fn ridge_sets<'py>(
     };
     let (problem, (tests, dims), features) = (full.problem()?, shape(&features), flat(&features)?);
     let cost = 50.0 * full.pairs() * tests as f64 + features.len() as f64;
-    let sets = run.work(cost, |job| ridge.sets(&problem, features, dims, job))?;
+    let route = route_named(route)?;
+    let sets = run.work(cost, |job| ridge.sets(&problem, features, dims, route, job))?;
     let to_array = |pieces: Vec<[f64; 2]>| pieces.into_flattened().into_pyarray(run.py());
     Ok(sets.into_iter().map(|(prediction, pieces)| (prediction, to_array(pieces))).collect())
 }

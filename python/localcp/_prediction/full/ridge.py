@@ -7,6 +7,7 @@ import numpy as np
 
 from ... import _core
 from ..._inputs.arrays import Floats
+from ..._inputs.limits import require_memory
 from ..._inputs.options import flag, real
 from ..._inputs.tables import Table
 from ..._localizers.families import Custom, Localizer
@@ -15,8 +16,10 @@ from ..._runtime.threads import limited
 from .problem import FullProblem
 from .ridge_fit import fit_ridge
 
-# A set costs O(n² log n) time.
-MOST_ROWS = 20_000
+# A call costs O(n²) time, and a set that bounds cannot settle costs O(n² log n).
+MOST_ROWS = 100_000
+# For the summary of each training row.
+_BYTES_PER_ROW = 2000
 
 
 @dataclass(frozen=True)
@@ -67,20 +70,25 @@ def exact_sets(
     """Each test point's prediction and pieces."""
     if train.layout.width == 0:
         raise ValueError("X has no columns, but Ridge needs at least one")
+    require_memory(_BYTES_PER_ROW * train.rows, f"Ridge on {train.rows:,} rows")
     X = train.numbers(range(train.layout.width))
     X_test = test.numbers(test.matching(train.layout, None))
     # One order for the rows, so that the rounding in the fit does not depend on the caller's.
     order = np.lexsort((*X.T, y))
-    weights = None if problem.weights is None else problem.weights[order]
-    problem = problem._replace(features=problem.features[order], weights=weights)
     with limited(1):
         fit, centred = fit_ridge(X[order], y[order], X_test, model.penalty, model.intercept)
+    # The core takes the rows by ascending absolute residual.
+    by_size = np.argsort(np.abs(fit.residuals))
+    fit = fit._replace(left=fit.left[by_size], residuals=fit.residuals[by_size])
+    order = order[by_size]
+    weights = None if problem.weights is None else problem.weights[order]
+    problem = problem._replace(features=problem.features[order], weights=weights)
     if isinstance(localizer, Custom):
         sets, problem = [], problem.with_matrix(localizer)
         for row in range(test.rows):
             single = problem.single(row, localizer)
             with run.part(row / test.rows, (row + 1) / test.rows):
-                sets += _core.ridge_sets(single, fit, centred[row : row + 1], run)
+                sets += _core.ridge_sets(single, fit, centred[row : row + 1], run.route, run)
     else:
-        sets = _core.ridge_sets(problem, fit, centred, run)
+        sets = _core.ridge_sets(problem, fit, centred, run.route, run)
     return [(prediction, ends.reshape(-1, 2)) for prediction, ends in sets]

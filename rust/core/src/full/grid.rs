@@ -15,9 +15,9 @@ impl Problem<'_> {
         let (len, candidates) = (self.len(), scores.len() / (self.len() + 1));
         let fits = test < self.draws.len() && candidates * (len + 1) == scores.len();
         require(fits, "the scores have the wrong shape")?;
-        let rows = self.rows(test)?;
+        let joined = self.with(test)?;
         let ranks = |point: usize, row: &mut Row| {
-            rows.load(point, row);
+            joined.rows.load(point, row);
             let below = weights_below(row, scores, point, candidates);
             let total = row.total;
             below.into_iter().map(move |below| Rank::new(below, total))
@@ -33,12 +33,11 @@ impl Problem<'_> {
             }
             Ok(tallies)
         })?;
-        let keeps = self.keeps_candidate(test);
         let whole = |candidate: usize| Tally {
             below: parts.iter().map(|part| part[candidate].below).sum(),
             tied: parts.iter().map(|part| part[candidate].tied).sum(),
         };
-        Ok((0..candidates).map(|candidate| keeps(&whole(candidate))).collect())
+        Ok((0..candidates).map(|candidate| joined.keeps(&whole(candidate))).collect())
     }
 }
 
@@ -49,7 +48,7 @@ fn weights_below(row: &Row, scores: &[f64], point: usize, candidates: usize) -> 
     simd::best(
         #[inline(always)]
         || {
-            for &(other, weight) in &row.weights {
+            for (other, &weight) in row.weights.iter().enumerate().filter(|pair| *pair.1 > 0) {
                 let pairs = scores[other * candidates..][..candidates].iter().zip(own);
                 for (below, (other, own)) in below.iter_mut().zip(pairs) {
                     *below += if other < own { weight } else { 0 };

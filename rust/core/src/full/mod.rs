@@ -4,14 +4,19 @@
 //! all candidates. Rows are streamed, and the matrix is never stored.
 
 mod grid;
+mod lines;
+mod region;
 mod ridge;
 mod rows;
+mod search;
+mod summary;
 mod sweep;
 
 pub use ridge::RidgeFit;
 
 use crate::geometry::Coordinates;
 use crate::numeric::shift::{ShiftWeights, needed};
+use crate::rules::Tally;
 use crate::runtime::error::require;
 use crate::{Job, Localizer, Points, Result};
 use rows::Rows;
@@ -52,16 +57,36 @@ impl<'a> Problem<'a> {
         self.points[0].len()
     }
 
-    fn rows(&self, test: usize) -> Result<Rows<'_>> {
-        Rows::new(&self.localizer, self.points[0].with(self.points[1].row(test)), self.supplied)
-    }
-
-    /// Says whether a candidate is kept, given how the training ranks compare with the test rank.
-    fn keeps_candidate(&self, test: usize) -> impl Fn(&crate::rules::Tally) -> bool {
+    fn with(&self, test: usize) -> Result<Joined<'_>> {
+        let points = self.points[0].with(self.points[1].row(test));
         let own =
             self.weights[1].map_or(1.0, |weights| self.shift_weights.unit().float(weights[test]));
         let total: u128 = (0..self.len()).map(|point| self.shift_weights.of(point)).sum();
-        let (need, draw) = (needed(self.coverage, total as f64 + own), self.draws[test]);
-        move |tally| !tally.rejects(own, draw, need)
+        Ok(Joined {
+            problem: self,
+            rows: Rows::new(&self.localizer, points, self.supplied)?,
+            total,
+            own,
+            need: needed(self.coverage, total as f64 + own),
+            draw: self.draws[test],
+        })
+    }
+}
+
+/// The training points, joined by one test point.
+struct Joined<'a> {
+    problem: &'a Problem<'a>,
+    rows: Rows<'a>,
+    /// The covariate-shift weight of the training points, and of the test point.
+    total: u128,
+    own: f64,
+    need: f64,
+    draw: f64,
+}
+
+impl Joined<'_> {
+    /// Is a candidate kept, given how the training ranks compare with the test rank?
+    fn keeps(&self, tally: &Tally) -> bool {
+        !tally.rejects(self.own, self.draw, self.need)
     }
 }

@@ -6,12 +6,15 @@
 //! weight on itself, and gives point i the residual eᵢ − hᵢ·u.
 
 use super::Problem;
-use super::sweep::Lines;
+use super::lines::Lines;
+use super::summary::Summary;
 use crate::runtime::error::require;
-use crate::{Job, Result};
+use crate::{Job, Result, Route};
 
 /// Gaps narrower than this share of the residuals' scale are closed. They arise around ties.
 const SLIVER: f64 = 1e-7;
+/// The part of the progress bar that the training rows' summary takes.
+const SUMMARY_SHARE: f64 = 0.3;
 
 /// A ridge fit, through the thin singular value decomposition U·S·V' of the centred features.
 ///
@@ -26,6 +29,7 @@ pub struct RidgeFit<'a> {
     pub right: &'a [f64],
     /// U' times the centred targets.
     pub projection: &'a [f64],
+    /// They ascend in absolute value.
     pub residuals: &'a [f64],
     pub penalty: f64,
     /// The targets' mean, if there is an intercept.
@@ -59,20 +63,19 @@ impl RidgeFit<'_> {
         let line = |i: usize| {
             [self.residuals[i], -(shared + dot(&self.left[i * rank..][..rank], &loadings))]
         };
-        let lines = Lines {
-            lines: (0..len).map(line).chain([[0.0, 1.0]]).collect(),
-            tolerance: self.tolerance,
-        };
+        let lines = Lines::new((0..len).map(line).chain([[0.0, 1.0]]).collect(), self.tolerance);
         (self.mean.unwrap_or(0.0) + dot(&loadings, self.projection), stretch, lines)
     }
 
     /// For each test point, the prediction and the closed intervals of its set, rounded outward.
-    /// `features` holds the test points' centred model features, `dims` for each.
+    /// `features` holds the test points' centred model features, `dims` for each. Tests
+    /// force one sweep of all crossings with [`Route::AllPairs`].
     pub fn sets(
         &self,
         problem: &Problem,
         features: &[f64],
         dims: usize,
+        route: Route,
         job: &Job,
     ) -> Result<Vec<(f64, Vec<[f64; 2]>)>> {
         let (len, rank, tests) = (problem.len(), self.singular.len(), problem.draws.len());
@@ -81,7 +84,11 @@ impl RidgeFit<'_> {
         let fits = dims > 0 && lengths == [len * rank, rank * dims, rank, len, tests * dims];
         require(fits, "the fit does not match the points")?;
         let scale = self.residuals.iter().fold(0.0, |top, e| e.abs().max(top));
-        job.expect(len * tests);
+        let summary = match route {
+            Route::AllPairs => None,
+            _ => Summary::new(problem, self.residuals, self.tolerance, &job.part(SUMMARY_SHARE))?,
+        };
+        let share = (1.0 - summary.as_ref().map_or(0.0, |_| SUMMARY_SHARE)) / tests as f64;
         job.map_ranges(0..tests, 1, |(): &mut (), test| {
             let (prediction, stretch, lines) = self.extend(&features[test.start * dims..][..dims]);
             let finite =
@@ -89,7 +96,8 @@ impl RidgeFit<'_> {
             require(finite, "the ridge fit overflows at a row of X_test: rescale the features")?;
             let mut pieces: Vec<[f64; 2]> = Vec::new();
             let mut reached = f64::NEG_INFINITY;
-            for [start, end] in problem.sweep(test.start, &lines, job)? {
+            let joined = problem.with(test.start)?;
+            for [start, end] in joined.kept_ranges(&lines, summary.as_ref(), &job.part(share))? {
                 let bound = |u: f64, outward: f64| {
                     let rounding = 4.0 * f64::EPSILON * (prediction.abs() + (stretch * u).abs());
                     let y = prediction

@@ -2,6 +2,7 @@
 
 use crate::geometry::{Coordinates, LANES};
 use crate::localizers::Matrix;
+use crate::runtime::simd::{self, Aligned};
 use crate::{Localizer, Result};
 
 pub(super) struct Rows<'a> {
@@ -11,10 +12,25 @@ pub(super) struct Rows<'a> {
 
 #[derive(Default)]
 pub(super) struct Row {
-    /// The points that have weight, with their weights.
-    pub weights: Vec<(usize, u64)>,
+    /// The weight of each point, padded with zeros to whole blocks.
+    pub weights: Aligned,
     pub total: u64,
-    dense: Vec<u64>,
+}
+
+impl Row {
+    /// Lets `write` fill in the weights of `len` points.
+    pub fn fill<T>(&mut self, len: usize, write: impl FnOnce(&mut [u64]) -> T) -> T {
+        if self.weights.len() != len.next_multiple_of(LANES) {
+            self.weights = Aligned::new(len.next_multiple_of(LANES));
+        }
+        let result = write(&mut self.weights);
+        self.weights[len..].fill(0);
+        self.total = simd::best(
+            #[inline(always)]
+            || self.weights.iter().sum(),
+        );
+        result
+    }
 }
 
 impl<'a> Rows<'a> {
@@ -23,11 +39,6 @@ impl<'a> Rows<'a> {
     }
 
     pub fn load(&self, index: usize, row: &mut Row) {
-        row.dense.resize(self.len.next_multiple_of(LANES), 0);
-        (self.matrix)(index, &mut row.dense);
-        let weights = row.dense[..self.len].iter().copied().enumerate();
-        row.weights.clear();
-        row.weights.extend(weights.filter(|pair| pair.1 > 0));
-        row.total = row.weights.iter().map(|pair| pair.1).sum();
+        row.fill(self.len, |weights| (self.matrix)(index, weights));
     }
 }

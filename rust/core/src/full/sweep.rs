@@ -1,90 +1,69 @@
-//! The kept set when every residual is affine in the candidate.
+//! The kept set on one range of u, when every residual is affine in the candidate.
 //!
-//! A row's rank changes only where its own absolute residual crosses a neighbour's. Each row's
+//! A row's rank changes only where its own absolute residual crosses a neighbour's. Each open row's
 //! crossings are swept beside the test row's, and only the places where the two ranks change order
-//! are kept for the last sweep. That takes O(n² log n) time but stores no n² array.
+//! are kept for the last sweep. On the whole line with all rows open, that takes O(n² log n) time
+//! but stores no n² array.
 
 use std::cmp::Ordering;
 
-use super::Problem;
+use super::Joined;
+use super::lines::Lines;
+use super::region::Region;
 use super::rows::Row;
 use crate::numeric::rank::Rank;
 use crate::numeric::search::{from_ordinal, ordinal};
-use crate::rules::Tally;
 use crate::{Job, Result};
 
-/// Slopes that differ by less than this share are parallel.
-const PARALLEL: f64 = 1e-11;
-
-/// The residuals `intercept + slope · u` of all n + 1 points, with the test point last.
-pub(super) struct Lines {
-    pub lines: Vec<[f64; 2]>,
-    /// Absolute residuals this close are tied. Without it, rounding would split ties between
-    /// duplicates and crossings that coincide, and with them the guarantee.
-    pub tolerance: f64,
-}
-
-/// B as a step function of u.
+/// A row's rank as a step function of u.
 #[derive(Default)]
 struct Steps {
+    /// B at the start of the range.
     first: u64,
     /// Where it changes, as an ordinal, and by how much, in wrapping arithmetic.
     changes: Vec<(i64, u64)>,
+    row: Row,
+    unsure: Vec<usize>,
 }
 
-impl Lines {
-    /// Narrows `range` to where `sign · (a + side · b)` exceeds the tolerance.
-    #[inline]
-    fn narrow(&self, range: &mut [f64; 2], [a, b]: [[f64; 2]; 2], sign: f64, side: f64) {
-        let gap = self.tolerance - sign * (a[0] + side * b[0]);
-        let slope = sign * (a[1] + side * b[1]);
-        if slope.abs() <= PARALLEL * a[1].abs().max(b[1].abs()) {
-            range[0] = if gap < 0.0 { range[0] } else { f64::INFINITY };
-        } else if slope > 0.0 {
-            range[0] = range[0].max(gap / slope);
-        } else {
-            range[1] = range[1].min(gap / slope);
-        }
-    }
-
-    /// Sets `steps` to B of the row centred at `point`.
-    fn steps(&self, point: usize, row: &Row, steps: &mut Steps) {
-        steps.first = 0;
-        steps.changes.clear();
-        for &(other, weight) in &row.weights {
-            // |a| > |b| where a − b and a + b are both positive, or both negative.
-            for sign in [1.0, -1.0] {
-                let mut range = [f64::NEG_INFINITY, f64::INFINITY];
-                for side in [1.0, -1.0] {
-                    self.narrow(&mut range, [self.lines[point], self.lines[other]], sign, side);
-                }
-                if range[0] >= range[1] {
+impl Steps {
+    /// Sets them to those of the row centred at `point`, from the range's start up to its end.
+    fn load(&mut self, point: usize, joined: &Joined, lines: &Lines, range: [f64; 2]) {
+        joined.rows.load(point, &mut self.row);
+        self.first = lines.on(range).divide(point, &self.row, &mut self.unsure)[0];
+        self.changes.clear();
+        for &other in &self.unsure {
+            let weight = self.row.weights[other];
+            for [start, end] in lines.where_below(other, point) {
+                if end <= range[0] || start >= range[1] {
                     continue;
                 }
-                match range[0] {
-                    f64::NEG_INFINITY => steps.first += weight,
-                    start => steps.changes.push((ordinal(start + 0.0), weight)),
+                if start <= range[0] {
+                    self.first += weight;
+                } else {
+                    self.changes.push((ordinal(start + 0.0), weight));
                 }
-                if range[1] < f64::INFINITY {
-                    steps.changes.push((ordinal(range[1] + 0.0), weight.wrapping_neg()));
+                if end < range[1] {
+                    self.changes.push((ordinal(end + 0.0), weight.wrapping_neg()));
                 }
             }
         }
-        steps.changes.sort_unstable_by_key(|change| change.0);
+        self.changes.sort_unstable_by_key(|change| change.0);
     }
 }
 
 /// A training row's rank changes order with the test point's.
 struct Flip {
     at: i64,
-    point: usize,
+    point: u32,
     orders: [Ordering; 2],
 }
 
-/// Sweeps a row beside the test row. Each is given as its steps and its total weight.
-fn compare(point: usize, rows: [(&Steps, u64); 2], flips: &mut Vec<Flip>) {
-    let mut below = rows.map(|row| row.0.first);
-    let mut rest = rows.map(|row| &row.0.changes[..]);
+/// Sweeps a row beside the test row.
+fn compare(point: u32, rows: [&Steps; 2], flips: &mut Vec<Flip>) {
+    let mut below = rows.map(|steps| steps.first);
+    let mut rest = rows.map(|steps| &steps.changes[..]);
+    let totals = rows.map(|steps| steps.row.total);
     // Above the test rank, a row counts for nothing.
     let (mut order, mut at) = (Ordering::Greater, i64::MIN);
     while at < i64::MAX {
@@ -95,7 +74,7 @@ fn compare(point: usize, rows: [(&Steps, u64); 2], flips: &mut Vec<Flip>) {
                 (*below, *rest) = (below.wrapping_add(change.1), later);
             }
         }
-        let next = Rank::new(below[0], rows[0].1).cmp(&Rank::new(below[1], rows[1].1));
+        let next = Rank::new(below[0], totals[0]).cmp(&Rank::new(below[1], totals[1]));
         if next != order {
             flips.push(Flip { at, point, orders: [order, next] });
         }
@@ -104,40 +83,37 @@ fn compare(point: usize, rows: [(&Steps, u64); 2], flips: &mut Vec<Flip>) {
     }
 }
 
-impl Problem<'_> {
-    /// The ascending ranges of u on which test point `test` is kept.
-    pub(super) fn sweep(&self, test: usize, lines: &Lines, job: &Job) -> Result<Vec<[f64; 2]>> {
-        let rows = self.rows(test)?;
-        let (mut test_row, mut test_steps) = (Row::default(), Steps::default());
-        rows.load(self.len(), &mut test_row);
-        lines.steps(self.len(), &test_row, &mut test_steps);
-        let flips =
-            job.map_ranges(0..self.len(), 16, |(row, steps): &mut (Row, Steps), points| {
-                let mut flips = Vec::new();
-                for point in points.clone() {
-                    rows.load(point, row);
-                    lines.steps(point, row, steps);
-                    compare(point, [(steps, row.total), (&test_steps, test_row.total)], &mut flips);
-                }
-                job.advance(points.len());
-                Ok(flips)
-            })?;
+impl Joined<'_> {
+    /// The ascending ranges of u within a region on which the test point is kept.
+    pub(super) fn sweep(&self, lines: &Lines, region: &Region, job: &Job) -> Result<Vec<[f64; 2]>> {
+        let Region { range, open, .. } = region;
+        let mut test_steps = Steps::default();
+        test_steps.load(self.problem.len(), self, lines, *range);
+        let flips = job.map_ranges(0..open.len(), 16, |steps: &mut Steps, some| {
+            let mut flips = Vec::new();
+            for &point in &open[some.clone()] {
+                steps.load(point as usize, self, lines, *range);
+                compare(point, [steps, &test_steps], &mut flips);
+            }
+            job.advance(some.len());
+            Ok(flips)
+        })?;
         let mut flips: Vec<_> = flips.into_iter().flatten().collect();
         job.sort(&mut flips, &|a, b| a.at.cmp(&b.at))?;
-        let keeps = self.keeps_candidate(test);
-        let mut tally = Tally::default();
-        let mut ends = if keeps(&tally) { vec![f64::NEG_INFINITY] } else { vec![] };
+        let mut tally = region.tally();
+        let mut ends = if self.keeps(&tally) { vec![range[0]] } else { vec![] };
         for together in flips.chunk_by(|a, b| a.at == b.at) {
             for flip in together {
-                tally.add(flip.orders[1], self.shift_weights.of(flip.point));
-                tally.remove(flip.orders[0], self.shift_weights.of(flip.point));
+                let shift_weight = self.problem.shift_weights.of(flip.point as usize);
+                tally.add(flip.orders[1], shift_weight);
+                tally.remove(flip.orders[0], shift_weight);
             }
-            if keeps(&tally) != (ends.len() % 2 == 1) {
+            if self.keeps(&tally) != (ends.len() % 2 == 1) {
                 let at = together[0].at;
-                ends.push(if at == i64::MIN { f64::NEG_INFINITY } else { from_ordinal(at) });
+                ends.push(if at == i64::MIN { range[0] } else { from_ordinal(at) });
             }
         }
-        ends.push(f64::INFINITY);
+        ends.push(range[1]);
         Ok(ends.as_chunks().0.iter().copied().filter(|[start, end]| start < end).collect())
     }
 }

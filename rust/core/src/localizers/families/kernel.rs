@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Family, Matrix, Points};
-use crate::geometry::{Blocks, Coordinates, Kernel, Metric, Shape, Space};
+use super::{Family, Lasting, Matrix, Points, only_joined};
+use crate::geometry::{Blocks, Coordinates, Kernel, Metric, ONE, Shape, Space};
 use crate::localizers::dense::Dense;
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::spatial::{Entries, Sparse, is_worth_a_trial};
@@ -31,6 +31,10 @@ impl Family for Fixed {
     fn matrix<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
         let (kernel, blocks) = (self.kernel_for(&points), Blocks::of(&points, 0..points.len()));
         Ok(Box::new(move |centre, out| _ = kernel.fill(points.row(centre), &blocks, 0, out)))
+    }
+
+    fn lasting<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Option<Lasting<'a>>> {
+        Ok(only_joined(self.matrix(points, supplied)?, ONE))
     }
 
     fn index(

@@ -48,6 +48,18 @@ impl Points<'_> {
 /// padded to whole blocks.
 pub(crate) type Matrix<'a> = Box<dyn Fn(usize, &mut [u64]) + Sync + 'a>;
 
+/// As a [`Matrix`], but writes only the weights that stay whichever test point joins. Returns the
+/// most weight that the row can then hold besides. No single weight reaches 2^40.
+pub(crate) type Lasting<'a> = Box<dyn Fn(usize, &mut [u64]) -> u64 + Sync + 'a>;
+
+/// The lasting rows of a matrix to which a test point only adds its own weight, at most `greatest`.
+fn only_joined(matrix: Matrix<'_>, greatest: u64) -> Option<Lasting<'_>> {
+    Some(Box::new(move |centre, out| {
+        matrix(centre, out);
+        greatest
+    }))
+}
+
 pub(crate) trait Family: Send + Sync {
     /// A simpler localizer that is equal for `len` calibration points and a test point.
     fn among(&self, _len: usize) -> Option<Localizer> {
@@ -59,6 +71,12 @@ pub(crate) trait Family: Send + Sync {
 
     /// H on a whole set of points, by its definition. `supplied` is a caller's own matrix.
     fn matrix<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Matrix<'a>>;
+
+    /// The part of H among these points that no test point changes, if it can tell. Only the speed
+    /// of exact ridge regression depends on it. `supplied` also has the test point's row and column.
+    fn lasting<'a>(&self, _: Coordinates, _supplied: &'a [f64]) -> Result<Option<Lasting<'a>>> {
+        Ok(None)
+    }
 
     /// The cheapest route to the same weights.
     fn index(

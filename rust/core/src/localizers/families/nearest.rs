@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use super::uniform::Uniform;
-use super::{Family, Localizer, Matrix, Points};
-use crate::geometry::{Blocks, Coordinates, Metric, Space};
+use super::{Family, Lasting, Localizer, Matrix, Points};
+use crate::geometry::{Blocks, Coordinates, LANES, Metric, Space};
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::spatial::{self, Entries};
 use crate::localizers::{Data, Index, Route};
+use crate::numeric::select::kth_smallest;
 use crate::runtime::error::require;
+use crate::runtime::simd;
 use crate::{Job, Result};
 
 #[derive(Clone, Copy)]
@@ -28,6 +30,40 @@ impl Nearest {
     }
 }
 
+/// Forms whole rows of keys.
+struct Keys {
+    space: Space,
+    points: Coordinates,
+    blocks: Blocks,
+}
+
+impl Keys {
+    fn new(space: Space, points: Coordinates) -> Self {
+        Self { space, blocks: Blocks::of(&points, 0..points.len()), points }
+    }
+
+    fn around(&self, centre: usize) -> Vec<f64> {
+        let mut keys = vec![0.0; self.blocks.count() * LANES];
+        self.space.keys(self.points.row(centre), &self.blocks, 0, &mut keys);
+        keys.truncate(self.points.len());
+        keys
+    }
+
+    /// Gives weight 1 to the centre and its `k` nearest others with their ties, and counts them.
+    fn mark_nearest(&self, keys: &[f64], k: usize, out: &mut [u64]) -> u64 {
+        let limit = self.space.shell(kth_smallest(keys, k + 1, &mut Vec::new()))[1];
+        simd::best(
+            #[inline(always)]
+            || {
+                out.iter_mut()
+                    .zip(keys)
+                    .for_each(|(weight, &key)| *weight = u64::from(key <= limit));
+                out[..keys.len()].iter().sum()
+            },
+        )
+    }
+}
+
 impl Family for Nearest {
     fn among(&self, len: usize) -> Option<Localizer> {
         (self.k >= len).then(|| Localizer::of(Uniform))
@@ -38,16 +74,17 @@ impl Family for Nearest {
     }
 
     fn matrix<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
-        let (k, space, blocks) =
-            (self.k, self.space(&points), Blocks::of(&points, 0..points.len()));
-        Ok(Box::new(move |centre, out| {
-            let mut keys = vec![0.0; out.len()];
-            space.keys(points.row(centre), &blocks, 0, &mut keys);
-            // The bits of keys sort as the keys do.
-            out.iter_mut().zip(&keys).for_each(|(bits, key)| *bits = key.to_bits());
-            let limit = space.shell(f64::from_bits(*out.select_nth_unstable(k).1))[1];
-            out.iter_mut().zip(keys).for_each(|(weight, key)| *weight = u64::from(key <= limit));
-        }))
+        let (k, keys) = (self.k, Keys::new(self.space(&points), points));
+        Ok(Box::new(move |centre, out| _ = keys.mark_nearest(&keys.around(centre), k, out)))
+    }
+
+    /// The k − 1 nearest stay. The test point may join them, and the k-th with its ties may too.
+    fn lasting<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Option<Lasting<'a>>> {
+        let (k, keys) = (self.k, Keys::new(self.space(&points), points));
+        Ok(Some(Box::new(move |centre, out| {
+            let around = keys.around(centre);
+            1 + keys.mark_nearest(&around, k, out) - keys.mark_nearest(&around, k - 1, out)
+        })))
     }
 
     fn index(

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Family, Matrix, Points};
+use super::{Family, Lasting, Matrix, Points, only_joined};
 use crate::geometry::{Coordinates, Metric};
 use crate::localizers::factored::{Cells, Factored, Factors, Tap};
 use crate::localizers::{Data, Index, Route};
@@ -30,6 +30,11 @@ impl Family for Overlap {
                 *weight = pairs.filter(|(a, b)| a == b).count() as u64;
             }
         }))
+    }
+
+    fn lasting<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Option<Lasting<'a>>> {
+        let columns = points.dims() as u64;
+        Ok(only_joined(self.matrix(points, supplied)?, columns))
     }
 
     fn index(

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Family, Matrix, Points};
+use super::{Family, Lasting, Matrix, Points, only_joined};
 use crate::geometry::{Coordinates, EARTH_RADIUS, Metric};
 use crate::localizers::factored::{Cells, Factored, Factors, Tap};
 use crate::localizers::{Data, Index, Route};
@@ -19,6 +19,8 @@ use crate::{Job, Result};
 const MOST_DIMS: usize = 4;
 const MOST_TAPS: usize = 3_usize.pow(MOST_DIMS as u32);
 const UNIT: f64 = (1 << 16) as f64;
+/// Rounding adds at most √81 / 2 to the norm of the taps.
+const GREATEST_WEIGHT: u64 = (UNIT as u64 + 5).pow(2);
 /// Farther from the origin, in steps, a position has fewer bits left than a tap.
 const FARTHEST: f64 = (1_u64 << 36) as f64;
 
@@ -46,6 +48,10 @@ impl Family for Spline {
         let order: Vec<_> = (0..points.len() as u32).collect();
         let factors = Lattice::new(&points, &order, &Job::serial())?.1;
         Ok(Box::new(move |centre, out| factors.fill(centre, out)))
+    }
+
+    fn lasting<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Option<Lasting<'a>>> {
+        Ok(only_joined(self.matrix(points, supplied)?, GREATEST_WEIGHT))
     }
 
     fn index(
@@ -149,9 +155,8 @@ impl Lattice {
 }
 
 impl Cells for Lattice {
-    /// Rounding adds at most √81 / 2 to the norm of the taps.
     fn greatest_weight(&self) -> u64 {
-        (UNIT as u64 + 5).pow(2)
+        GREATEST_WEIGHT
     }
 
     fn taps(&self, point: &[f64], out: &mut Vec<Tap>) -> u64 {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Family, Matrix, Points, all_at_origin};
-use crate::geometry::Coordinates;
+use super::{Family, Lasting, Matrix, Points, all_at_origin, only_joined};
+use crate::geometry::{Coordinates, ONE};
 use crate::localizers::dense::supplied::{Tiles, rounded};
 use crate::localizers::{Data, Index, Route};
 use crate::runtime::error::require;
@@ -23,6 +23,11 @@ impl Family for Supplied {
             let weights = out.iter_mut().zip(&supplied[centre * len..][..len]);
             weights.for_each(|(weight, &given)| *weight = rounded(given));
         }))
+    }
+
+    fn lasting<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Option<Lasting<'a>>> {
+        // The test point's column lands in the padding, or is cut off.
+        Ok(only_joined(self.matrix(points.with(&[0.0]), supplied)?, ONE))
     }
 
     fn index(&self, _: Coordinates, _: &Data, _: Route, _: &Job) -> Result<Arc<dyn Index>> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Family, Matrix, Points, all_at_origin};
+use super::{Family, Lasting, Matrix, Points, all_at_origin, only_joined};
 use crate::geometry::Coordinates;
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::{Data, Index, Route};
@@ -17,6 +17,10 @@ impl Family for Uniform {
 
     fn matrix<'a>(&self, _: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
         Ok(Box::new(|_, out| out.fill(1)))
+    }
+
+    fn lasting<'a>(&self, points: Coordinates, supplied: &'a [f64]) -> Result<Option<Lasting<'a>>> {
+        Ok(only_joined(self.matrix(points, supplied)?, 1))
     }
 
     fn index(
