@@ -266,3 +266,26 @@ def spoiled(name, value, form=np.asarray):
 def test_bad_multi_label_input_is_refused_with_its_place_and_cause(changes, message):
     with pytest.raises(ValueError, match=message):
         lcp.split_multilabel(**arguments(**changes))
+
+
+@pytest.mark.parametrize(
+    "losses",
+    [
+        1 - np.cumsum([1 / 9] * 9),
+        np.cumsum([1 / 9] * 9)[::-1],
+        1 - np.cumsum(np.full(10, 0.1, np.float32)),
+        np.array([0.9, 0.3, 0.1 + 0.2, 0.3, 0, 1e-17]),
+    ],
+    ids=["below 0", "above 1", "single precision", "rising"],
+)
+def test_rounding_in_losses_changes_no_score(losses):
+    found, expected = (
+        lcp.risk_scores(np.tile(row, (500, 1)), range(len(row)), random_state=0)
+        for row in (losses, losses.astype(float).round(5).clip(0, 1))
+    )
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_a_rise_in_many_small_steps_is_refused():
+    with pytest.raises(ValueError, match=r"rises from 0\.0 to"):
+        lcp.risk_scores([np.arange(100) * 1e-7], range(100))

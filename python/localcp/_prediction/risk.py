@@ -6,6 +6,8 @@ from .._inputs.arrays import Data, Floats, Vector, refuse, vector
 from .._inputs.options import Seed, generator
 from .._inputs.tables import Table
 
+# Sums in single precision can put a loss this far outside [0, 1], or above an earlier one.
+_ROUNDING = 1e-6
 _TURN_AROUND = (
     "If a smaller setting is the safer one, start from an increasing grid, pass losses[:, ::-1] "
     "and -grid[::-1], and negate the thresholds"
@@ -27,7 +29,7 @@ def risk_scores(losses: Data, grid: Vector, *, random_state: Seed = None) -> Flo
     ----------
     losses : array or data frame of shape (n, G)
         The loss of each calibration row at each value of `grid`. Losses lie in [0, 1], and never
-        rise along a row.
+        rise along a row, give or take a rounding error of 10⁻⁶.
     grid : array of shape (G,)
         The values of λ, in increasing order. Choose them without looking at the calibration rows.
     random_state : int or numpy.random.Generator, optional
@@ -78,11 +80,12 @@ def risk_scores(losses: Data, grid: Vector, *, random_state: Seed = None) -> Flo
         )
     values = table.numbers(range(len(settings)))
     need = "must lie in [0, 1]: divide the losses by the largest that is possible"
-    refuse((values < 0) | (values > 1), values, "losses", need)
+    refuse((values < -_ROUNDING) | (values > 1 + _ROUNDING), values, "losses", need)
     _refuse_rises(values)
     draws = independent_draws(random_state, len(values))
-    # The losses above a row's draw come first, so their number is the place of the next one.
-    places = np.count_nonzero(values > draws[:, None], axis=1)
+    # The score is the setting after the last loss that exceeds the row's draw.
+    exceeds = values[:, ::-1] > draws[:, None]
+    places = np.where(exceeds.any(axis=1), len(settings) - exceeds.argmax(axis=1), 0)
     scores: Floats = np.append(settings, np.inf)[places]
     return scores
 
@@ -107,16 +110,17 @@ def _settings(grid: Vector) -> Floats:
 
 
 def _refuse_rises(losses: Floats) -> None:
-    rises = losses[:, 1:] > losses[:, :-1]
+    least = np.minimum.accumulate(losses, axis=1)
+    rises = losses[:, 1:] > least[:, :-1] + _ROUNDING
     if rises.any():
         row, column = np.unravel_index(rises.argmax(), rises.shape)
         advice = (
             "To bound such a loss, pass its running maximum from the right: "
             "np.maximum.accumulate(losses[:, ::-1], axis=1)[:, ::-1]"
-            if (losses[:, 1:] < losses[:, :-1]).any()
+            if (losses[:, 1:] < losses[:, :-1] - _ROUNDING).any()
             else _TURN_AROUND
         )
         raise ValueError(
-            f"losses rises from {losses[row, column]} to {losses[row, column + 1]} at row {row}, "
+            f"losses rises from {least[row, column]} to {losses[row, column + 1]} at row {row}, "
             f"column {column + 1}, but must never rise along the grid. {advice}"
         )
