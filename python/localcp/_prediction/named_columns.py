@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._inputs.tables import Layout, Table
+from .._inputs.tables import Layout, Table, loosely
 
 
 class ResultColumns(NamedTuple):
@@ -19,15 +19,22 @@ class ResultColumns(NamedTuple):
 
     @classmethod
     def of(cls, first: Table, others: Iterable[Table], meaning: str) -> Self:
-        """Takes the columns of `first`. If they have no names, the next table may supply them."""
+        """Takes the columns of `first`. If they have no names, the next table may supply them.
+
+        As in `Table.matching`, 0, 1, .. are names only beside the same names in another order.
+        """
         width = first.layout.width
         if width == 0:
             raise ValueError(f"{first.name} has no columns, but needs one for each {meaning}")
-        for table in (first, *others):
-            layout = table.layout
-            if layout.width == width and layout.labels is not None and not layout.is_numbered():
-                return cls(layout, table.name, meaning)
-        return cls(first.layout, first.name, meaning)
+        frames = [
+            table for table in (first, *others) if table.is_frame and table.layout.width == width
+        ]
+        numbers = set(range(width))
+        named = [
+            table for table in frames if set(map(loosely, table.layout.labels or ())) != numbers
+        ]
+        source = (named or frames or [first])[0]
+        return cls(source.layout, source.name, meaning)
 
     def positions_in(self, table: Table) -> list[int]:
         """Returns where these columns are in `table`: by name if both have names."""

@@ -72,12 +72,17 @@ def of_model(output: Any, classes: list[Any], rows: int, owner: str) -> Floats:
             f"{table.name} has {width} columns, but needs one for each of the {len(classes)} "
             f"classes {short_list(classes)}"
         )
-    return clipped(probabilities(table, Layout(width, None), rows, "X", classes))
+    # A model's columns follow its classes, unless it has given them names.
+    named = None if table.layout.is_numbered() else classes
+    return clipped(probabilities(table, Layout(width, None), rows, "X", named))
 
 
 def columns_named(layout: Layout, classes: list[Any]) -> list[int] | None:
     """Returns each class's column, if the columns are named for the classes, in whatever type."""
-    if layout.labels is None or layout.is_numbered() or layout.width != len(classes):
+    if layout.labels is None or layout.width != len(classes):
+        return None
+    # The columns of a frame that was made from an array name no text, such as "10".
+    if layout.is_numbered() and any(type(label) not in (int, float) for label in classes):
         return None
     return _places(layout, classes)
 
