@@ -17,27 +17,17 @@ from numpy.typing import NDArray
 
 from .arrays import array, one_column
 from .labels import labels_of
+from .times import TIMES, time_key
 
 Key: TypeAlias = int | float | str | tuple[Any, ...]
 Codes: TypeAlias = NDArray[np.uint32]
-
-_NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9}
-
-
-def _nanoseconds(time: Any) -> int:
-    """As Python's integer, since NumPy's own nanoseconds span only a few centuries."""
-    unit, count = np.datetime_data(time.dtype)
-    if unit not in _NANOSECONDS:
-        coarse = unit in ("Y", "M", "W", "D", "h", "m")
-        return _nanoseconds(time.astype(f"{time.dtype.kind}8[{'s' if coarse else 'ns'}]"))
-    return int(time.astype(np.int64)) * count * _NANOSECONDS[unit]
 
 
 def key_of(label: Any, name: str) -> Key:
     if type(label) is int or type(label) is str:
         return label
-    if isinstance(label, np.datetime64 | np.timedelta64):
-        return "time" if isinstance(label, np.datetime64) else "duration", _nanoseconds(label)
+    if isinstance(label, TIMES):
+        return time_key(label)
     if isinstance(label, str):
         return "".join(label)
     if isinstance(label, Real | Decimal | np.bool_):
@@ -45,13 +35,6 @@ def key_of(label: Any, name: str) -> Key:
         if number in (math.inf, -math.inf):
             return "number", str(float(number))
         return int(number) if number == int(number) else float(number)
-    if isinstance(label, datetime.date | datetime.timedelta):
-        if hasattr(label, "asm8"):
-            return key_of(label.asm8, name)
-        if isinstance(label, datetime.datetime) and label.tzinfo is not None:
-            label = label.astimezone(datetime.UTC).replace(tzinfo=None)
-        kind = np.timedelta64 if isinstance(label, datetime.timedelta) else np.datetime64
-        return key_of(kind(label), name)
     if isinstance(label, tuple):
         return "tuple", *(key_of(part, name) for part in label)
     if type(label).__name__ == "Interval":

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import array, one_column
+from .frames import is_frame, is_sparse, library_of
 from .messages import short_list
+from .times import TIMES, time_key
 
 Labels = NDArray[Any]
 
@@ -37,9 +39,58 @@ def labels_of(value: object, name: str, rows: int | None = None, of: str = "X") 
     return labels
 
 
+def require_single_labels(value: Any, name: str) -> None:
+    """Refuses rows that have several labels, or one-hot ones, and says what to do with them."""
+    if is_sparse(value):
+        shape = value.shape
+    elif holds_lists(value):
+        raise (ValueError if isinstance(value, list | tuple) else TypeError)(
+            f"{name} holds lists, but must hold one label for each row, as text or numbers. If "
+            "a row can have several, use split_multilabel, with the matrix that scikit-learn's "
+            "MultiLabelBinarizer makes of them"
+        )
+    else:
+        shape = () if value is None else array(value, name).shape
+    if len(shape) == 2 and shape[1] > 1:
+        raise (TypeError if is_sparse(value) else ValueError)(
+            f"{name} has shape {shape}, but must be one column: (n,) or (n, 1). For one-hot "
+            "labels, pass their argmax(axis=1). If a row can have several labels, use "
+            "split_multilabel"
+        )
+
+
+def holds_lists(value: Any) -> bool:
+    """Whether the rows are lists or sets that make no matrix: in one column, or of any lengths."""
+    if isinstance(value, list | tuple):
+        if not (kinds := {list, tuple, set, np.ndarray} & set(map(type, value))):
+            return False
+        rows = (row for row in value if type(row) in kinds and getattr(row, "ndim", 1))
+        return set in kinds or len(set(map(len, rows))) > 1
+    if value is None or is_sparse(value):
+        return False
+    cells = array(value, "labels")
+    return cells.dtype == object and bool({list, set, np.ndarray} & set(map(type, cells.flat)))
+
+
+def declared_order(value: Any) -> list[Any] | None:
+    """The categories in their order, if `value` is one ordered categorical column."""
+    library = library_of(value)
+    order = library.declared_order(library.column(value, 0) if is_frame(value) else value)
+    return None if order is None else cells_of(order)
+
+
+def cells_of(labels: Labels) -> list[Any]:
+    """As `tolist`, which would turn times in nanoseconds into integers."""
+    if labels.dtype.kind not in "Mm" or not len(labels):
+        return labels.tolist()  # type: ignore[no-any-return]
+    coarse = labels.astype(f"{labels.dtype.kind}8[us]")
+    cells: list[Any] = coarse.tolist()
+    return cells if (coarse == labels).all() and int not in map(type, cells) else list(labels)
+
+
 def distinct(labels: Labels) -> list[Any]:
     """In sorted order, or in order of appearance if their types cannot be compared."""
-    found = list(dict.fromkeys(labels.tolist()))
+    found = list(dict.fromkeys(cells_of(labels)))
     try:
         return sorted(found)
     except TypeError:
@@ -49,7 +100,10 @@ def distinct(labels: Labels) -> list[Any]:
 def positions(labels: Labels, classes: list[Any], name: str) -> NDArray[np.intp]:
     """Where each label is among `classes`."""
     place = {label: position for position, label in enumerate(classes)}
-    cells = labels.tolist()
+    cells = cells_of(labels)
+    if times := {time_key(label): at for label, at in place.items() if isinstance(label, TIMES)}:
+        keys = {cell: time_key(cell) for cell in set(cells) if isinstance(cell, TIMES)}
+        place |= {cell: times[key] for cell, key in keys.items() if key in times}
     try:
         return np.fromiter(map(place.__getitem__, cells), np.intp, len(cells))
     except KeyError as error:

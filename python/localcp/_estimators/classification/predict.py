@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._calibration import Points
 from ..._inputs import rows
 from ..._inputs.arrays import Floats
+from ..._inputs.labels import cells_of
 from ..._inputs.models import unsqueezed
 from ..._inputs.options import Levels
 from ..._prediction.sets.decisions import LabelDecisions, Sets
@@ -53,7 +54,7 @@ def predict_sets(
         order = np.argsort(coverages.values, kind="stable")
         decisions.kept[..., order] = np.logical_or.accumulate(decisions.kept[..., order], axis=-1)
     where = functools.partial(calibrator.reader.where, new)
-    named = task.classes.tolist() if task.per_class else None
+    named = cells_of(task.classes) if task.per_class else None
     total = functools.reduce(np.add, probabilities)
     return sets_of(decisions, total, coverages, allow_empty, where, named)
 

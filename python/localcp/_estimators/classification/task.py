@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from ..._auto import classification, sizing
 from ..._inputs import rows
 from ..._inputs.frames import Positions
-from ..._inputs.labels import Labels, labels_of, positions
+from ..._inputs.labels import Labels, cells_of, labels_of, positions
 from ..._inputs.models import unsqueezed
 from ..._localizers.families import Localizer
 from ..._prediction.sets.label_scores import APS, Candidates, LabelScore, draws_for
@@ -52,12 +52,12 @@ class Classification:
             raise NotFittedError("estimator has no classes_, but prefit=True needs a fitted model")
         if own is not None and model.numbered_classes is None:
             own = labels_of(own, "estimator.classes_").copy()
-            if prefit or set(y.tolist()) < set(own.tolist()):
+            if prefit or set(cells_of(y)) < set(cells_of(own)):
                 return replace(self, classes=own)
         return replace(self, classes=np.unique(y))
 
     def encode(self, y: Labels) -> Positions:
-        return positions(y, self.classes.tolist(), "y")
+        return positions(y, cells_of(self.classes), "y")
 
     def default_model(self, X: Any, seed: int) -> Any:
         return default_models.classifier(X, seed)
@@ -69,7 +69,7 @@ class Classification:
         return np.asarray(getattr(model.estimator, "classes_", self.classes))
 
     def _columns_of(self, model: TrainedModel) -> Positions:
-        return positions(self.classes_of(model), self.classes.tolist(), "estimator.classes_")
+        return positions(self.classes_of(model), cells_of(self.classes), "estimator.classes_")
 
     def outputs(self, model: TrainedModel, X: Any) -> Outputs:
         m = rows.count(X)
@@ -83,7 +83,7 @@ class Classification:
         if len(known) == 1:
             proba[:, columns] = 1
         else:
-            proba[:, columns] = of_model(unsqueezed(returned, m), known.tolist(), m, "estimator")
+            proba[:, columns] = of_model(unsqueezed(returned, m), cells_of(known), m, "estimator")
         return Outputs(proba, returned)
 
     def calibration_seed(self, rng: np.random.Generator, seed: int) -> int:

@@ -9,7 +9,7 @@ from sklearn.exceptions import DataConversionWarning
 
 from ..._inputs.arrays import Floats, are_doubles, array, refuse
 from ..._inputs.frames import as_array, is_frame, library_of
-from ..._inputs.labels import labels_of
+from ..._inputs.labels import labels_of, require_single_labels
 from ..._inputs.messages import short_list
 from ..._inputs.options import real
 from ..._prediction.intervals.residuals import one_target
@@ -46,6 +46,7 @@ def numbers(y: object, n: int, y_range: Range) -> Floats:
 
 
 def classes(y: object, n: int) -> NDArray[Any]:
+    require_single_labels(y, "y")
     labels = labels_of(_given(y), "y", n)
     if labels.dtype == object:
         kinds = {isinstance(label, str) for label in set(labels.tolist())}

@@ -109,6 +109,10 @@ class Arrow(Library):
     def is_categorical(self, column: Any) -> bool:
         return is_encoded(column.type)
 
+    def declared_order(self, column: Any) -> NDArray[Any] | None:
+        is_ordered = _arrow().types.is_dictionary(column.type) and column.type.ordered
+        return self.cells(_chunks(column)[0].dictionary) if is_ordered and len(column) else None
+
     def take(self, value: Any, rows: Positions) -> Any:
         if not _is_table(value):
             return _taken(value, rows)

@@ -32,6 +32,10 @@ class Library:
     def is_categorical(self, column: Any) -> bool:
         return False
 
+    def declared_order(self, column: Any) -> NDArray[Any] | None:
+        """The categories of an ordered categorical column, in their order."""
+        return None
+
     def sorted_codes(self, column: Any) -> tuple[Sequence[Any], NDArray[Any]] | None:
         """The distinct values in their declared or natural order, and each row's place, or −1.
 

@@ -58,6 +58,12 @@ class Pandas(LikePandas):
     def is_categorical(self, column: Any) -> bool:
         return column.dtype.name == "category" or is_encoded(_arrow_type(column))
 
+    def declared_order(self, column: Any) -> NDArray[Any] | None:
+        if _arrow_type(column) is not None:
+            return ARROW.declared_order(_in_arrow(column))
+        is_ordered = column.dtype.name == "category" and column.dtype.ordered
+        return self.cells(column.dtype.categories) if is_ordered else None
+
     def sorted_codes(self, column: Any) -> tuple[Sequence[Any], NDArray[Any]] | None:
         kind = column.dtype
         if kind.name == "category":

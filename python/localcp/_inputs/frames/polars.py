@@ -37,6 +37,10 @@ class Polars(Library):
         polars = sys.modules["polars"]
         return isinstance(column.dtype, polars.Categorical | polars.Enum)
 
+    def declared_order(self, column: Any) -> NDArray[Any] | None:
+        is_ordered = isinstance(column.dtype, sys.modules["polars"].Enum)
+        return self.cells(column.dtype.categories) if is_ordered else None
+
     def sorted_codes(self, column: Any) -> tuple[Sequence[Any], NDArray[Any]] | None:
         polars = sys.modules["polars"]
         if column.dtype in (polars.String, polars.Categorical):

@@ -1,7 +1,6 @@
 """Sets with a guaranteed recall, for rows that can have several true labels."""
 
 import functools
-from collections.abc import Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from ..._inputs.arrays import (
     require_length,
 )
 from ..._inputs.frames import is_sparse
+from ..._inputs.labels import holds_lists
 from ..._inputs.options import Seed, one_level
 from ..._inputs.tables import Table
 from ..._localizers.families import Localizer
@@ -32,7 +32,10 @@ from .label_scores import Candidates
 from .per_class import codes_among
 from .probabilities import Probabilities, clipped, in_unit_interval
 
-_ZERO_OR_ONE = "must hold only 0 and 1, with a column for each label"
+_ZERO_OR_ONE = (
+    "must hold only 0 and 1, with a column for each label. scikit-learn's MultiLabelBinarizer "
+    "makes such a matrix from lists of labels"
+)
 
 
 def split_multilabel(
@@ -157,13 +160,15 @@ class _TrueLabels(NamedTuple):
 
 
 def _dense_labels(y_cal: Any) -> tuple[Table, _TrueLabels]:
-    if isinstance(y_cal, list) and len({len(row) for row in y_cal if isinstance(row, Sized)}) > 1:
-        raise ValueError(
-            "y_cal has rows of different lengths, but must be a matrix of 0 and 1 with a column "
-            "for each label. scikit-learn's MultiLabelBinarizer makes one from lists of labels"
-        )
+    if holds_lists(y_cal):
+        if isinstance(y_cal, list | tuple):
+            raise ValueError(f"y_cal has rows of different lengths, or sets, but {_ZERO_OR_ONE}")
+        raise TypeError(f"y_cal holds lists, but {_ZERO_OR_ONE}")
     table = Table(y_cal, "y_cal")
-    values = table.numbers(range(table.layout.width))
+    try:
+        values = table.numbers(range(table.layout.width))
+    except TypeError as error:
+        raise TypeError(f"{error}. It {_ZERO_OR_ONE}") from None
     refuse((values != 0) & (values != 1), values, "y_cal", _ZERO_OR_ONE, table.layout.labels)
     return table, _TrueLabels(*np.nonzero(values))
 

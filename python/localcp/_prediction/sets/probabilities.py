@@ -7,16 +7,20 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._inputs.arrays import Floats, Vector, refuse, require_length
-from ..._inputs.labels import Labels, distinct, labels_of
+from ..._inputs.labels import Labels, cells_of, declared_order, distinct, labels_of
 from ..._inputs.messages import short_list
 from ..._inputs.tables import Layout, Table, loosely
 from ..._runtime.run import Run
+from ..._runtime.warn import warn
 
 # The core reads either precision in place, and clips each value to [0, 1] as it does.
 Probabilities: TypeAlias = Floats | NDArray[np.float32]
 
 # Single precision can leave a probability this far outside [0, 1].
 _ROUNDING = 1e-6
+_ONE_COLUMN = (
+    ". A single column stands for two classes. For more, pass the whole result of predict_proba"
+)
 
 
 def probabilities(
@@ -50,7 +54,8 @@ def in_unit_interval(table: Table, columns: list[int]) -> Probabilities:
     if not _core.are_probabilities(values, _ROUNDING, Run("").quiet):
         numbers = table.numbers(columns)
         outside = (numbers < -_ROUNDING) | (numbers > 1 + _ROUNDING)
-        refuse(outside, numbers, table.name, "probabilities lie in [0, 1]", table.labels(columns))
+        need = "probabilities lie in [0, 1]: pass logits through a softmax or a sigmoid first"
+        refuse(outside, numbers, table.name, need, table.labels(columns))
     return values
 
 
@@ -60,13 +65,45 @@ def clipped(proba: Probabilities) -> Floats:
     return np.clip(copy, 0, 1, out=copy)
 
 
+def of_sigmoid(table: Table, rows: int, of: str, column: int = 1) -> Floats:
+    """Returns the probabilities of two classes, from a table with only this `column` of them."""
+    given = clipped(probabilities(table, table.layout, rows, of))
+    return np.hstack([1 - given, given] if column else [given, 1 - given])
+
+
+def of_both(
+    y_cal: object, labels: Labels, classes: Vector | None, known: object, new: object, rows: int
+) -> tuple[list[Any], Probabilities, Probabilities]:
+    """Returns the classes of `split_set`, and its probabilities for calibration and for testing."""
+    first, second = Table(known, "proba_cal"), Table(new, "proba_test")
+    layout, n = first.layout, len(labels)
+    if layout.width == 0:
+        raise ValueError("proba_cal has no columns, but needs one for each class")
+    names = _inferred(y_cal, labels, first) if classes is None else _given(classes, layout)
+    if (layout.width, len(names)) != (1, 2):
+        proba = probabilities(first, layout, n, "X_cal", names)
+        return names, proba, probabilities(second, layout, rows, "X_test", names)
+    if second.layout.width != 1:
+        raise ValueError(
+            f"proba_test has {second.layout.width} columns, but proba_cal has one: pass both as "
+            "the second class's probability alone, or both with a column for each class"
+        )
+    column = int(_text_name(known, layout) != names[0])
+    return names, of_sigmoid(first, n, "X_cal", column), of_sigmoid(second, rows, "X_test", column)
+
+
+def _text_name(column: object, layout: Layout) -> str | None:
+    """Returns the name of a series or of a frame's only column, if that is text."""
+    name = layout.labels[0] if layout.labels else getattr(column, "name", None)
+    return name if isinstance(name, str) else None
+
+
 def of_model(output: Any, classes: list[Any], rows: int, owner: str) -> Floats:
     """Checks what `predict_proba` returned. With two classes, a single column is the second's."""
     table = Table(output, f"the result of {owner}.predict_proba")
     width = table.layout.width
     if (width, len(classes)) == (1, 2):
-        second = clipped(probabilities(table, table.layout, rows, "X"))
-        return np.hstack([1 - second, second])
+        return of_sigmoid(table, rows, "X")
     if width != len(classes):
         raise ValueError(
             f"{table.name} has {width} columns, but needs one for each of the {len(classes)} "
@@ -96,28 +133,41 @@ def _places(layout: Layout, classes: list[Any]) -> list[int] | None:
     return None
 
 
-def classes_of(classes: Vector | None, labels: Labels, layout: Layout) -> list[Any]:
+def _given(classes: Vector, layout: Layout) -> list[Any]:
+    given = cells_of(labels_of(classes, "classes"))
+    is_sigmoid = (layout.width, len(given)) == (1, 2)
+    if len(given) != len(set(given)) or (len(given) != layout.width and not is_sigmoid):
+        raise ValueError(
+            f"classes is {short_list(given)}, but must hold {layout.width} distinct labels: "
+            f"one for each column of proba_cal{_ONE_COLUMN if layout.width == 1 else ''}"
+        )
+    return given
+
+
+def _inferred(y_cal: object, labels: Labels, proba: Table) -> list[Any]:
     """Returns the labels that the columns of `proba_cal` stand for, in the order of the result."""
-    if layout.width == 0:
-        raise ValueError("proba_cal has no columns, but needs one for each class")
-    if classes is not None:
-        given: list[Any] = labels_of(classes, "classes").tolist()
-        if not len(given) == len(set(given)) == layout.width:
-            raise ValueError(
-                f"classes is {short_list(given)}, but must hold {layout.width} distinct labels: "
-                "one for each column of proba_cal"
-            )
-        return given
-    seen = distinct(labels)
+    layout, seen = proba.layout, distinct(labels)
     if layout.labels is not None and not layout.is_numbered() and (found := _places(layout, seen)):
         label_at = dict(zip(found, seen, strict=True))
         return [label_at.get(position, name) for position, name in enumerate(layout.labels)]
-    if len(seen) == layout.width:
-        return seen
+    if layout.width == 1 and set(seen) <= {0, 1} and (proba.numbers([0]) != 1).any():
+        names = [0, 1]
+    elif len(seen) == layout.width or (layout.width, len(seen)) == (1, 2):
+        names = seen
     # Without a 0, the labels might as well be 1, .., K.
-    if 0 in seen and set(seen) <= set(range(layout.width)):
-        return list(range(layout.width))
-    raise ValueError(
-        f"y_cal has the labels {short_list(seen)}, but proba_cal has {layout.width} columns: pass "
-        "classes=, the label of each column, such as the model's classes_"
-    )
+    elif 0 in seen and set(seen) <= set(range(layout.width)):
+        names = list(range(layout.width))
+    else:
+        way_on = ": pass classes=, the label of each column, such as the model's classes_"
+        raise ValueError(
+            f"y_cal has the labels {short_list(seen)}, but proba_cal has {layout.width} columns"
+            f"{_ONE_COLUMN if layout.width == 1 else way_on}"
+        )
+    declared = [label for label in declared_order(y_cal) or () if label in names]
+    if declared != [label for label in names if label in declared]:
+        warn(
+            f"y_cal declares the order {short_list(declared)}, but the columns of proba_cal are "
+            f"taken to be in sorted order: {short_list(names)}. Pass classes=, the label of each "
+            "column, such as the model's classes_."
+        )
+    return names

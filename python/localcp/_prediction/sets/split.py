@@ -9,9 +9,8 @@ import numpy as np
 from ..._calibration import Reader, Sample, build
 from ..._calibration.strata import listed
 from ..._inputs.arrays import Data, Vector, require_both
-from ..._inputs.labels import labels_of, positions
+from ..._inputs.labels import labels_of, positions, require_single_labels
 from ..._inputs.options import Coverage, Levels, Seed, flag, generator, levels, refuses_alpha
-from ..._inputs.tables import Table
 from ..._localizers.families import Localizer
 from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
@@ -19,7 +18,7 @@ from .decisions import LabelDecisions, decide_labels
 from .decisions import Sets as Sets
 from .label_scores import APS, Candidates, LabelScore, checked_score, draws_for
 from .per_class import by_class
-from .probabilities import Probabilities, classes_of, clipped, probabilities
+from .probabilities import Probabilities, clipped, of_both
 
 
 @refuses_alpha
@@ -56,6 +55,7 @@ def split_set(
         The true labels.
     proba_cal : array or data frame of shape (n, K)
         A column for each of `classes`. They are matched by name where a frame has those names.
+        A single column, as a sigmoid gives, is the probability of the second of two classes.
     X_test : array or data frame of shape (m, d) or (m,)
         The same for the test rows.
     proba_test : array or data frame of shape (m, K)
@@ -117,11 +117,9 @@ def split_set(
     reader, known = Reader.learn(localizer, X_cal, weights_cal, strata_cal, suffix="_cal")
     new = reader.read(X_test, weights_test, strata_test, suffix="_test")
     n, m = known.rows, new.rows
-    columns = Table(proba_cal, "proba_cal")
-    labels, layout = labels_of(y_cal, "y_cal", n, "X_cal"), columns.layout
-    names = classes_of(classes, labels, layout)
-    proba_known = probabilities(columns, layout, n, "X_cal", names)
-    proba = probabilities(Table(proba_test, "proba_test"), layout, m, "X_test", names)
+    require_single_labels(y_cal, "y_cal")
+    labels = labels_of(y_cal, "y_cal", n, "X_cal")
+    names, proba_known, proba = of_both(y_cal, labels, classes, proba_cal, proba_test, m)
     truth = positions(labels, names, "y_cal")
 
     rng = generator(random_state if smooth or isinstance(score, APS) else 0)
