@@ -6,6 +6,7 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 
 import localcp as lcp
+from localcp._inputs.arrays import Floats
 
 from . import report
 from .datasets import Result
@@ -25,6 +26,8 @@ class Change(NamedTuple):
     k: int = 70
     # Further columns, on which the errors do not depend.
     idle: int = 0
+    # How the score is drawn: see `scores_of`.
+    score: str = "spread"
 
 
 CHANGES = {
@@ -35,10 +38,21 @@ CHANGES = {
     "moved-wide": Change("x moves by 0.5, beside four idle columns", move=0.5, idle=4),
     "grown": Change("errors grow by a quarter", growth=1.25),
     "grown-hidden": Change("errors grow by a quarter, x moves by -0.5", move=-0.5, growth=1.25),
+    "moved-tight": Change("x moves by 0.5, and sets the score", move=0.5, k=100, score="tight"),
+    "rare": Change("an error rate goes from 1% to 4%", growth=4, rows=3000, k=100, score="rare"),
 }
 CASES = tuple(CHANGES)
 TARGETS = {"moved": (0, 0.08), "moved-large": (0, 0.08), "grown-hidden": (0.8, 1)}
+TARGETS |= {"moved-tight": (0, 0.1), "rare": (0.9, 1)}
 OURS, PEER = "drift_test", "SciPy's mannwhitneyu"
+
+
+def scores_of(kind: str, x: Floats, growth: Floats, rng: np.random.Generator) -> Floats:
+    if kind == "rare":
+        return (rng.random(len(x)) < 0.01 * growth).astype(float)
+    noise = rng.normal(size=len(x))
+    size = np.exp(x / 2)
+    return growth * np.abs(size + 0.1 * noise if kind == "tight" else size * noise)
 
 
 def measure(name: str, seed: int) -> Result:
@@ -47,7 +61,7 @@ def measure(name: str, seed: int) -> Result:
     p_values: dict[str, list[float]] = {PEER: [], OURS: []}
     for _ in range(RUNS):
         x = rng.normal(size=change.rows) + change.move * is_new
-        scores = np.exp(x / 2) * np.abs(rng.normal(size=change.rows)) * change.growth**is_new
+        scores = scores_of(change.score, x, np.where(is_new, change.growth, 1.0), rng)
         old, new = scores[~is_new], scores[is_new]
         X = np.column_stack([x, rng.normal(size=(change.rows, change.idle))])
         result = lcp.drift_test(

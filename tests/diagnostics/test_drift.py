@@ -18,6 +18,8 @@ from localcp._runtime.run import Run
 
 KINDS = [kind for kind in cases.KINDS if kind != "ShiftKNN"]
 EXTREMITY = {"two-sided": abs, "greater": lambda value: value, "less": lambda value: -value}
+# Random localizers on a few rows may leave each row alone.
+may_be_blind = pytest.mark.filterwarnings("ignore:drift_test has almost nothing")
 
 
 def drift(X, scores, old, localizer, **options):
@@ -33,11 +35,13 @@ def heteroscedastic(rows, old, seed, move=0.0, growth=1.0):
     return x, np.exp(x / 2) * np.abs(rng.normal(size=rows)) * growth**is_new, old
 
 
+@may_be_blind
+@pytest.mark.parametrize("decimals", [0, 12])
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_statistic_equals_the_oracle_on_every_route(kind):
+def test_the_statistic_equals_the_oracle_on_every_route(kind, decimals):
     for seed in cases.seeds(3):
         case, rng = cases.draw(kind, 45, seed, weighted=False), np.random.default_rng(seed)
-        scores, old = rng.normal(size=45), int(rng.integers(1, 45))
+        scores, old = rng.normal(size=45).round(decimals), int(rng.integers(1, 45))
         ranks = oracle.mid_ranks(case.matrix(slice(None)), scores)
         expected = float(oracle.drift_statistic(ranks, range(old, 45)))
         for route in ("auto", "all_pairs", "tree", "filter"):
@@ -82,6 +86,7 @@ def test_subsets_have_their_size_and_a_hypergeometric_overlap(rows, size):
     assert overlaps.var() == pytest.approx(variance, rel=0.05)
 
 
+@may_be_blind
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_level_holds_under_exchangeability_on_tied_scores(kind):
     """Every order of some fixed rows is equally likely, so the bound holds for these very rows."""
@@ -101,11 +106,68 @@ def test_the_level_holds_under_exchangeability_on_tied_scores(kind):
 
 
 @pytest.mark.parametrize("score", [1.0, np.inf])
-def test_equal_scores_give_uniform_p_values(score):
-    x, scores = np.random.default_rng(0).normal(size=200), np.full(200, score)
-    found = [drift(x, scores, 120, lcp.KNN(20), n_resamples=99, random_state=s) for s in range(300)]
-    quartiles = np.quantile([each.pvalue for each in found], [0.25, 0.5, 0.75])
-    assert quartiles == pytest.approx([0.25, 0.5, 0.75], abs=0.1)
+def test_equal_scores_show_no_change(score):
+    x = np.random.default_rng(0).normal(size=200)
+    assert drift(x, np.full(200, score), 120, lcp.KNN(20)) == pytest.approx((0, 1), abs=1e-15)
+
+
+def share_of_alarms(draw, old, localizer, runs=60):
+    samples = (draw(np.random.default_rng(seed)) for seed in range(runs))
+    return np.mean([drift(*each, old, localizer, n_resamples=199)[1] <= 0.05 for each in samples])
+
+
+@pytest.mark.parametrize("localizer", [lcp.KNN(100), lcp.Uniform()], ids=repr)
+@pytest.mark.parametrize("errors", ["binomial", "poisson"])
+def test_it_sees_rare_errors_become_more_common(errors, localizer):
+    rates = np.repeat([0.01, 0.04], [2000, 1000])
+
+    def draw(rng):
+        scores = rng.random(3000) < rates if errors == "binomial" else rng.poisson(rates)
+        return rng.normal(size=3000), scores
+
+    assert share_of_alarms(draw, 2000, localizer, runs=30) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("score", "noise", "localizer"),
+    [
+        (lambda x: np.exp(x / 2), 0.1, lcp.KNN(100)),
+        (lambda x: np.exp(x / 2), 0.03, lcp.KNN(100)),
+        (lambda x: 9 - x, 0.1, lcp.Gaussian(0.2)),
+    ],
+)
+def test_a_move_of_x_is_ignored_when_the_score_is_nearly_a_function_of_it(score, noise, localizer):
+    def draw(rng):
+        x = rng.normal(size=1000) + 0.5 * (np.arange(1000) >= 700)
+        return x, np.abs(score(x) + noise * rng.normal(size=1000))
+
+    assert share_of_alarms(draw, 700, localizer, runs=100) <= 0.1
+
+
+def test_the_cells_of_equal_rows_do_not_separate_the_old_from_the_new():
+    def draw(rng):
+        return rng.integers(2, size=600), rng.random(600) + 0.2 * (np.arange(600) >= 300)
+
+    assert share_of_alarms(draw, 300, lcp.Box(0.5), runs=10) == 1
+
+
+@pytest.mark.parametrize(
+    ("x", "localizer"),
+    [
+        (np.arange(1000), lcp.KNN(100)),
+        (np.arange(1000), lcp.Gaussian(500)),
+        (np.arange(1000) // 100, lcp.Overlap()),
+        (np.random.default_rng(0).random(1000), lcp.Box(1e-6)),
+    ],
+)
+def test_a_test_with_nothing_to_compare_says_so(x, localizer):
+    with pytest.warns(UserWarning, match="almost nothing to compare"):
+        drift(x, np.linspace(1, 200, 1000), 700, localizer)
+
+
+@pytest.mark.parametrize("old", [5, 700, 995])
+def test_rows_that_overlap_in_part_get_no_warning(old):
+    assert drift(*heteroscedastic(1000, old, 0, move=1.5), lcp.KNN(100)).pvalue > 0.01
 
 
 def test_it_sees_hidden_growth_and_ignores_a_move_of_x():

@@ -130,10 +130,10 @@ def p_value(H, V, v, w=None, u=0):
 
 
 def mid_ranks(H, scores):
-    """Each point's share of its row on smaller scores, plus half of its own share."""
+    """Each point's share of its row on smaller scores, plus half of its share on equal ones."""
     return [
-        sum(m for m, x in zip(p, scores, strict=True) if x < scores[i]) + p[i] / 2
-        for i, p in enumerate(_rows(H))
+        sum(m if x < own else m / 2 for m, x in zip(p, scores, strict=True) if x <= own)
+        for own, p in zip(scores, _rows(H), strict=True)
     ]
 
 

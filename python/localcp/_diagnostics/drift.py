@@ -3,19 +3,25 @@
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _core
 from .._calibration import Points, Reader, Sample, mid_ranks
 from .._inputs.arrays import Data, Floats, Vector, vector
+from .._inputs.keys import Codes
 from .._inputs.limits import require_memory
 from .._inputs.options import Seed, choice, count, generator
-from .._localizers.families import Localizer
+from .._localizers.base import ByDistance
+from .._localizers.families import Localizer, spec_of
 from .._runtime.run import Run
+from .._runtime.warn import warn
 
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 
-# Mid-ranks are summed as multiples of one over this, so that no sum depends on its order.
-_SCALE = 2.0**32
+# Centred ranks are summed as multiples of one over this, so that no sum depends on its order.
+_SCALE = 2.0**31
+# A fifth of the difference in rank that the greatest drift makes between well mixed rows.
+_LEAST_VISIBLE = 0.1
 _BYTES_PER_RESAMPLE = 32
 _MOST_RESAMPLES = 10**9
 
@@ -83,12 +89,17 @@ def drift_test(
     n_resamples : int, default 999
         The number of random permutations. The least p-value is 1 / (1 + n_resamples).
     random_state : int or numpy.random.Generator, optional
-        Seeds the permutations, and the order in which tied scores are ranked.
+        Seeds the permutations.
 
     Returns
     -------
     DriftResult
         A named tuple of ``statistic``, the size of the change, and ``pvalue``.
+
+    Warns
+    -----
+    UserWarning
+        If old and new rows overlap so little that even a large change could be missed.
 
     See Also
     --------
@@ -99,9 +110,9 @@ def drift_test(
     -----
     The p-value is valid at any sample size if all rows are exchangeable. That the test ignores a
     change in X alone is approximate: it fails if old and new rows hardly overlap, or if the
-    neighbourhoods are wide, as they are in many features. This is one look at one batch. Repeated
-    looks need a correction, such as Bonferroni's. The local ranks are those of Leying Guan's
-    localized conformal prediction.
+    neighbourhoods are wide, as they are in many features. Rows of a time series or of groups are
+    not exchangeable, and raise false alarms. Repeated looks need a correction, such as
+    Bonferroni's. The local ranks are those of Leying Guan's localized conformal prediction.
 
     Examples
     --------
@@ -140,22 +151,76 @@ def drift_test(
         vector(scores_new, "scores_new", new.rows, "X_new", infinities="positive"),
     ]
     pooled = Points(np.concatenate([old.features, new.features]))
-    sample = Sample(reader.localizer, pooled, _break_ties(np.concatenate(scores), rng))
+    is_new = np.arange(pooled.rows) >= old.rows
+    # Only the scores' order matters, and these numbers can be negated and moved exactly.
+    order = np.unique(np.concatenate(scores), return_inverse=True)[1].astype(float)
     with Run("Testing for drift") as run:
-        with run.part(0, 0.7):
-            ranks = mid_ranks(sample, run)
-        with run.part(0.7, 1):
-            extreme = _count_extreme(ranks, old.rows, alternative, resamples, rng, run)
-    statistic = float(ranks[old.rows :].mean() - ranks[: old.rows].mean())
-    return DriftResult(statistic, (1 + extreme) / (1 + resamples))
+        with run.part(0, 0.5):
+            ranks = _local_ranks(Sample(reader.localizer, pooled, order), run)
+        with run.part(0.5, 0.8):
+            cells = _cells(reader.localizer, pooled, rng, run.quiet)
+            _warn_if_blind(reader.localizer, pooled, is_new, cells, rng, run)
+        with run.part(0.8, 1):
+            centred = _centred(ranks, cells)
+            extreme = _count_extreme(centred, old.rows, alternative, resamples, rng, run)
+    return DriftResult(_difference(ranks, is_new), (1 + extreme) / (1 + resamples))
 
 
-def _break_ties(scores: Floats, rng: np.random.Generator) -> Floats:
-    """Returns distinct numbers in the order of `scores`, with ties in a random order."""
-    shuffled = rng.permutation(len(scores))
-    distinct = np.empty(len(scores))
-    distinct[shuffled[np.argsort(scores[shuffled], kind="stable")]] = np.arange(len(scores))
-    return distinct
+def _local_ranks(sample: Sample, run: Run) -> Floats:
+    """Returns each row's share of weight on smaller scores, plus half of that on tied ones."""
+    if sample.scores.max() == len(sample.scores) - 1:
+        return mid_ranks(sample, run)
+    # The core halves only a row's own weight. What is neither below nor above is tied.
+    with run.part(0, 0.5):
+        below = mid_ranks(sample, run)
+    with run.part(0.5, 1):
+        above = mid_ranks(sample._replace(scores=-sample.scores), run)
+    return (1 + below - above) / 2
+
+
+def _cells(localizer: Localizer, points: Points, rng: np.random.Generator, run: Run) -> Codes:
+    """Divides the rows into small cells of neighbours. A localizer with no distance has one."""
+    cells = np.zeros(points.rows, np.uint32)
+    if isinstance(localizer, ByDistance):
+        # Equal rows are divided by their order, which must not tell the old from the new.
+        shuffled = rng.permutation(points.rows)
+        cells[shuffled] = _core.cells(spec_of(localizer), points.features[shuffled], run)
+    return cells
+
+
+def _centred(ranks: Floats, cells: Codes) -> Floats:
+    """Takes from each rank the mean of its cell.
+
+    Where the score is nearly a function of x, ranks are far from uniform in the tails of x, and a
+    move of x alone would raise alarms. Cells ignore which rows are new, so the test stays exact.
+    """
+    return ranks - (np.bincount(cells, ranks) / np.bincount(cells))[cells]
+
+
+def _difference(ranks: Floats, is_new: NDArray[np.bool_]) -> float:
+    return float(ranks[is_new].mean() - ranks[~is_new].mean())
+
+
+def _warn_if_blind(
+    localizer: Localizer,
+    points: Points,
+    is_new: NDArray[np.bool_],
+    cells: Codes,
+    rng: np.random.Generator,
+    run: Run,
+) -> None:
+    """Tries the test on the greatest possible drift, in which all new scores exceed all old ones.
+
+    If old and new rows are well mixed, their ranks then differ by a half.
+    """
+    scores = rng.random(points.rows) + is_new
+    ranks = mid_ranks(Sample(localizer, points, scores), run)
+    if _difference(_centred(ranks, cells), is_new) < _LEAST_VISIBLE:
+        warn(
+            "drift_test has almost nothing to compare, as few new rows have old rows near them: it "
+            "could miss even a large change. Localize on a column in which old and new rows "
+            "overlap, not on a time or a counter, or use a wider localizer or Uniform()."
+        )
 
 
 def _count_extreme(
@@ -171,7 +236,7 @@ def _count_extreme(
     The statistic rises with the sum of the new rows' ranks, and falls with that of the old rows'.
     So a permutation is a random subset as large as the smaller of the two groups.
     """
-    units = (ranks * _SCALE).astype(np.uint32)
+    units = ((ranks + 1) * _SCALE).astype(np.uint32)
     if 2 * old_rows < len(units):
         group, sign = units[:old_rows], -1
     else:

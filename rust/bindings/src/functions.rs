@@ -1,9 +1,11 @@
 //! Core functions that keep no state.
 
+use localcp_core::geometry::Coordinates;
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
-use crate::arrays::{In, Out, flat, optional};
+use crate::arrays::{In, Out, flat, optional, shape};
+use crate::localizer::Spec;
 use crate::question::Question;
 use crate::run::{Run, sorting_cost};
 
@@ -65,6 +67,15 @@ pub fn random_subset_sums<'py>(
         localcp_core::random_subset_sums(values, size, count, seed, job)
     })?;
     Ok(sums.into_pyarray(run.py()))
+}
+
+#[pyfunction]
+pub fn cells<'py>(spec: Spec, features: In, run: Run<'py>) -> PyResult<Out<'py, u32>> {
+    let (metric, dims, features) = (spec.metric()?, shape(&features).1, flat(&features)?);
+    let cells = run.work(sorting_cost(features.len()), |job| {
+        localcp_core::cells(&Coordinates::new(features, dims, metric, job)?, job)
+    })?;
+    Ok(cells.into_pyarray(run.py()))
 }
 
 #[pyfunction]

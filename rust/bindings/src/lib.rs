@@ -32,7 +32,8 @@ mod _core {
     use crate::full::{keeps, ridge_sets};
     #[pymodule_export]
     use crate::functions::{
-        answer_from_matrix, random_subset_sums, supplied_sums, upper_ends, weighted_quantiles,
+        answer_from_matrix, cells, random_subset_sums, supplied_sums, upper_ends,
+        weighted_quantiles,
     };
     #[pymodule_export]
     use crate::kernels::{kernel_weights, total_weights, weight_block};

@@ -20,6 +20,7 @@ pub mod tuning;
 
 pub use calibration::{Engine, Prepared, RandomCentreEngine};
 pub use functions::bounds;
+pub use functions::cells::cells;
 pub use functions::crps::{Forecasts, crps};
 pub use functions::quantile::weighted_quantiles;
 pub use functions::subsets::random_subset_sums;
