@@ -152,7 +152,8 @@ def test_a_far_point_is_unbounded(data, localizer):
     with pytest.warns(lcp.UnboundedWarning, match="1 of 2 test points"):
         near, far = calibration.threshold([0, 1e200])
     assert near < far == np.inf
-    assert calibration.p_value([1e200], [1e9]) == 1
+    with pytest.warns(lcp.UnboundedWarning, match="p-value above 0.1"):
+        assert calibration.p_value([1e200], [1e9]) == 1
 
 
 @pytest.mark.parametrize("coverage", [0.9, [0.5, 0.9]])

@@ -11,7 +11,7 @@ from .._inputs.options import Coverage, Seed, levels, refuses_alpha
 from .._inputs.portable import Portable
 from .._localizers.families import Custom, Localizer
 from .._runtime.run import Run
-from .._runtime.warn import warn_unbounded
+from .._runtime.warn import warn_of_floors, warn_unbounded
 from . import dispatch, files
 from . import state as _state
 from .engine import Engine, Sample
@@ -219,7 +219,8 @@ class Calibration(Portable):
     ) -> Floats:
         """Give conformal p-values: the share of points that rank at least as high as the test row.
 
-        A score is kept at a coverage when p > 1 − coverage.
+        A score is kept at a coverage when p > 1 − coverage. With k neighbours, a p-value cannot be
+        much below 1 / k, however large the score is.
 
         Parameters
         ----------
@@ -242,9 +243,15 @@ class Calibration(Portable):
         ndarray of shape (m,) or (m, K)
             The p-values.
 
+        Warns
+        -----
+        UnboundedWarning
+            If a p-value is above 0.1 although its score exceeds those of all its neighbours.
+
         See Also
         --------
         threshold : The greatest score that is kept.
+        select_outliers : Finds unusual rows, with a bound on false discoveries.
 
         Examples
         --------
@@ -261,8 +268,9 @@ class Calibration(Portable):
         candidates = given[:, None] if given.ndim == 1 else given
         question = p_value_question(candidates, smooth, random_state)
         with Run("p-values") as run:
-            p_values = dispatch.answer(self._engine, new, question, run)
-        return p_values[:, 0] if question.width == 1 else p_values
+            answers = dispatch.answer(self._engine, new, question, run)
+        warn_of_floors(answers[:, -1])
+        return (answers[:, 0] if candidates.shape[1] == 1 else answers[:, :-1]).copy()
 
 
 def calibrate(

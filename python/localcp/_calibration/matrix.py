@@ -6,7 +6,7 @@ from .. import _core
 from .._inputs.arrays import Data, Floats, Vector, checked, floats, refuse, shift_weights, vector
 from .._inputs.options import Coverage, Seed, levels, refuses_alpha
 from .._runtime.run import Run
-from .._runtime.warn import warn_unbounded
+from .._runtime.warn import warn_of_floors, warn_of_heavy_weights, warn_unbounded
 from .question import RankRule, p_value_question, threshold_question
 from .reader import Points
 
@@ -19,7 +19,11 @@ def _checked(H: Data, weights: Vector | None) -> tuple[Floats, Floats | None]:
             "calibration point and the test point last"
         )
     refuse(checked(matrix, "H") < 0, matrix, "H", "must not be negative")
-    return matrix, None if weights is None else shift_weights(weights, "weights", len(matrix), "H")
+    if weights is None:
+        return matrix, None
+    ratios = shift_weights(weights, "weights", len(matrix), "H")
+    warn_of_heavy_weights(ratios[:-1])
+    return matrix, ratios
 
 
 @refuses_alpha
@@ -124,4 +128,6 @@ def p_value_from_matrix(
     values = vector(scores, "scores", len(matrix), "H", "both")
     question = p_value_question(values[None, -1:], smooth, random_state)
     with Run("p-value") as run:
-        return float(_core.answer_from_matrix(matrix, values[:-1], ratios, question, run)[0])
+        answers = _core.answer_from_matrix(matrix, values[:-1], ratios, question, run)
+    warn_of_floors(answers[1:])
+    return float(answers[0])

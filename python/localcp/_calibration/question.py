@@ -15,7 +15,7 @@ Rule: TypeAlias = Literal["g1", "g2", "randomized", "local", "rlcp"]
 
 
 class Question(NamedTuple):
-    report: Literal["threshold", "adjusted_level", "cutoff", "p_value", "cdf"]
+    report: Literal["threshold", "adjusted_level", "cutoff", "p_value", "p_value_and_floor", "cdf"]
     # The coverages, or a row of candidate scores for each test point.
     values: Floats
     rule: str = "g1"
@@ -26,7 +26,7 @@ class Question(NamedTuple):
     @property
     def width(self) -> int:
         """The number of answers for each test point."""
-        return int(self.values.shape[-1])
+        return int(self.values.shape[-1]) + (self.report == "p_value_and_floor")
 
     @property
     def has_random_centre(self) -> bool:
@@ -71,5 +71,6 @@ def threshold_question(
 
 
 def p_value_question(candidates: Floats, smooth: bool, random_state: Seed) -> Question:
+    """Asks for the p-values and, in one more column, the floor that `warn_of_floors` reads."""
     draws = generator(random_state).random(len(candidates)) if flag(smooth, "smooth") else None
-    return Question("p_value", candidates, draws=draws)
+    return Question("p_value_and_floor", candidates, draws=draws)

@@ -10,6 +10,7 @@ from .._inputs.keys import Codes, Key, coded
 from .._inputs.tables import Layout, Table
 from .._localizers.families import Localizer, check_localizer
 from .._localizers.features import features_of
+from .._runtime.warn import warn_of_heavy_weights
 from .strata import Strata, listed
 
 Rows: TypeAlias = slice | NDArray[np.intp]
@@ -69,6 +70,8 @@ class Reader(NamedTuple):
         if strata is not None:
             keys, codes = coded(strata, f"strata{suffix}", table.rows, table.name)
             points, known = points._replace(strata=codes), Strata(keys)
+        if points.weights is not None:
+            warn_of_heavy_weights(points.weights, points.strata)
         return cls(localizer, table.layout, weights is not None, known), points
 
     def read(

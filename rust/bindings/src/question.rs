@@ -8,7 +8,7 @@ use crate::errors::unknown;
 
 #[derive(FromPyObject)]
 pub struct Question<'py> {
-    /// "threshold", "adjusted_level", "cutoff", "p_value" or "cdf".
+    /// "threshold", "adjusted_level", "cutoff", "p_value", "p_value_and_floor" or "cdf".
     report: String,
     /// The coverages, or a row of candidate scores for each test point.
     values: In<'py>,
@@ -25,8 +25,9 @@ impl Question<'_> {
             "threshold" => Report::Threshold,
             "adjusted_level" => Report::AdjustedLevel,
             "cutoff" => Report::Cutoff,
-            "p_value" => {
-                return Ok(localcp_core::Question::PValue { scores: values, columns, draws });
+            name @ ("p_value" | "p_value_and_floor") => {
+                let (scores, with_floor) = (values, name != "p_value");
+                return Ok(localcp_core::Question::PValue { scores, columns, draws, with_floor });
             }
             "cdf" => return Ok(localcp_core::Question::Cdf { scores: values, columns }),
             other => return Err(unknown("report", other)),

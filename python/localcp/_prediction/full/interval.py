@@ -13,7 +13,7 @@ from ..._inputs.tables import Table
 from ..._localizers.families import Custom, Localizer, check_localizer, spec_of
 from ..._localizers.features import features_of
 from ..._runtime.run import Run, thread_limit
-from ..._runtime.warn import warn_unbounded
+from ..._runtime.warn import warn_of_heavy_weights, warn_unbounded
 from ..intervals.result import Intervals, unbounded
 from . import refit, ridge
 from .problem import FullProblem
@@ -114,6 +114,7 @@ def full_interval(
     if weights is not None:
         ratios = shift_weights(weights, "weights", train.rows, "X")
         test_ratios = shift_weights(weights_test, "weights_test", test.rows, "X_test", test=True)
+        warn_of_heavy_weights(ratios)
     draws = generator(random_state).random(test.rows) if randomized else np.zeros(test.rows)
     spec = spec_of(localizer)
     problem = FullProblem(spec, features, ratios, test_features, test_ratios, coverage, draws)

@@ -19,6 +19,9 @@ pub enum Question<'a> {
         scores: &'a [f64],
         columns: usize,
         draws: Option<&'a [f64]>,
+        /// Whether one more number follows: the largest p-value of those candidates that exceed
+        /// the scores of all the point's neighbours, or 0 if none does.
+        with_floor: bool,
     },
     /// The distribution function at each of `columns` scores for each test point.
     Cdf {
@@ -86,7 +89,8 @@ impl Question<'_> {
     pub fn width(&self) -> usize {
         match self {
             Self::Threshold { coverages, .. } => coverages.len(),
-            Self::PValue { columns, .. } | Self::Cdf { columns, .. } => *columns,
+            Self::PValue { columns, with_floor, .. } => columns + usize::from(*with_floor),
+            Self::Cdf { columns, .. } => *columns,
             Self::Distribution => 0,
         }
     }
@@ -98,7 +102,7 @@ impl Question<'_> {
                 grid.is_sorted() && grid.iter().all(|level| (0.0..=1.0).contains(level))
             }
             Self::Threshold { .. } | Self::Distribution => true,
-            Self::PValue { scores, columns, draws } => {
+            Self::PValue { scores, columns, draws, .. } => {
                 scores.len() == points * columns && draws.is_none_or(|d| d.len() == points)
             }
             Self::Cdf { scores, columns } => scores.len() == points * columns,
@@ -119,12 +123,17 @@ impl Question<'_> {
             Self::Threshold { coverages, rule, report } => out.extend(coverages, job, |coverage| {
                 threshold::find(table, test, coverage, rule, index, report)
             }),
-            Self::PValue { scores, columns, draws } => {
+            Self::PValue { scores, columns, draws, with_floor } => {
                 let draw = draws.map_or(0.0, |draws| draws[index]);
                 let scores = &scores[index * columns..][..columns];
+                let first = out.numbers.len();
                 out.extend(scores, job, |score| {
                     p_value(&Joined::new(table, test, 0.0), score, draw)
-                })
+                })?;
+                if with_floor {
+                    out.numbers.push(p_value_floor(table, test, scores, &out.numbers[first..]));
+                }
+                Ok(())
             }
             Self::Cdf { scores, columns } => {
                 let scores = &scores[index * columns..][..columns];
@@ -152,6 +161,26 @@ impl Question<'_> {
         }
         Ok(out)
     }
+}
+
+/// Neighbours do not count if all together weigh less than this share of the test point itself.
+const NEGLIGIBLE: f64 = 0.01;
+
+/// The largest of the `p_values` of those `scores` that exceed all their neighbours', or 0.
+fn p_value_floor<M: Mass>(
+    table: &RankTable<M>,
+    test: &TestPoint<M>,
+    scores: &[f64],
+    p_values: &[f64],
+) -> f64 {
+    let known = table.scores();
+    let neighbours = test.row.share_below(known.len()).value();
+    let exceeds = |score: f64| {
+        let below = test.row.share_below(known.partition_point(|&s| s < score)).value();
+        neighbours - below <= NEGLIGIBLE * (1.0 - neighbours)
+    };
+    let pairs = scores.iter().zip(p_values);
+    pairs.fold(0.0, |floor, (&score, &p)| if p > floor && exceeds(score) { p } else { floor })
 }
 
 /// A test row with weight on its centre alone.
