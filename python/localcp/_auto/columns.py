@@ -136,6 +136,16 @@ class ColumnView:
         found = self.core.ranks(numbers, Run("").quiet).reshape(len(numbers), len(self.columns) + 1)
         return found[:, :-1], found[:, -1]
 
+    def novelty(self, X: Any, rows: int) -> tuple[Floats, Positions]:
+        """Returns each row's novelty, and the position in X of its most novel value, or −1."""
+        numbers = self.numbers(X, rows)
+        greatest, position = np.zeros(rows), np.full(rows, -1)
+        for place, column in enumerate(self.columns):
+            own = ColumnView((column,)).ranks(numbers[:, place : place + 1].copy())[1]
+            position[own > greatest] = column.position
+            greatest = np.maximum(greatest, own)
+        return self.ranks(numbers)[1], position
+
     def features(self, X: Any, rows: int) -> Features:
         numbers = self.numbers(X, rows)
         widths = [column.one_hot if column.scaling is None else 1 for column in self.columns]

@@ -24,6 +24,7 @@ from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
 from ..conventions.targets import Range
 from ..fitting.task import Batch, CalibrationRows
+from .ends import End, Novelty, Source
 from .scores import (
     JOINT,
     LOWER,
@@ -101,21 +102,45 @@ class AutoIntervals:
 
     def ends(self, new: Points, located: CentreAndSpread, coverages: Floats, run: Run) -> Floats:
         """Returns the lower and upper ends at each level, in shape (2, m, L). They may cross."""
-        ends = []
-        for coverage in coverages.tolist():
-            is_apart = self._are_apart(new, coverage, self.rows.counts)
-            thresholds = np.empty((new.rows, 3))
-            kinds = (LOWER, UPPER) if is_apart.any() else ()
-            for kind in kinds if is_apart.all() else (*kinds, JOINT):
-                level = level_of(kind, coverage)
-                thresholds[:, kind] = self._thresholds(kind, level, new, located, run)
-            lower, upper = located.ends(thresholds, is_apart)
-            if located.doubt.any():
-                radius = self._plain(PLAIN, self._scores[PLAIN], coverage, new, located, run)
-                lower = located.widened(LOWER, lower, radius)
-                upper = located.widened(UPPER, upper, radius)
-            ends.append((lower, upper))
-        return np.concatenate(ends, axis=-1)
+        each = [self.explained_ends(new, located, level, run) for level in coverages.tolist()]
+        return np.stack([[lower.value, upper.value] for lower, upper in each], axis=-1)
+
+    def explained_ends(
+        self, new: Points, located: CentreAndSpread, coverage: float, run: Run
+    ) -> tuple[End, End]:
+        """Returns the lower and the upper ends at one level."""
+        is_apart = self._are_apart(new, coverage, self.rows.counts)
+        thresholds, sources = np.empty((new.rows, 3)), {}
+        kinds = (LOWER, UPPER) if is_apart.any() else ()
+        for kind in kinds if is_apart.all() else (*kinds, JOINT):
+            level, points = level_of(kind, coverage), self.place(kind, new, located)
+            engine = self._engines.get(kind, self._scores[kind], self._choice(kind), level, run)
+            thresholds[:, kind] = _threshold(engine, points, level, run)
+            sources[kind] = Source(~is_apart if kind == JOINT else is_apart, engine, points, level)
+        radius = None
+        if located.doubt.any():
+            radius = self._plain(PLAIN, self._scores[PLAIN], coverage, new, located, run)
+
+        def end(tail: int) -> End:
+            spread = np.where(is_apart, located.tail_spreads[tail], located.joint_spreads[tail])
+            threshold = np.where(is_apart, thresholds[:, tail], thresholds[:, JOINT])
+            own = located.end(tail, spread, threshold[:, None])
+            value = own if radius is None else located.widened(tail, own, radius)
+            served = tuple(sources[kind] for kind in (tail, JOINT) if kind in sources)
+            is_capped = np.zeros(new.rows, bool)
+            return End(value[:, 0], spread, threshold, is_capped, (value != own)[:, 0], served)
+
+        return end(LOWER), end(UPPER)
+
+    def novelty(self, X: Any, new: Points, located: CentreAndSpread) -> Novelty:
+        """Compares the rows with the tuning rows."""
+        of_columns, column = self.plan.view.novelty(X, new.rows)
+        # Under drift every row is in doubt, novel or not.
+        return Novelty(of_columns if self.plan.drifts else located.doubt, column)
+
+    def signs(self) -> Floats | None:
+        """Returns numbers that are positive where a calibration target lay above its centre."""
+        return self.scores[UPPER]
 
     def bounds(
         self, tail: int, new: Points, located: CentreAndSpread, coverages: Floats, run: Run

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._auto.columns import ColumnView
 from ..._calibration import (
     Calibration,
     Engine,
@@ -32,6 +33,7 @@ from ..._streams.online import SampleBuilder
 from ..._streams.settings import StreamSettings
 from ..conventions.targets import Range
 from ..fitting.task import Batch, CalibrationRows
+from .ends import End, Novelty, Source
 from .scores import (
     JOINT,
     LOWER,
@@ -101,9 +103,42 @@ class FixedIntervals:
         return CentreAndSpread(predictions, slack, ones, ones, {}, predictions, doubt)
 
     def ends(self, new: Points, located: CentreAndSpread, coverages: Floats, run: Run) -> Floats:
+        return self._ends_and_thresholds(new, located, coverages, run)[0]
+
+    def explained_ends(
+        self, new: Points, located: CentreAndSpread, coverage: float, run: Run
+    ) -> tuple[End, End]:
+        (lower, upper), thresholds = self._ends_and_thresholds(
+            new, located, np.array([coverage]), run
+        )
+        never = np.zeros(new.rows, bool)
+        source = Source(~never, self._engine, new, coverage)
+        end = End(lower[:, 0], np.ones(new.rows), thresholds[:, 0], never, never, (source,))
+        return end, end._replace(value=upper[:, 0])
+
+    def _ends_and_thresholds(
+        self, new: Points, located: CentreAndSpread, coverages: Floats, run: Run
+    ) -> tuple[Floats, Floats]:
         thresholds = answer(self._engine, new, Question("threshold", coverages), run)
         spreads = located.joint_spreads
-        return np.array([located.end(tail, spreads[tail], thresholds) for tail in (LOWER, UPPER)])
+        ends = [located.end(tail, spreads[tail], thresholds) for tail in (LOWER, UPPER)]
+        return np.array(ends), thresholds
+
+    def novelty(self, X: Any, new: Points, located: CentreAndSpread) -> Novelty:
+        """Compares what the localizer reads with the calibration rows. No end depends on it."""
+        if not new.features.size:
+            return Novelty(np.zeros(new.rows), np.full(new.rows, -1))
+        value, column = self._known_columns.novelty(new.features, new.rows)
+        picked = self.reader.layout.positions(self.reader.localizer._columns(), "X")
+        return Novelty(value, np.where(column < 0, -1, np.array(picked)[column]))
+
+    @cached_property
+    def _known_columns(self) -> ColumnView:
+        sample = self._engine.sample
+        return ColumnView.fit(sample.points.features, [sample.scores], is_timed=False)
+
+    def signs(self) -> Floats | None:
+        return self.residuals
 
     def bounds(
         self, tail: int, new: Points, located: CentreAndSpread, coverages: Floats, run: Run
