@@ -80,6 +80,7 @@ SIGNATURES = {
     "LocalizedRegressor.calibrate": "self, X, y",
     "LocalizedRegressor.predict_interval": "self, X, *, coverage=None, side='both'",
     "LocalizedRegressor.predict_distribution": "self, X",
+    "LocalizedRegressor.nonconformity_score": "self, X, y",
     "LocalizedRegressor.stream": "self, *, window=None, step=0.15, delay=0, side='both'",
     "LiveRegressor.predict_interval": "self, X",
     "LiveRegressor.update": "self, X, y, *, issued=None",

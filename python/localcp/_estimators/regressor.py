@@ -2,9 +2,12 @@
 
 from typing import Literal, get_args
 
+import numpy as np
+from numpy.typing import NDArray
 from sklearn.base import RegressorMixin
 
-from .._inputs.arrays import Floats, Rows
+from .._inputs import rows
+from .._inputs.arrays import Floats, Rows, Vector
 from .._inputs.models import Regressor, Splitter
 from .._inputs.options import Coverage, Seed, choice, levels, refuses_alpha
 from .._localizers.families import Localizer
@@ -17,7 +20,7 @@ from .fitting.batches import LocalizeOn
 from .fitting.functions import FunctionOfRows
 from .fitting.strata import StrataFunction
 from .regression.live import LiveRegressor
-from .regression.predict import predict_distributions, predict_intervals
+from .regression.predict import nonconformity_scores, predict_distributions, predict_intervals
 from .regression.task import IntervalCalibrator, Regression
 
 
@@ -70,6 +73,9 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         The fitted model. After `cv`, one that averages those of the folds.
     localizer_ : Localizer or str
         The localizer as given, or text that says what "auto" chose.
+    calibration_rows_ : ndarray of int
+        The positions of the calibration rows in the X of `fit` or `calibrate`. After `cv`, those of
+        all folds.
 
     See Also
     --------
@@ -237,6 +243,45 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         """
         return predict_distributions(self._result, self._batch(X))
 
+    def nonconformity_score(self, X: Rows, y: Vector) -> Floats:
+        """Say how unusual each target is for its row, before any localizing.
+
+        With "auto", this is the distance from the learned centre, in learned spreads. With any
+        other localizer it is the absolute residual.
+
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of m rows
+            Rows that the model was not trained on.
+        y : array of shape (m,)
+            Their targets, which may lie outside `y_range`.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            Higher is more unusual. After `cv`, the mean of the folds' scores.
+
+        See Also
+        --------
+        localcp.select_outliers : Selects rows by these scores.
+        localcp.drift_test : Tests whether they have changed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import Ridge
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.uniform(0, 10, (500, 1))
+        >>> regressor = lcp.LocalizedRegressor(Ridge()).fit(X, X[:, 0] + rng.normal(size=500))
+        >>> usual, unusual = regressor.nonconformity_score([[5], [5]], [5.5, 15])
+        >>> bool(unusual > 5 * usual)
+        True
+        """
+        X = self._conform(X)
+        checked = targets.numbers(y, rows.count(X), targets.UNBOUNDED)
+        return nonconformity_scores(self._result, X, checked)
+
     def stream(
         self,
         *,
@@ -289,15 +334,26 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
                 "stream cannot follow a fit with shift_weights, as its window fills with rows that "
                 "need no weights: fit without them, and the stream will follow the shift by itself"
             )
-        rows = fitted.only_fold("stream").calibrator.row_count
+        row_count = fitted.only_fold("stream").calibrator.row_count
         coverages = levels(self.coverage).values
         if len(coverages) > 1:
             raise ValueError(
                 "coverage is a sequence, but a stream steers one level: set one, such as 0.9"
             )
-        settings = StreamSettings.from_arguments(window, step, delay, rows)
+        settings = StreamSettings.from_arguments(window, step, delay, row_count)
         choice(side, "side", get_args(Side))
         return LiveRegressor(fitted, float(coverages[0]), side, settings, origin=self.__copy__())
+
+    @property
+    def calibration_rows_(self) -> NDArray[np.intp]:
+        """The ascending positions of the calibration rows in the X of `fit` or `calibrate`."""
+        known = [fold.positions for fold in self._result.folds if fold.positions is not None]
+        if not known:
+            raise AttributeError(
+                "this regressor has no calibration_rows_, as it comes from an older release that "
+                "did not keep them: call calibrate or fit again"
+            )
+        return np.sort(np.concatenate(known))
 
     def _task(self) -> Regression:
         return Regression(targets.range_of(self.y_range))

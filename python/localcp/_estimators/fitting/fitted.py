@@ -31,6 +31,8 @@ class Fold(Generic[C]):
     tolerance: Tolerance | None
     seed: int | None
     calibrator: C
+    # Where the calibration rows were in the X of `fit` or `calibrate`. None if that was not kept.
+    positions: Positions | None
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ class Fitted(ABC, Generic[T, C]):
         batch = batcher.with_outputs(batch, outputs, tolerance)
         targets = self.task.encode(y)
         fresh = CalibrationRows(batch, targets, outputs, tolerance, None, fold.seed, fold.model)
-        fold = replace(fold, tolerance=tolerance, calibrator=fold.calibrator.recalibrated(fresh))
+        calibrator, positions = fold.calibrator.recalibrated(fresh), np.arange(len(y))
+        fold = replace(fold, tolerance=tolerance, calibrator=calibrator, positions=positions)
         return replace(self, batcher=batcher, folds=(fold,))
 
 

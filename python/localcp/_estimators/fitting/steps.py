@@ -205,7 +205,7 @@ def _fit_fold(
         calibrator = task.calibrate_fixed(options.localizer or Uniform(), held_out)
     else:
         calibrator = task.calibrate_auto(plan, held_out)
-    return Fold(model, tolerance, seed, calibrator)
+    return Fold(model, tolerance, seed, calibrator, positions)
 
 
 def _tune(

@@ -40,10 +40,11 @@ def _from_format_2(fit: State) -> State:
 
 
 def _from_format_3(fit: State) -> State:
-    """Format 3 had no shift weights, and localized on the features."""
+    """Format 3 had no shift weights, localized on the features, and kept no positions of rows."""
     kept = {name: value for name, value in fit.items() if name != "stratifier"}
     if fit["task"]["kind"] == "classification":
         kept["folds"] = tuple(map(_fold_of_sets_from_format_3, fit["folds"]))
+    kept["folds"] = tuple(fold | {"positions": None} for fold in kept["folds"])
     return kept | {"batcher": {"kind": "batcher", "stratifier": fit["stratifier"]}}
 
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
 from ..conventions.targets import UNBOUNDED
 from ..fitting.task import Batch
-from .scores import LOWER, CentreAndSpread, tail_of
+from .scores import JOINT, LOWER, CentreAndSpread, tail_of
 from .task import FittedRegressor, IntervalCalibrator
 
 
@@ -44,6 +45,17 @@ def predict_distributions(fitted: FittedRegressor, batch: Batch) -> Distribution
             for calibrator, new, located in _each_fold(fitted, batch, run)
         ]
     return distributions_of(forecasts, fitted.task.y_range)
+
+
+def nonconformity_scores(fitted: FittedRegressor, X: Any, y: Floats) -> Floats:
+    """Returns the two-sided score of each row, as a mean over the folds."""
+    total = np.zeros(len(y))
+    with Run("Scores") as run:
+        for fold in fitted.each_fold(run):
+            located = fold.calibrator.centre_and_spread(X, fitted.outputs(fold, X), run)
+            # Dividing first keeps the sum finite.
+            total += located.scores(y)[JOINT] / len(fitted.folds)
+    return total
 
 
 def intervals_of(
