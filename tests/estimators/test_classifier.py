@@ -11,6 +11,8 @@ import localcp as lcp
 from toy_models import NearestPlace, few_trees, lattice_rows, localize_on, noisy_labels
 
 X_NEW, Y_NEW = noisy_labels(3000, seed=1)
+# Where the true label is often the least likely one, "aps" keeps every label.
+APS_OF_FEW_LABELS = pytest.param("aps", marks=pytest.mark.filterwarnings("ignore:.*nothing out"))
 
 
 def fitted(X, y, model=None, **options):
@@ -34,7 +36,7 @@ def test_scikit_learn_checks(localizer):
     assert sum(result["status"] == "passed" for result in results) > 45
 
 
-@pytest.mark.parametrize("score", ["lac", "aps"])
+@pytest.mark.parametrize("score", ["lac", APS_OF_FEW_LABELS])
 @pytest.mark.parametrize("localizer", ["difficulty", "feature", lcp.KNN(12)])
 @few_trees
 def test_audit_with_duplicates_and_ties(localizer, score):
@@ -85,7 +87,7 @@ def test_levels_and_batches_change_no_set(auto):
         )
 
 
-@pytest.mark.parametrize("score", ["lac", "aps"])
+@pytest.mark.parametrize("score", ["lac", APS_OF_FEW_LABELS])
 @pytest.mark.parametrize("allow_empty", [True, False])
 def test_an_explicit_localizer_gives_split_set(score, allow_empty):
     X, y = noisy_labels(200)

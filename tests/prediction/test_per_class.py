@@ -100,7 +100,8 @@ def test_a_model_that_is_never_wrong_gets_small_sets_at_the_exact_level(smooth):
     assert np.mean(covered) == pytest.approx(0.9, abs=0.012)
     # With the calibration rows' own draws, every seed would cover exactly 180 of 199.
     assert np.std(covered) > 0.015
-    assert lcp.split_set(*data, localizer=lcp.Uniform(), score="aps").all()
+    with pytest.warns(lcp.UnboundedWarning, match=r"Use APS\(\)"):
+        assert lcp.split_set(*data, localizer=lcp.Uniform(), score="aps").all()
 
 
 @pytest.mark.parametrize("options", [{"penalty": -1}, {"penalty": np.nan}, {"free_labels": 1.5}])

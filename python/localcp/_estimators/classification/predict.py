@@ -56,7 +56,9 @@ def predict_sets(
     where = functools.partial(calibrator.reader.where, new)
     named = cells_of(task.classes) if task.per_class else None
     total = functools.reduce(np.add, probabilities)
-    return sets_of(decisions, total, coverages, allow_empty, where, named)
+    calibrators = [fold.calibrator for fold in fitted.folds]
+    unseen = sum(each.scoring.unseen_share(each.truth) for each in calibrators) / len(calibrators)
+    return sets_of(decisions, total, coverages, allow_empty, where, named, task.score, unseen)
 
 
 def predict_p_values(

@@ -56,7 +56,9 @@ class Scoring:
 
     def unseen_share(self, truth: Positions | None) -> float:
         """Returns the share of these calibration rows whose label the model never saw."""
-        return float(np.isin(truth, self.unseen).mean()) if self.unseen and truth is not None else 0
+        if not self.unseen or truth is None:
+            return 0.0
+        return float(np.isin(truth, self.unseen).mean())
 
     def candidates(self, proba: Floats, draws: Floats | None) -> Candidates:
         """Returns the labels of test rows, whose scores get the benefit of the slack."""

@@ -4,7 +4,7 @@
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from ..._inputs.arrays import Floats
 from ..._inputs.limits import require_memory
 from ..._runtime.run import Run
 from .label_scores import Candidates
-from .per_class import p_values_by_class
+from .per_class import answers_by_class
 
 Sets: TypeAlias = NDArray[np.bool_]
 
@@ -24,9 +24,21 @@ class LabelDecisions(NamedTuple):
 
     # Shape (m, K, L): whether the label is in the row's set.
     kept: Sets
-    # Whether any score at all would have been kept. The shape is (m, K, L) if each class is
-    # calibrated apart, and otherwise (m, 1, L), as the answer is then the same for all labels.
+    # Whether it would have been kept with the probability 0, and with an infinite score. The shape
+    # is (m, K, L) if each class is calibrated apart, and otherwise (m, 1, L), as the answer is then
+    # the same for all labels.
     unbounded: Sets
+    infinite: Sets
+
+    @classmethod
+    def by_cutoffs(cls, candidates: Candidates, cutoffs: Floats) -> Self:
+        """Keeps the labels whose score is at most their row's cutoff, of shape (m, L)."""
+        kept, cutoffs = candidates.at_most(cutoffs), cutoffs[:, None, :]
+        unbounded = cutoffs >= candidates.score_of_impossible()
+        if unbounded.any():
+            # Probabilities that add up to more than 1 can give a label a greater score still.
+            unbounded &= kept.all(axis=1, keepdims=True)
+        return cls(kept, unbounded, cutoffs == np.inf)
 
 
 def decide_labels(
@@ -47,14 +59,20 @@ def decide_labels(
         # The p-value never rises with the score, so one cutoff decides on all of a row's labels.
         rule = "g1" if smoothing is None else "randomized"
         cutoffs = answer(engine, new, Question("cutoff", coverages, rule, draws=smoothing), run)
-        return LabelDecisions(candidates.at_most(cutoffs), (cutoffs == np.inf)[:, None, :])
+        return LabelDecisions.by_cutoffs(candidates, cutoffs)
     shape = (*candidates.proba.shape, len(coverages))
-    require_memory(2 * math.prod(shape), f"an array of sets of shape {shape}")
-    kept, unbounded = np.empty(shape, np.bool_), np.empty(shape, np.bool_)
-    for batch in p_values_by_class(engine, pairs, new, candidates, smoothing, run):
-        kept[batch.rows] = _keeps(batch.of_labels, coverages)
-        unbounded[batch.rows] = _keeps(batch.of_infinity, coverages)
-    return LabelDecisions(kept, unbounded)
+    require_memory(3 * math.prod(shape), f"an array of sets of shape {shape}")
+    decisions = LabelDecisions(*(np.empty(shape, np.bool_) for _ in LabelDecisions._fields))
+    impossible = candidates.score_of_impossible()
+
+    def ask(scores: Floats) -> Question:
+        rising = scores, np.maximum(scores, impossible), np.full(len(scores), np.inf)
+        return Question("p_value", np.column_stack(rising))
+
+    for rows, p_values in answers_by_class(engine, pairs, new, candidates, ask, smoothing, run):
+        for place, marks in enumerate(decisions):
+            marks[rows] = _keeps(p_values[..., place], coverages)
+    return decisions
 
 
 def label_p_values(
@@ -71,8 +89,12 @@ def label_p_values(
     if pairs is None:
         return answer(engine, new, Question("p_value", candidates.scores(), draws=smoothing), run)
     p_values = np.empty(shape)
-    for batch in p_values_by_class(engine, pairs, new, candidates, smoothing, run):
-        p_values[batch.rows] = batch.of_labels
+
+    def ask(scores: Floats) -> Question:
+        return Question("p_value", scores[:, None])
+
+    for rows, found in answers_by_class(engine, pairs, new, candidates, ask, smoothing, run):
+        p_values[rows] = found[..., 0]
     return p_values
 
 

@@ -24,10 +24,10 @@ from ..._inputs.options import Seed, one_level
 from ..._inputs.tables import Table
 from ..._localizers.families import Localizer
 from ..._runtime.run import Run
-from ..._runtime.warn import warn_unbounded
 from ..named_columns import ResultColumns
 from ..risk import independent_draws
-from .decisions import Sets
+from .decisions import LabelDecisions, Sets
+from .full_sets import warn_of_full_sets
 from .label_scores import Candidates
 from .per_class import codes_among
 from .probabilities import Probabilities, clipped, in_unit_interval
@@ -144,12 +144,9 @@ def split_multilabel(
     with Run("Sets") as run:
         thresholds = answer_once(Sample(localizer, known, scores), asked, question, run)
 
-    advice = (
-        "Their sets hold every label, whatever its probability. Use more calibration rows that "
-        "have a true label, a wider localizer (a larger k, radius or bandwidth) or a lower recall."
-    )
-    warn_unbounded(thresholds == np.inf, level, advice, functools.partial(reader.where, new))
-    return Candidates(proba, "lac").at_most(thresholds)[..., 0]
+    decisions = LabelDecisions.by_cutoffs(Candidates(proba, "lac"), thresholds)
+    warn_of_full_sets(decisions, level, functools.partial(reader.where, new), goal="recall")
+    return decisions.kept[..., 0]
 
 
 class _TrueLabels(NamedTuple):

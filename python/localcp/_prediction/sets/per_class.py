@@ -3,8 +3,7 @@
 To the core, each pair of a stratum and a class is one stratum.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +16,6 @@ from .label_scores import Candidates
 
 # Test rows are repeated for each class, in batches of about this many features.
 _BATCH = 1 << 22
-
-
-class BatchPValues(NamedTuple):
-    """The p-values of some test rows, with a column for each class."""
-
-    rows: slice
-    of_labels: Floats
-    # What the p-value would be if the label's score were infinite.
-    of_infinity: Floats
 
 
 def pairs_of(strata: Codes | None, truth: NDArray[np.intp], classes: int) -> NDArray[np.int64]:
@@ -51,15 +41,20 @@ def codes_among(present: NDArray[np.integer], wanted: NDArray[np.integer]) -> Co
     return codes.astype(np.uint32)
 
 
-def p_values_by_class(
+def answers_by_class(
     engine: Engine,
     pairs: NDArray[np.int64],
     new: Points,
     candidates: Candidates,
+    ask: Callable[[Floats], Question],
     smoothing: Floats | None,
     run: Run,
-) -> Iterator[BatchPValues]:
-    """Yields the p-values a batch at a time, each among the calibration rows of its own class."""
+) -> Iterator[tuple[slice, Floats]]:
+    """Yields batches of rows, and the (rows, K, width) answers that their labels get.
+
+    `ask` makes the question about some labels from their scores. Each is answered among the
+    calibration rows of its own class.
+    """
     rows, classes = candidates.proba.shape
     size = max(1, _BATCH // classes // (new.features.shape[1] + 4))
     for start in range(0, rows, size):
@@ -67,14 +62,10 @@ def p_values_by_class(
         repeated = np.repeat(np.arange(start, end), classes)
         points = new.take(repeated)
         wanted = pairs_of(points.strata, np.tile(np.arange(classes), end - start), classes)
-        codes = codes_among(pairs, wanted)
-        scores = candidates.take(slice(start, end)).scores().ravel()
-        question = Question(
-            "p_value",
-            np.column_stack([scores, np.full(len(scores), np.inf)]),
-            draws=None if smoothing is None else smoothing[repeated],
-        )
+        points = points._replace(strata=codes_among(pairs, wanted))
+        question = ask(candidates.take(slice(start, end)).scores().ravel())
+        if smoothing is not None:
+            question = question._replace(draws=smoothing[repeated])
         with run.part(start / rows, end / rows):
-            found = answer(engine, points._replace(strata=codes), question, run)
-        found = found.reshape(-1, classes, 2)
-        yield BatchPValues(slice(start, end), found[..., 0], found[..., 1])
+            found = answer(engine, points, question, run)
+        yield slice(start, end), found.reshape(end - start, classes, -1)

@@ -13,9 +13,9 @@ from ..._inputs.labels import labels_of, positions, require_single_labels
 from ..._inputs.options import Coverage, Levels, Seed, flag, generator, levels, refuses_alpha
 from ..._localizers.families import Localizer
 from ..._runtime.run import Run
-from ..._runtime.warn import warn_unbounded
 from .decisions import LabelDecisions, decide_labels
 from .decisions import Sets as Sets
+from .full_sets import warn_of_full_sets
 from .label_scores import APS, Candidates, LabelScore, checked_score, draws_for
 from .per_class import by_class
 from .probabilities import Probabilities, clipped, of_both
@@ -92,7 +92,8 @@ def split_set(
     Warns
     -----
     UnboundedWarning
-        If a label is kept whatever its probability.
+        If a label is kept whatever its probability: the calibration rows are too few for the
+        level, or too many of them give their true label the probability 0.
 
     See Also
     --------
@@ -135,7 +136,8 @@ def split_set(
                 engine, pairs, new, candidates, smoothing, coverages.values, run
             )
     where = functools.partial(reader.where, new)
-    return sets_of(decisions, proba, coverages, allow_empty, where, names if per_class else None)
+    named = names if per_class else None
+    return sets_of(decisions, proba, coverages, allow_empty, where, named, score)
 
 
 def sets_of(
@@ -145,6 +147,8 @@ def sets_of(
     allow_empty: bool,
     where: Callable[[Sets], str],
     classes: list[Any] | None,
+    score: LabelScore,
+    unseen_share: float = 0.0,
 ) -> Sets:
     """Returns the sets that the user gets, and warns if any label was kept whatever its score.
 
@@ -159,12 +163,11 @@ def sets_of(
         names = (repr(classes[position]) for position in rare)
         return f", for {listed('class', 'classes', len(rare), names)}{where(rows)}"
 
-    advice = (
-        f"Their sets hold {'every' if classes is None else 'such a'} label, whatever its "
-        "probability. Use more calibration data, a wider localizer (a larger k, radius or "
-        "bandwidth) or a lower coverage."
+    labels = "every label" if classes is None else "such a label"
+    level = coverages.values.max()
+    warn_of_full_sets(
+        decisions, level, place, labels=labels, score=score, unseen_share=unseen_share
     )
-    warn_unbounded(decisions.unbounded, coverages.values.max(), advice, place)
     sets = decisions.kept
     if not allow_empty:
         for level in np.moveaxis(sets, 2, 0):
