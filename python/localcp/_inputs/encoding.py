@@ -14,7 +14,7 @@ from . import rows
 from .arrays import Floats, as_float
 from .frames import as_array, is_frame, is_sparse, library_of
 from .labels import is_missing
-from .tables import Label, Table
+from .tables import Label, LazyColumns, Table
 
 Column = NDArray[Any]
 # A column's categories from the commonest down, or None if it holds numbers or times.
@@ -85,12 +85,13 @@ def matrix(
     return numbers
 
 
-def columns_of(X: Any, name: str = "X") -> list[Column]:
+def columns_of(X: Any, name: str = "X") -> Sequence[Column]:
     """Sparse matrices and arrays of more than two axes have no columns worth localizing on."""
     if is_sparse(X):
         return []
     if is_frame(X):
-        return [_plain(column) for column in Table(X, name).columns()]
+        columns = Table(X, name).columns()
+        return LazyColumns(len(columns), lambda position: _plain(columns[position]))
     array = _from_lists(X) if isinstance(X, list) else as_array(X)
     if array.ndim == 1:
         return [_plain(array)]

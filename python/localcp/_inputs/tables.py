@@ -1,6 +1,6 @@
 """Columns of an array or a data frame, picked by position or name."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
@@ -73,6 +73,20 @@ def loosely(label: object) -> object:
     return {"true": 1, "false": 0}.get(text.lower(), day)
 
 
+class LazyColumns(Sequence[NDArray[Any]]):
+    """Reads a column each time that it is asked for. All at once may be far larger than a table."""
+
+    def __init__(self, count: int, read: Callable[[int], NDArray[Any]]) -> None:
+        self._positions = range(count)
+        self._read = read
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __getitem__(self, position: int) -> NDArray[Any]:  # type: ignore[override]
+        return self._read(self._positions[position])
+
+
 class Table:
     """A view of the argument `name` as rows and columns. Only picked columns are ever read."""
 
@@ -103,11 +117,11 @@ class Table:
     def column(self, position: int) -> NDArray[Any]:
         return self._cells(library_of(self.source).column(self.source, position), position)
 
-    def columns(self) -> list[NDArray[Any]]:
+    def columns(self) -> Sequence[NDArray[Any]]:
         if not self.is_frame:
             return list(self.source.T)
         columns = library_of(self.source).columns(self.source)
-        return [self._cells(column, position) for position, column in enumerate(columns)]
+        return LazyColumns(len(columns), lambda position: self._cells(columns[position], position))
 
     def _cells(self, column: Any, position: int) -> NDArray[Any]:
         try:

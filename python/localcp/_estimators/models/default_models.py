@@ -60,7 +60,7 @@ def _is_bare(column: encoding.Column) -> bool:
 
 def _reading(X: Any, model: Any) -> Any:
     """`model`, after a step that turns the columns into numbers if `X` needs one."""
-    columns = encoding.columns_of(X.toarray() if is_sparse(X) else X)
+    columns = list(encoding.columns_of(X.toarray() if is_sparse(X) else X))
     categories = [[] if _is_bare(column) else encoding.categories_of(column) for column in columns]
     if columns and all(known == [] for known in categories):
         warn(

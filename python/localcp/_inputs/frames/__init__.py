@@ -64,7 +64,7 @@ def library_of(value: object) -> Library:
 def as_array(value: Any) -> NDArray[Any]:
     """`np.asarray`, but for every column type, and no container hides a missing value."""
     if isinstance(value, list | tuple):
-        return np.asarray(unmasked(value))
+        return _from_list(value)
     library = library_of(value)
     if not is_frame(value):
         return library.cells(value)
@@ -77,17 +77,35 @@ def as_array(value: Any) -> NDArray[Any]:
     return np.column_stack(columns)
 
 
+def _from_list(rows: Sequence[Any]) -> NDArray[Any]:
+    """Text stays in objects. NumPy would pad it to the longest, and turn numbers into text too."""
+    kinds = _kinds(rows)
+    if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
+        rows = unmasked(rows)
+    if any(issubclass(kind, str | bytes) for kind in kinds):
+        cells = np.array(rows, dtype=object)
+        # NumPy itself refuses rows of unequal lengths.
+        if not set(map(type, cells.flat)) & {list, tuple, np.ndarray}:
+            return cells
+    return np.asarray(rows)
+
+
+def _kinds(rows: Sequence[Any]) -> set[type]:
+    """The types in a list, and in those of its rows that are lists."""
+    kinds = set(map(type, rows))
+    if kinds and kinds <= {list, tuple}:
+        return set(map(type, itertools.chain.from_iterable(rows)))
+    if kinds & {list, tuple}:
+        kinds.update(type(cell) for row in rows if type(row) in (list, tuple) for cell in row)
+    return kinds
+
+
 def unmasked(rows: Sequence[Any]) -> Sequence[Any]:
     """A list in which masked entries, of its rows or of their cells, show as missing values.
 
     A list with no masked array in it is returned as it is.
     """
-    kinds = set(map(type, rows))
-    if kinds and kinds <= {list, tuple}:
-        kinds = set(map(type, itertools.chain.from_iterable(rows)))
-    elif kinds & {list, tuple}:
-        kinds.update(type(cell) for row in rows if type(row) in (list, tuple) for cell in row)
-    if not any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
+    if not any(issubclass(kind, np.ma.MaskedArray) for kind in _kinds(rows)):
         return rows
     return [_shown(row) for row in rows]
 

@@ -1,5 +1,6 @@
 """Tables, record batches and arrays of Arrow."""
 
+import importlib
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .library import Library, Positions, objects
+
+_TEXTS = ("string", "binary")
 
 
 def _arrow() -> Any:
@@ -55,13 +58,32 @@ def _plain_chunk(chunk: Any, kind: Any) -> Any:
         return chunk
     if isinstance(chunk.type, arrow.BaseExtensionType):
         return _plain_chunk(chunk.storage, kind)
-    if arrow.types.is_dictionary(chunk.type):
-        return _plain_chunk(chunk.dictionary, kind).take(chunk.indices)
-    if arrow.types.is_run_end_encoded(chunk.type):
-        rows = chunk.offset + np.arange(len(chunk))
-        runs = np.searchsorted(chunk.run_ends.to_numpy(), rows, side="right")
-        return _plain_chunk(chunk.values, kind).take(runs)
+    if is_encoded(chunk.type):
+        values, places = _decoded(chunk)
+        return _plain_chunk(values, kind).take(places)
     return _cast(chunk, kind)
+
+
+def _decoded(chunk: Any) -> tuple[Any, Any]:
+    """The stored values of an encoded chunk, and each row's place among them, which may be null."""
+    if _arrow().types.is_dictionary(chunk.type):
+        return chunk.dictionary, chunk.indices
+    rows = chunk.offset + np.arange(len(chunk))
+    runs = np.searchsorted(chunk.run_ends.to_numpy(), rows, side="right")
+    return chunk.values, _arrow().array(runs)
+
+
+def _is_encoded_text(kind: Any) -> bool:
+    return is_encoded(kind) and str(_plain_type(kind)).removeprefix("large_") in _TEXTS
+
+
+def _shared_texts(chunk: Any) -> NDArray[np.object_]:
+    """The cells of encoded text. Decoding it would copy a value for each of its rows."""
+    values, places = _decoded(chunk)
+    used = places.unique()
+    texts = objects(_plain(values).take(used).to_pylist())
+    rows = importlib.import_module("pyarrow.compute").index_in(places, used)
+    return texts[rows.to_numpy()]
 
 
 def _cast(chunk: Any, kind: Any) -> Any:
@@ -89,6 +111,19 @@ def _taken(column: Any, rows: Positions) -> Any:
     return taken if isinstance(column, arrow.ChunkedArray) else taken.combine_chunks()
 
 
+def _joined_dictionaries(first: Any, second: Any) -> Any:
+    """Joins two columns of dictionary-encoded text without decoding them."""
+    arrow = _arrow()
+    kinds = {_plain_type(first.type), _plain_type(second.type)}
+    kind = arrow.dictionary(arrow.int32(), kinds.pop() if len(kinds) == 1 else arrow.large_string())
+    chunks = []
+    for chunk in _chunks(first) + _chunks(second):
+        # This moves any null from the dictionary to the indices, as unifying them requires.
+        coded = _plain(chunk.dictionary).cast(kind.value_type).dictionary_encode()
+        chunks.append(coded.take(chunk.indices))
+    return arrow.chunked_array(chunks, kind).unify_dictionaries()
+
+
 class Arrow(Library):
     def names(self, frame: Any) -> list[Any]:
         return list(frame.column_names)
@@ -97,6 +132,8 @@ class Arrow(Library):
         return frame.column(position)
 
     def cells(self, column: Any) -> NDArray[Any]:
+        if _is_encoded_text(column.type) and len(column):
+            return np.concatenate([_shared_texts(chunk) for chunk in _chunks(column)])
         # NumPy's view of an encoded column has some other value where one is missing.
         column = _plain(column)
         if str(column.type) == "time64[ns]":
@@ -138,6 +175,9 @@ class Arrow(Library):
             return arrow.table([self.join(*pair) for pair in pairs], first.column_names)
         if first.type == second.type and not is_encoded(first.type):
             return arrow.chunked_array(_chunks(first) + _chunks(second), first.type)
+        kinds = first.type, second.type
+        if all(arrow.types.is_dictionary(kind) and _is_encoded_text(kind) for kind in kinds):
+            return _joined_dictionaries(first, second)
         halves = [arrow.table([_plain(half)], ["cells"]) for half in (first, second)]
         both = arrow.concat_tables(halves, promote_options="permissive").column(0)
         return both.dictionary_encode() if arrow.types.is_dictionary(first.type) else both

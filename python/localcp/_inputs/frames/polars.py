@@ -27,7 +27,13 @@ class Polars(Library):
         # NumPy has no 128-bit integers, and polars fails on them even within a list or a struct.
         if "Int128" in str(column.dtype):
             return objects(column.to_list())
-        return np.asarray(column)
+        if self.is_categorical(column):
+            # Rows share their category's text, where polars would make a copy for each.
+            codes = column.to_physical().cast(sys.modules["polars"].Int64).fill_null(-1)
+            _, first, places = np.unique(codes.to_numpy(), return_index=True, return_inverse=True)
+            return objects(column.gather(first).to_list())[places]
+        # Given the series itself, NumPy would pad every text to the length of the longest.
+        return np.asarray(column.to_numpy())
 
     def column_like(self, like: Any, values: NDArray[np.float64]) -> Any:
         polars = sys.modules["polars"]
