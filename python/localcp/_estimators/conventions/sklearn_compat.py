@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-from contextlib import suppress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,14 +9,11 @@ from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
-from sklearn.feature_selection import RFECV
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import (
     MetadataRequest,
     MetadataRouter,
     MethodMapping,
-    get_routing_for_object,
     process_routing,
 )
 
@@ -25,26 +21,12 @@ from ..._inputs.models import unfitted_copy
 from ..._inputs.portable import Portable
 from .. import persistence
 from ..fitting.fitted import Fitted
+from ..models.groups import names_for_groups
 from . import parameters
-
-# They pass `groups` on to their splitter even without metadata routing.
-_SEARCHES = (GridSearchCV, RandomizedSearchCV, RFECV)
 
 
 def _is_true(value: object) -> bool:
     return value is True or value is np.True_
-
-
-def _wants_groups(model: Any, *, is_routed: bool) -> bool:
-    """Without routing, only a search with a group splitter or a required argument can ask."""
-    parameter = None
-    with suppress(AttributeError, TypeError, ValueError):
-        parameter = inspect.signature(model.fit).parameters.get("groups")
-    if is_routed or isinstance(model, _SEARCHES):
-        # Some of scikit-learn's own estimators do not support routing.
-        with suppress(NotImplementedError):
-            return bool(get_routing_for_object(model).consumes("fit", ["groups"]))
-    return parameter is not None and parameter.default is parameter.empty
 
 
 class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
@@ -154,8 +136,9 @@ class CompatibleEstimator(Portable, BaseEstimator):  # type: ignore[misc]
             return params
         can_ask = hasattr(self.estimator, "get_metadata_routing")
         is_routed = can_ask and get_config()["enable_metadata_routing"]
-        if groups is not None and _wants_groups(self.estimator, is_routed=is_routed):
-            params = params | {"groups": groups}
+        if groups is not None:
+            names = names_for_groups(self.estimator, is_routed=is_routed)
+            params = dict.fromkeys(names, groups) | params
         if not (params and is_routed):
             return params
         return dict(process_routing(self, "fit", **params).estimator.fit)

@@ -7,18 +7,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._inputs import rows
-from ..._inputs.frames import Positions, has
+from ..._inputs.frames import Positions, as_array, has, is_sparse
 from ..._inputs.labels import labels_of
 
 
 def cut(name: str, value: Any, positions: Positions, n: int) -> Any:
-    """A parameter with an entry for each of the n rows is cut to those of one fit."""
-    is_listed = isinstance(value, Sequence) and not isinstance(value, str | bytes)
-    is_array = len(value.shape) if has(value, "shape") else is_listed or has(value, "__array__")
-    if _validates(name) or not is_array:
+    """A parameter with an entry for each of the n rows is cut to those of one fit.
+
+    Any other is passed on as the very object that the user gave.
+    """
+    if _validates(name) or _length(value) != n:
         return value
-    value = rows.indexable(value, name)
-    return rows.take(value, positions) if rows.count(value) == n else value
+    taken = rows.take(rows.indexable(value, name), positions)
+    if is_sparse(value):
+        return taken.asformat(value.format)
+    return tuple(taken) if isinstance(value, tuple) else taken
+
+
+def _length(value: Any) -> int | None:
+    if isinstance(value, type | str | bytes):
+        return None
+    if isinstance(value, Sequence):
+        return len(value)
+    if has(value, "shape"):
+        return next(iter(value.shape), None)
+    return next(iter(as_array(value).shape), None) if has(value, "__array__") else None
 
 
 def _validates(name: str) -> bool:
@@ -50,4 +63,4 @@ def renumbered(params: dict[str, Any], present: NDArray[Any]) -> dict[str, Any]:
         and isinstance(value, list)
         and len(value) == len(cuts)
     }
-    return params | beside | {name: sets[0] if is_one else sets}
+    return params | beside | {name: sets[0] if is_one else type(given)(sets)}
