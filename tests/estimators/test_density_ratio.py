@@ -91,3 +91,49 @@ def test_a_fill_value_does_not_hide_the_shift_or_take_all_the_weight(side, wild)
     ratio = lcp.density_ratio(*tables)
     np.testing.assert_allclose(ratio(rows), clean, rtol=0.05)
     assert 0.005 < ratio([[wild, 0]])[0] < 200
+
+
+def effective_share(weights):
+    return weights.sum() ** 2 / np.square(weights).sum() / len(weights)
+
+
+LAYOUTS = {
+    "the difference of two near copies": lambda u, noise: noise[:, :1] + np.outer(u, [0, 0.03]),
+    "a small remainder of a total": lambda u, noise: np.c_[noise, noise.sum(axis=1) + u / 100],
+    "what many features share": lambda u, noise: np.tile(noise, 2) + u[:, None],
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_shift_is_found_among_correlated_features(layout):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=(2, 1500)) + np.array([[0], [1]])
+    source, target = (LAYOUTS[layout](each, rng.normal(size=(1500, 20))) for each in u)
+    weights = lcp.density_ratio(source[:500], target[:500])(source[500:])
+    assert np.average(u[0, 500:], weights=weights) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize("kind", ["rare categories", "many numbers", "more columns than rows"])
+def test_samples_with_no_shift_get_nearly_equal_weights(kind):
+    rng = np.random.default_rng(0)
+    if kind == "rare categories":
+        X = np.c_[np.eye(150)[rng.zipf(1.3, 1200) % 150], rng.normal(size=(1200, 2))]
+    else:
+        X = rng.normal(size=(1200, 80 if kind == "many numbers" else 900))
+    assert effective_share(lcp.density_ratio(X[:400], X[400:800])(X[800:])) > 0.95
+
+
+def test_a_rare_category_does_not_get_a_huge_weight_beside_a_real_shift():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=1200) + 0.5 * (np.arange(1200) < 400)
+    X = np.c_[x, np.eye(100)[rng.zipf(1.3, 1200) % 100]]
+    weights = lcp.density_ratio(X[400:800], X[:400])(X[800:])
+    assert effective_share(weights) > 0.6
+    assert np.average(x[800:], weights=weights) == pytest.approx(0.5, abs=0.2)
+
+
+def test_constant_and_repeated_columns_change_little():
+    tables = shifted(500, 500)
+    padded = [np.c_[X, X, np.ones(500)] for X in tables]
+    found = lcp.density_ratio(*padded)(padded[0])
+    np.testing.assert_allclose(found, lcp.density_ratio(*tables)(tables[0]), rtol=0.1)

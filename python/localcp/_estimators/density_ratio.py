@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
 
 from .._inputs import encoding, rows
 from .._inputs.arrays import Floats, Rows, are_wild
@@ -17,6 +16,7 @@ from .._inputs.portable import Portable, require_known
 from .._inputs.tables import Layout, Table
 from .._prediction.sets.probabilities import of_model
 from .._runtime.run import thread_limit
+from . import logistic
 
 # The version of the pickled state. Its keys, and what each number means, are the format.
 # Format 3 adds the key "limits", which an older release would ignore.
@@ -48,10 +48,11 @@ def density_ratio(
         Rows like the test rows.
     classifier : classifier, optional
         Any with ``predict_proba``. It is cloned and gets the tables untouched, so a pipeline may
-        take text or missing values. The default is logistic regression on standardized features,
-        which is right when log w is linear in them. If a column has wild values, such as -9999,
-        it is cut to the range of its others. A ``FrozenEstimator`` is used as it is: its second
-        class must be the target, and it must have learned from rows in these proportions.
+        take text or missing values. The default is logistic regression with a cross-validated
+        ridge penalty, which is right when log w is linear in the features. If a column has
+        outliers, such as -9999, it is cut to the range of its other values. A ``FrozenEstimator``
+        is used as it is: its second class must be the target, and it must have learned from rows
+        in these proportions.
     random_state : int or numpy.random.Generator, optional
         Seeds those steps of `classifier` that have no seed.
 
@@ -157,9 +158,8 @@ def _fit_logistic(features: Floats, is_target: Any) -> dict[str, Any]:
     scale[scale == 0] = np.inf
     # On one thread, the sums have one order whatever the limits are.
     with thread_limit(1):
-        model = LogisticRegression(max_iter=1000).fit(offsets / scale, is_target)
-    intercept = float(model.intercept_[0])
-    return {"origin": origin, "scale": scale, "slopes": model.coef_[0], "intercept": intercept}
+        slopes, intercept = logistic.fit(offsets / scale, is_target)
+    return {"origin": origin, "scale": scale, "slopes": slopes, "intercept": intercept}
 
 
 def _logistic_log_odds(state: dict[str, Any], features: Floats) -> Floats:
