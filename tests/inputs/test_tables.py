@@ -94,7 +94,7 @@ ENTRIES = {
     "regressor": partial(regressed, **NEAR),
     "classifier": partial(classified, **NEAR),
 }
-# These read the first table alone.
+# These read the first table alone, and take missing values.
 METRICS = {
     "worst_slab": partial(lcp.metrics.worst_slab_coverage, share=0.4),
     "conditional": partial(lcp.metrics.conditional_coverage_error, coverage=0.7),
@@ -139,11 +139,7 @@ def test_a_drawn_table_gives_the_clean_result_or_a_refusal(seed):
             assert_same(entry(X, T), entry(*clean))
     for metric in METRICS.values():
         measure = partial(metric, y=y, intervals=AROUND, random_state=0)
-        if np.isnan(clean[0]).any():
-            with pytest.raises(ValueError, match=MISSING):
-                measure(X)
-        else:
-            assert_same(measure(X), measure(clean[0]))
+        assert_same(measure(X), measure(clean[0]))
     # To "auto", a dictionary is a column of categories.
     for entry in AUTOMATIC.values() if "dictionary" not in types and seed % 2 else ():
         assert_same(entry(X, T), entry(*clean))
