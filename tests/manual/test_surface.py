@@ -35,6 +35,7 @@ SIGNATURES = {
     "Calibration.threshold": f"self, X, *, {RULE}, strata=None",
     "Calibration.adjusted_level": f"self, X, *, {RULE}, strata=None",
     "Calibration.p_value": f"self, X, scores, *, {SMOOTH}, strata=None",
+    "Calibration.local_weights": "self, X, *, weights=None, strata=None",
     "Calibration.save": "self, path",
     "load": "path",
     "drift_test": "X_cal, scores_cal, X_new, scores_new, *, localizer, alternative='two-sided', "

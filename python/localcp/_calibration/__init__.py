@@ -7,7 +7,8 @@ The names here are the inner interface, on which `Calibration` and all layers ab
 3. `build` calibrates and gives an `Engine`, and `answer` puts a question to it. `answer_once` does
    both. None of them warns: a caller gives one warning for all that it returns.
 
-`mid_ranks` gives the calibration points' own local ranks, for the drift test.
+`mid_ranks` gives the calibration points' own local ranks, for the drift test. `local_weights` and
+`effective_rows` read the test points' own weights, for explanations.
 
 A public `Calibration` is a reader and an engine: see `parts_of` and `calibration_of`.
 """
@@ -17,6 +18,7 @@ from .dispatch import answer, answer_once, build, mid_ranks
 from .engine import Engine, Sample
 from .question import Question, Rule, p_value_question, threshold_question
 from .reader import Points, Reader
+from .weights import effective_rows, local_weights
 
 __all__ = [
     "Calibration",
@@ -31,7 +33,9 @@ __all__ = [
     "build",
     "calibrate",
     "calibration_of",
+    "effective_rows",
     "load",
+    "local_weights",
     "mid_ranks",
     "p_value_question",
     "parts_of",

@@ -17,6 +17,7 @@ from . import state as _state
 from .engine import Engine, Sample
 from .question import RankRule, Rule, p_value_question, threshold_question
 from .reader import Reader
+from .weights import local_weights
 
 
 class Calibration(Portable):
@@ -206,6 +207,47 @@ class Calibration(Portable):
         asked = asked._replace(report="adjusted_level")
         with Run("Levels") as run:
             return coverages.shaped(dispatch.answer(self._engine, new, asked, run))
+
+    def local_weights(
+        self, X: Data, *, weights: Vector | None = None, strata: Vector | None = None
+    ) -> Floats:
+        """Give each calibration row's share of a test row's weight.
+
+        A threshold is a quantile of the calibration scores under these shares: those of the scores
+        at or below it add up to `adjusted_level`. The rule "rlcp" draws other weights of its own.
+
+        Parameters
+        ----------
+        X : array or data frame of shape (m, d) or (m,)
+            A few test rows. The call is refused if its result would not fit in memory.
+        weights : array of shape (m,), optional
+            Density ratios. Needed if `calibrate` had them. They move the adjusted level, and change
+            the shares only under `ShiftKNN`.
+        strata : array of shape (m,), optional
+            Each row's stratum. Needed if `calibrate` had them.
+
+        Returns
+        -------
+        ndarray of shape (m, n)
+            The columns follow the rows that `calibrate` was given. What a row lacks of 1 is the
+            test row's own share.
+
+        See Also
+        --------
+        adjusted_level : The level of that quantile.
+        LocalizedRegressor.explain : Says why an estimator's interval is what it is.
+
+        Examples
+        --------
+        >>> import localcp as lcp
+        >>> calibration = lcp.calibrate([0, 1, 2, 3, 9], [5, 5, 6, 7, 8], localizer=lcp.KNN(3))
+        >>> calibration.local_weights([0.4, 8])
+        array([[0.25, 0.25, 0.25, 0.  , 0.  ],
+               [0.  , 0.  , 0.25, 0.25, 0.25]])
+        """
+        new = self._reader.read(X, weights, strata)
+        with Run("Weights") as run:
+            return local_weights(self._engine, new, run)
 
     def p_value(
         self,

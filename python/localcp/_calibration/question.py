@@ -15,8 +15,17 @@ Rule: TypeAlias = Literal["g1", "g2", "randomized", "local", "rlcp"]
 
 
 class Question(NamedTuple):
-    report: Literal["threshold", "adjusted_level", "cutoff", "p_value", "p_value_and_floor", "cdf"]
-    # The coverages, or a row of candidate scores for each test point.
+    report: Literal[
+        "threshold",
+        "adjusted_level",
+        "cutoff",
+        "p_value",
+        "p_value_and_floor",
+        "cdf",
+        "weights",
+        "effective_rows",
+    ]
+    # The coverages, a row of candidate scores for each test point, or the scores to be weighed.
     values: Floats
     rule: str = "g1"
     grid: Floats | None = None
@@ -26,7 +35,8 @@ class Question(NamedTuple):
     @property
     def width(self) -> int:
         """The number of answers for each test point."""
-        return int(self.values.shape[-1]) + (self.report == "p_value_and_floor")
+        has_one_more = self.report in ("p_value_and_floor", "effective_rows")
+        return int(self.values.shape[-1]) + has_one_more
 
     @property
     def has_random_centre(self) -> bool:

@@ -8,9 +8,10 @@ use crate::errors::unknown;
 
 #[derive(FromPyObject)]
 pub struct Question<'py> {
-    /// "threshold", "adjusted_level", "cutoff", "p_value", "p_value_and_floor" or "cdf".
+    /// "threshold", "adjusted_level", "cutoff", "p_value", "p_value_and_floor", "cdf", "weights"
+    /// or "effective_rows".
     report: String,
-    /// The coverages, or a row of candidate scores for each test point.
+    /// The coverages, a row of candidate scores for each test point, or the scores to be weighed.
     values: In<'py>,
     rule: String,
     grid: Option<In<'py>>,
@@ -30,6 +31,8 @@ impl Question<'_> {
                 return Ok(localcp_core::Question::PValue { scores, columns, draws, with_floor });
             }
             "cdf" => return Ok(localcp_core::Question::Cdf { scores: values, columns }),
+            "weights" => return Ok(localcp_core::Question::Weights { scores: values }),
+            "effective_rows" => return Ok(localcp_core::Question::EffectiveRows),
             other => return Err(unknown("report", other)),
         };
         let rule = match self.rule.as_str() {

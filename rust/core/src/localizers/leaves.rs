@@ -220,6 +220,10 @@ impl TestRow<u64> for Cursor<'_> {
         (index, self.share_below(index + 1))
     }
 
+    fn weight_through(&self, index: usize) -> (usize, Rank<u64>) {
+        (index, Rank::new(self.weight_before(self.ranks.splits[index + 1] as usize), self.total))
+    }
+
     fn share_below(&self, split: usize) -> Rank<u64> {
         let below = self.ranks.splits[split] as usize;
         let capped = self.ranks.index.capped_rank(self.ranks.rows.len() - below);

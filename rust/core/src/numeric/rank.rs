@@ -104,6 +104,11 @@ impl<M: Mass> Rank<M> {
     pub fn value(&self) -> f64 {
         M::ratio(&self.below, &self.total)
     }
+
+    /// How far it lies above a share of the same row that is no greater.
+    pub fn excess_over(&self, lower: &Self) -> f64 {
+        M::ratio(&(self.below.clone() - lower.below.clone()), &self.total)
+    }
 }
 
 impl<M: Mass> Ord for Rank<M> {

@@ -11,6 +11,7 @@ mod distribution;
 mod question;
 mod table;
 mod threshold;
+mod weights;
 
 use std::ops::Range;
 
@@ -30,6 +31,11 @@ pub(crate) trait TestRow<M: Mass> {
 
     /// A step's score index, and the share of the row at or below it: c(s).
     fn step(&self, index: usize) -> (usize, Rank<M>);
+
+    /// As [`TestRow::step`], but from the localizer's weights alone, without any cap on the scores.
+    fn weight_through(&self, index: usize) -> (usize, Rank<M>) {
+        self.step(index)
+    }
 
     /// The share of the row at score indices below `split`.
     fn share_below(&self, split: usize) -> Rank<M>;

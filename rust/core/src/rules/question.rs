@@ -1,7 +1,9 @@
 //! What is asked about test points, and the answers that come back.
 
 use super::cut::Joined;
-use super::{Jumps, RankTable, Report, Rule, TestPoint, TestRow, distribution, p_value, threshold};
+use super::{
+    Jumps, RankTable, Report, Rule, TestPoint, TestRow, distribution, p_value, threshold, weights,
+};
 use crate::numeric::rank::{Mass, Rank};
 use crate::runtime::error::require;
 use crate::{Job, Result};
@@ -30,6 +32,12 @@ pub enum Question<'a> {
     },
     /// The whole distribution function of each test point.
     Distribution,
+    /// The share of each test point's own row on each of these ascending scores.
+    Weights {
+        scores: &'a [f64],
+    },
+    /// The effective number of distinct scores in each test point's own row.
+    EffectiveRows,
 }
 
 /// The answers for some test points, one point after another.
@@ -92,6 +100,8 @@ impl Question<'_> {
             Self::PValue { columns, with_floor, .. } => columns + usize::from(*with_floor),
             Self::Cdf { columns, .. } => *columns,
             Self::Distribution => 0,
+            Self::Weights { scores } => scores.len(),
+            Self::EffectiveRows => 1,
         }
     }
 
@@ -101,7 +111,8 @@ impl Question<'_> {
             Self::Threshold { rule: Rule::Grid(grid), .. } => {
                 grid.is_sorted() && grid.iter().all(|level| (0.0..=1.0).contains(level))
             }
-            Self::Threshold { .. } | Self::Distribution => true,
+            Self::Threshold { .. } | Self::Distribution | Self::EffectiveRows => true,
+            Self::Weights { scores } => scores.is_sorted(),
             Self::PValue { scores, columns, draws, .. } => {
                 scores.len() == points * columns && draws.is_none_or(|d| d.len() == points)
             }
@@ -138,6 +149,14 @@ impl Question<'_> {
             Self::Cdf { scores, columns } => {
                 let scores = &scores[index * columns..][..columns];
                 out.extend(scores, job, |score| distribution::value(table, test, score))
+            }
+            Self::Weights { scores } => {
+                weights::on_scores(table, test.row, scores, &mut out.numbers);
+                job.check()
+            }
+            Self::EffectiveRows => {
+                out.numbers.push(weights::effective_rows(test.row));
+                job.check()
             }
             Self::Distribution => {
                 out.distributions.push(distribution::jumps(table, test));
