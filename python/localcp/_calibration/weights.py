@@ -19,7 +19,7 @@ from .engine import Engine
 from .question import Question
 from .reader import Points
 
-# For each engine with tied scores, one on the same points without ties. It goes when the first does.
+# For each living engine with tied scores, one on the same points without ties.
 _UNTIED: WeakKeyDictionary[Engine, Engine] = WeakKeyDictionary()
 
 
@@ -42,7 +42,7 @@ def effective_rows(engine: Engine, new: Points, run: Run) -> Floats:
         strata = np.zeros(new.rows) if new.strata is None else new.strata
         _, rows, places = np.unique(strata, return_index=True, return_inverse=True)
     question = Question("effective_rows", np.empty(0))
-    return answer(_without_ties(engine, run), new.take(rows), question, run)[places, 0]
+    return answer(_without_ties(engine, run), new.take(rows), question, run).take(places)
 
 
 def _without_ties(engine: Engine, run: Run) -> Engine:

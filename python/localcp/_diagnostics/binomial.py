@@ -30,7 +30,7 @@ def are_short(hits: Counts, rows: Counts, level: float, risk: float) -> NDArray[
     below = np.flatnonzero(hits < level * rows)
     base = int(rows.max()) + 1
     pairs, places = np.unique(hits[below] * base + rows[below], return_inverse=True)
-    tails = [_lower_tail(*divmod(pair, base), level) for pair in pairs.tolist()]
+    tails = [_lower_tail(pair // base, pair % base, level) for pair in pairs.tolist()]
     p_values = np.ones(len(rows))
     p_values[below] = np.array(tails)[places]
 

@@ -1,6 +1,6 @@
 """Any table that an estimator takes, as finite numbers in which to look for poor coverage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ def features_of(X: Any, count: int, fewest: int) -> Floats:
     return np.column_stack(numbers).astype(np.float64, copy=False)
 
 
-def _columns(X: Any) -> list[encoding.Column]:
+def _columns(X: Any) -> Sequence[encoding.Column]:
     if is_sparse(X):
         X = X.tocsc()
         fullest = np.sort(np.argsort(-np.diff(X.indptr), kind="stable")[:_MOST_SPARSE_COLUMNS])

@@ -113,7 +113,7 @@ def report_of(outcomes: Outcomes, by: Any, level: float, size_name: str) -> Cove
     for name, (texts, codes) in itertools.chain(parts, columns):
         codes = codes.astype(np.intp, copy=False)
         tally = np.bincount(4 * codes + states, minlength=4 * len(texts)).reshape(-1, 2, 2)
-        has_rows = tally.any(axis=(1, 2))
+        has_rows = tally.sum(axis=(1, 2)) > 0
         values.append(list(itertools.compress(texts, has_rows)))
         names += [name] * len(values[-1])
         tallies.append(tally[has_rows])

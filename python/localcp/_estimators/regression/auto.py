@@ -140,7 +140,8 @@ class AutoIntervals:
 
     def signs(self) -> Floats | None:
         """Returns numbers that are positive where a calibration target lay above its centre."""
-        return self.scores[UPPER]
+        signs: Floats = self.scores[UPPER]
+        return signs
 
     def bounds(
         self, tail: int, new: Points, located: CentreAndSpread, coverages: Floats, run: Run
