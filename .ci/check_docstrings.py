@@ -31,8 +31,8 @@ def public() -> Iterator[str]:
 
 
 paths = list(public())
-# Users get this class from a method and never call it, so its parameters need no description.
-UNCALLED = {("localcp.LiveRegressor", "PR01")}
+# Users get these classes from methods, so their parameters need no description.
+UNCALLED = {("localcp.LiveRegressor", "PR01"), ("localcp.Explanation", "PR01")}
 faults = [
     f"{path}: {code} {message}"
     for path in paths

@@ -11,6 +11,7 @@ from ._calibration import Calibration, calibrate, load
 from ._calibration.matrix import p_value_from_matrix, threshold_from_matrix
 from ._calibration.quantile import weighted_quantile
 from ._diagnostics.drift import DriftResult, drift_test
+from ._diagnostics.explanation import Explanation
 from ._diagnostics.outliers import Outliers, select_outliers
 from ._localizers.families import (
     KNN,
@@ -53,6 +54,7 @@ __all__ = [
     "Custom",
     "Distributions",
     "DriftResult",
+    "Explanation",
     "Exponential",
     "Gaussian",
     "Intervals",

@@ -1,4 +1,4 @@
-"""Pictures of intervals, of their coverage, of distributions and of a tuning run."""
+"""Pictures of intervals, of their coverage and explanations, of distributions and of tuning."""
 
 from collections.abc import Sequence as _Sequence
 from typing import Any as _Any
@@ -6,7 +6,10 @@ from typing import Any as _Any
 import numpy as _np
 from matplotlib.axes import Axes as _Axes
 
+from ._diagnostics import binomial as _binomial
 from ._diagnostics import bounds as _bounds
+from ._diagnostics import explanation as _explanation
+from ._diagnostics import sentences as _sentences
 from ._inputs import arrays as _inputs
 from ._inputs import labels as _labels
 from ._inputs import options as _options
@@ -14,13 +17,15 @@ from ._prediction.distributions import split as _distributions
 from ._prediction.intervals import boxes as _boxes
 from ._tuning import tune as _tuning
 
-__all__ = ["bands", "coverage_by", "distributions", "tuning"]
+__all__ = ["bands", "coverage_by", "distributions", "explanation", "tuning"]
 
 _BLUE, _PALE, _RED, _ORANGE, _GREY = "#2b6cb0", "#9cc3e8", "#c53030", "#dd8a00", "#4a5568"
 # Matplotlib's ticks and transforms overflow near the largest float.
 _LARGEST = 1e300
 # A distribution is drawn through so many of its quantiles.
 _STEPS = 400
+# A histogram of errors leaves out this share of the weight in each tail.
+_TAIL = 0.01
 # For all text that comes from the user, which Matplotlib would read as mathematics or TeX.
 _AS_TEXT: dict[str, _Any] = {"parse_math": False, "usetex": False}
 
@@ -143,13 +148,11 @@ def coverage_by(
     """
     level = None if coverage is None else _options.one_level(coverage)
     names, sizes, coverages = _labels.coverages_by(_bounds.covered(y, intervals), groups)
-    pull = 1.96**2 / sizes
-    centre = (coverages + pull / 2) / (1 + pull)
-    reach = _np.sqrt(pull * coverages * (1 - coverages) + pull**2 / 4) / (1 + pull)
+    low, high = _binomial.wilson_bounds(_np.rint(coverages * sizes).astype(_np.intp), sizes)
     ax = _axes(ax)
 
     places = _np.arange(len(names))
-    ax.vlines(places, centre - reach, centre + reach, color=_BLUE)
+    ax.vlines(places, low, high, color=_BLUE)
     ax.plot(places, coverages, "o", color=_BLUE)
     if level is not None:
         ax.axhline(level, color=_GREY, linestyle="--", linewidth=1, label=f"target {level:g}")
@@ -226,6 +229,85 @@ def distributions(
     if 0 < len(picked) <= 12:
         ax.legend(loc="lower right", fontsize="small")
     return ax
+
+
+def explanation(why: _explanation.Explanation, row: int, *, ax: _Axes | None = None) -> _Axes:
+    """Draw one interval over the errors that it rests on, and those of all calibration rows.
+
+    The upper histogram has the errors of the row's neighbours by their weight, which "auto" scales
+    to the row's own spread. The lower one has the model's errors as they were. Both are laid around
+    this row's prediction, are drawn equally high, and leave out 1% at each end.
+
+    Parameters
+    ----------
+    why : Explanation
+        The result of `localcp.LocalizedRegressor.explain`.
+    row : int
+        The position of the interval.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    bands : Draws many intervals.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from matplotlib.figure import Figure
+    >>> from sklearn.linear_model import Ridge
+    >>> import localcp as lcp
+    >>> X = np.random.default_rng(0).normal(size=(500, 2))
+    >>> why = lcp.LocalizedRegressor(Ridge()).fit(X, X[:, 0] ** 2).explain(X[:3])
+    >>> lcp.plot.explanation(why, 2, ax=Figure().gca()).get_legend_handles_labels()[1]
+    ['90% interval', 'prediction']
+    """
+    if not isinstance(why, _explanation.Explanation):
+        raise TypeError(f"why is a {type(why).__name__}, but must be the result of explain")
+    one = _explanation.one_row(why, row)
+    lower, upper, prediction = float(one.lower[0]), float(one.upper[0]), float(one.prediction[0])
+    marks = _drawable(_np.array([lower, upper, prediction]), "why")
+    similar, everywhere = map(_histogram, _explanation.likely_targets(one))
+    left, right = _view(_np.concatenate([marks, similar[1], everywhere[1]]))
+    ax = _axes(ax)
+
+    for (heights, edges), base, colour in ((similar, 1.0, _BLUE), (everywhere, 0.0, _GREY)):
+        if len(heights):
+            ax.stairs(base + 0.8 * heights, edges, baseline=base, fill=True, color=colour, zorder=2)
+    colour, level = _PALE if _np.isfinite(marks).all() else _ORANGE, f"{100 * why._coverage:g}%"
+    ends = max(lower, left), min(upper, right)
+    ax.axvspan(*ends, color=colour, alpha=0.45, linewidth=0, label=f"{level} interval")
+    ax.axvline(prediction, color=_RED, linewidth=1.2, zorder=3, label="prediction")
+    shown = _sentences.format_for(lower, upper, prediction)
+    title = "empty" if one._facts.is_empty[0] else f"{shown(lower)} to {shown(upper)}"
+    ax.set_title(f"Row {row % len(why)}: {title}")
+    ax.set_yticks([0.4, 1.4], ["all\ncalibration\nrows", "similar\nrows, by\nweight"])
+    ax.tick_params(axis="y", length=0)
+    ax.set(xlabel="prediction + error", xlim=(left, right), ylim=(0, 2.3))
+    ax.legend(loc="upper right", fontsize="small", ncols=2)
+    return ax
+
+
+def _histogram(found: _explanation.Targets) -> tuple[_inputs.Floats, _inputs.Floats]:
+    """Returns heights of at most 1, and the edges of their bins. Both may be empty."""
+    is_shown = (found.weights > 0) & (_np.abs(found.targets) <= _LARGEST)
+    if not is_shown.any():
+        return _np.empty(0), _np.empty(0)
+    order = _np.argsort(found.targets[is_shown])
+    targets, weights = found.targets[is_shown][order], found.weights[is_shown][order]
+    weights = weights / weights.sum()
+    low, high = targets[_np.searchsorted(_np.cumsum(weights), [_TAIL, 1 - _TAIL])]
+    if high - low <= 1e-9 * abs(high):
+        low, high = _view(_np.array([high]))
+    with _np.errstate(under="ignore"):
+        bins = int(_np.clip(2 / _np.sqrt(_np.square(weights).sum()), 5, 50))
+    heights, edges = _np.histogram(targets, bins, (low, high), weights=weights)
+    return heights / heights.max(), edges
 
 
 def tuning(tuning: _tuning.Tuning, *, ax: _Axes | None = None) -> _Axes:

@@ -1,11 +1,13 @@
 """Prediction intervals around any regressor, with nothing to tune."""
 
+import functools
 from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import RegressorMixin
 
+from .._diagnostics.explanation import Explanation, Origin
 from .._inputs import rows
 from .._inputs.arrays import Floats, Rows, Vector
 from .._inputs.models import Regressor, Splitter
@@ -19,6 +21,7 @@ from .conventions import targets
 from .fitting.batches import LocalizeOn
 from .fitting.functions import FunctionOfRows
 from .fitting.strata import StrataFunction
+from .regression.explain import explain
 from .regression.live import LiveRegressor
 from .regression.predict import nonconformity_scores, predict_distributions, predict_intervals
 from .regression.task import IntervalCalibrator, Regression
@@ -242,6 +245,58 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         (3, 3)
         """
         return predict_distributions(self._result, self._batch(X))
+
+    @refuses_alpha
+    def explain(self, X: Rows, *, coverage: float | None = None) -> Explanation:
+        """Say why each row's interval is what it is.
+
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of m rows
+            The test rows.
+        coverage : float, optional
+            One level. By default, the estimator's.
+
+        Returns
+        -------
+        Explanation
+            It has the bounds of `predict_interval`, what went into each, and the calibration rows
+            on which each rests. ``print(why[3])`` puts one row into words.
+
+        Warns
+        -----
+        UnboundedWarning
+            As `predict_interval` does.
+
+        See Also
+        --------
+        localcp.plot.explanation : Draws one row.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import Ridge
+        >>> rng = np.random.default_rng(0)
+        >>> X = rng.uniform(0, 1, (1000, 1))
+        >>> regressor = lcp.LocalizedRegressor(Ridge(), random_state=0)
+        >>> why = regressor.fit(X, X[:, 0] * rng.normal(size=1000)).explain([[0.1], [0.9], [30]])
+        >>> quiet, noisy, _ = why.spread * why.threshold
+        >>> bool((noisy > 3 * quiet).all())
+        True
+        >>> why.novelty
+        array([0., 0., 1.])
+        """
+        coverages = levels(self.coverage if coverage is None else coverage).values
+        if len(coverages) > 1:
+            raise ValueError(
+                f"coverage has {len(coverages)} levels, but explain takes one: pass it, as in "
+                f"explain(X, coverage={coverages.max():g})"
+            )
+        level, batch = float(coverages[0]), self._batch(X)
+        facts, bases = explain(self._result, batch, level)
+        again = functools.partial(self.__copy__().explain, coverage=level)
+        return Explanation(facts, bases, level, Origin(again, rows.copy(batch.X)))
 
     def nonconformity_score(self, X: Rows, y: Vector) -> Floats:
         """Say how unusual each target is for its row, before any localizing.

@@ -68,7 +68,10 @@ class Fitted(ABC, Generic[T, C]):
             return self.task.outputs(fold.model, X).values
 
     def mean_outputs(self, X: Any) -> Floats:
-        each = [self.outputs(fold, X) for fold in self.folds]
+        return self.mean_of([self.outputs(fold, X) for fold in self.folds])
+
+    @staticmethod
+    def mean_of(each: list[Floats]) -> Floats:
         # Dividing first keeps the sum finite.
         return functools.reduce(np.add, (outputs / len(each) for outputs in each))
 

@@ -26,7 +26,7 @@ def predict_intervals(
 ) -> Intervals:
     ends, centres = [], []
     with Run("Intervals") as run:
-        for calibrator, new, located in _each_fold(fitted, batch, run):
+        for calibrator, new, located in each_fold(fitted, batch, run):
             if side == "both":
                 ends.append(calibrator.ends(new, located, coverages.values, run))
             else:
@@ -35,14 +35,14 @@ def predict_intervals(
                 ends.append(_with_open_side(tail, bounds))
             centres.append(located.centre)
     where = functools.partial(calibrator.reader.where, new)
-    return intervals_of(fitted, _voted(ends), upper_vote(centres), coverages, where, side)
+    return intervals_of(fitted, voted(ends), upper_vote(centres), coverages, where, side)
 
 
 def predict_distributions(fitted: FittedRegressor, batch: Batch) -> Distributions:
     with Run("Distributions") as run:
         forecasts = [
             calibrator.forecast(new, located, fitted.task.y_range, run)
-            for calibrator, new, located in _each_fold(fitted, batch, run)
+            for calibrator, new, located in each_fold(fitted, batch, run)
         ]
     return distributions_of(forecasts, fitted.task.y_range)
 
@@ -85,7 +85,7 @@ def intervals_of(
     return Intervals(found.lower.clip(least, most), found.upper.clip(least, most), found.empty)
 
 
-def _each_fold(
+def each_fold(
     fitted: FittedRegressor, batch: Batch, run: Run
 ) -> Iterator[tuple[IntervalCalibrator, Points, CentreAndSpread]]:
     for fold in fitted.each_fold(run):
@@ -99,22 +99,22 @@ def _with_open_side(tail: int, bounds: Floats) -> Floats:
     return np.array([bounds, infinite] if tail == LOWER else [-infinite, bounds])
 
 
-def _voted(ends: Sequence[Floats]) -> Floats:
+def voted(ends: Sequence[Floats]) -> Floats:
     if len(ends) == 1:
         return ends[0]
-    lower, upper = zip(*map(_without_crossed, ends), strict=True)
+    lower, upper = zip(*map(without_crossed, ends), strict=True)
     return np.array([lower_vote(lower), upper_vote(upper)])
 
 
 def _nested(ends: Floats, coverages: Floats) -> Floats:
     """Widens each level's interval to contain those of the lower levels."""
     order = np.argsort(coverages, kind="stable")
-    lower, upper = nested = _without_crossed(ends)
+    lower, upper = nested = without_crossed(ends)
     lower[:, order] = np.minimum.accumulate(lower[:, order], axis=1)
     upper[:, order] = np.maximum.accumulate(upper[:, order], axis=1)
     return np.where(lower <= upper, nested, ends)
 
 
-def _without_crossed(ends: Floats) -> Floats:
+def without_crossed(ends: Floats) -> Floats:
     """Writes an empty interval as (+inf, −inf), so that it adds nothing to a vote or a union."""
     return np.where(ends[0] > ends[1], np.array([np.inf, -np.inf])[:, None, None], ends)

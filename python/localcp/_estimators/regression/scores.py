@@ -48,6 +48,18 @@ class CentreAndSpread(NamedTuple):
     prediction: Floats
     doubt: Floats
 
+    def take(self, rows: NDArray[np.intp]) -> "CentreAndSpread":
+        """Returns those of some rows, without their place in the learned space."""
+        return self._replace(
+            centre=self.centre[rows],
+            slack=self.slack[rows],
+            tail_spreads=self.tail_spreads[:, rows],
+            joint_spreads=self.joint_spreads[:, rows],
+            space={},
+            prediction=self.prediction[rows],
+            doubt=self.doubt[rows],
+        )
+
     def scores(self, y: Floats) -> Floats:
         """Returns each kind of score, in shape (3, m)."""
         joint = self._tail_scores(self.joint_spreads, y).max(axis=0)
