@@ -72,6 +72,13 @@ def test_house_prices(run, tmp_path, request, is_real):
     assert (tmp_path / "house_prices.png").exists()
 
 
+def test_explanation(run, tmp_path):
+    small, large, _, novelty = run("explanation", r"(?:width \$|is novel \()([\d.]+)")
+    assert large > 5 * small
+    assert novelty == 1
+    assert (tmp_path / "explanation.png").exists()
+
+
 def test_forest_leaves(run):
     uniform, nearest, leaves = run("forest_leaves", r"interval score ([\d.]+)")
     assert leaves < 0.8 * min(uniform, nearest)
