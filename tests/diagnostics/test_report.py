@@ -111,6 +111,8 @@ def test_fifths_keep_ties_together_and_can_be_told_apart():
     assert lines([*range(100)] + [100] * 900) == [("0 to 99", 100), ("100", 900)]
     assert lines(37.1 + np.arange(100) / 1e4)[1] == ("37.102 to 37.1039", 20)
     assert lines(np.arange(100) * 1234.56)[1] == ("24691 to 48148", 20)
+    assert lines([0.1 + 0.2, 2.0]) == lines(np.float32([0.3, 2])) == [("0.3", 1), ("2", 1)]
+    assert lines([0.1 + 0.2, 0.3]) == [("0.3", 1), ("0.30000000000000004", 1)]
     assert lines(2**62 + np.arange(100))[0] == (f"{2**62} to {2**62 + 19}", 20)
 
 

@@ -71,8 +71,14 @@ def _breakdown(column: Any) -> Breakdown:
     values, codes = numbered
     if len(values) > _MOST_VALUES and _is_measure(values[0]) and not library.is_categorical(column):
         return _of_measures(codes, codes >= 0, lambda code, digits: _text(values[code], digits))
-    texts = [_text(value) for value in values]
+    texts = [value if type(value) is str else _text(value) for value in _listed(values)]
     return Breakdown([*texts, MISSING], np.where(codes < 0, len(texts), codes))
+
+
+def _listed(values: Any) -> Sequence[Any]:
+    """An index of pandas gives its values far faster all at once."""
+    listed: Sequence[Any] = values.tolist() if has(values, "tolist") else values
+    return listed
 
 
 def _is_measure(value: object) -> bool:
@@ -111,10 +117,13 @@ def _of_measures(
     # Where each line but the first begins.
     starts = np.flatnonzero(ascending[1:] != ascending[:-1]) + 1
     if len(starts) < _MOST_VALUES or is_categorical:
-        values = [text(value, None) for value in ascending[np.r_[0, starts]]]
+        distinct = ascending[np.r_[0, starts]]
+        values = _ranges(distinct, distinct, text, fewest_digits=12)
     else:
         starts = _nearest(starts, np.arange(1, _BINS) * len(ascending) / _BINS)
-        values = _ranges(ascending[np.r_[0, starts]], ascending[np.r_[starts, 0] - 1], text)
+        values = _ranges(
+            ascending[np.r_[0, starts]], ascending[np.r_[starts, 0] - 1], text, fewest_digits=3
+        )
     codes: Codes = np.zeros(len(cells), np.uint8)
     if len(starts) < _MOST_VALUES:
         # For a few lines, this is several times as fast as a binary search.
@@ -134,10 +143,14 @@ def _nearest(starts: NDArray[np.intp], wanted: NDArray[np.floating[Any]]) -> NDA
 
 
 def _ranges(
-    least: NDArray[Any], greatest: NDArray[Any], text: Callable[[Any, int | None], str]
+    least: NDArray[Any],
+    greatest: NDArray[Any],
+    text: Callable[[Any, int | None], str],
+    *,
+    fewest_digits: int,
 ) -> list[str]:
     """Names each bin by its least and greatest value, with digits enough to tell the two apart."""
-    for digits in (3, 6, 9, 12, None):
+    for digits in (*range(fewest_digits, 13, 3), None):
         pairs = zip(least, greatest, strict=True)
         ends = [(text(low, digits), text(high, digits)) for low, high in pairs]
         is_told_apart = [low != high for low, high in ends] == (least != greatest).tolist()
@@ -153,7 +166,8 @@ def _text(value: Any, digits: int | None = None) -> str:
             if digits is None:
                 return str(value + 0).removesuffix(".0")
             digits = max(digits, len(f"{abs(float(value)):.0f}"))
-        return str(value) if digits is None else f"{float(value):.{digits}g}"
+        # By way of its text, a float32 keeps no more digits than it has.
+        return str(value) if digits is None else f"{float(str(value)):.{digits}g}"
     if isinstance(value, np.datetime64):
         return str(np.datetime_as_string(value, "auto")).replace("T", " ")
     if isinstance(value, np.timedelta64):

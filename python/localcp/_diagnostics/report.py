@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .._inputs.portable import Portable
 from . import binomial
 from .breakdown import Breakdown, breakdowns
 from .outcomes import Outcomes
@@ -32,20 +34,21 @@ class Line(NamedTuple):
     is_short: bool
 
 
-@dataclass(frozen=True, repr=False)
-class CoverageReport:
+@dataclass(frozen=True, eq=False, repr=False)
+class CoverageReport(Portable):
     """The result of `localcp.metrics.report`. Print it, or call `to_dict`."""
 
     _level: float
     # "width" or "labels".
     _size_name: str
-    # The line for all rows, and then the lines of each column.
-    _sections: tuple[tuple[Line, ...], ...]
+    # An array for each field of `Line`, as a column of names may give a million lines.
+    _fields: dict[str, NDArray[Any]]
+    # Where the lines of each column begin, and the end. The first line is for all rows.
+    _starts: tuple[int, ...]
 
     def to_dict(self) -> dict[str, list[Any]]:
         """Return a list for each field, with an entry for each line, as a data frame takes them."""
-        fields = zip(*itertools.chain.from_iterable(self._sections), strict=True)
-        return dict(zip(Line._fields, map(list, fields), strict=True))
+        return {name: values.tolist() for name, values in self._fields.items()}
 
     def __repr__(self) -> str:
         header, sections = self._cells()
@@ -75,23 +78,29 @@ class CoverageReport:
 
     def _cells(self) -> tuple[list[str], list[list[list[str]]]]:
         """Returns the header, and the rows of each section. The last cell marks a short line."""
-        has_infinite = self._sections[0][0].infinite > 0
+        has_infinite = bool(self._fields["infinite"][0] > 0)
         header = ["column", "value", "rows", "coverage", "95% bounds", self._size_name]
         if has_infinite:
             header.append("infinite")
         header.append("")
         sections = []
-        for lines in self._sections:
-            shown = _most_telling(lines)
+        for start, end in itertools.pairwise(self._starts):
+            shown = self._most_telling(slice(start, end))
             rows = [_cells_of(line, has_infinite) for line in shown]
-            if left_out := len(lines) - len(shown):
+            if left_out := end - start - len(shown):
                 rows.append(["", f"and {left_out:,} more", *[""] * (len(header) - 2)])
-            rows[0][0] = _printable(lines[0].column)
+            rows[0][0] = _printable(shown[0].column)
             sections.append(rows)
         return header, sections
 
+    def _most_telling(self, lines: slice) -> list[Line]:
+        """Keeps the order, and of too many lines those that are short and then the largest."""
+        fields = {name: values[lines] for name, values in self._fields.items()}
+        kept = np.sort(np.lexsort([-fields["rows"], ~fields["is_short"]])[:_MOST_LINES])
+        return list(map(Line, *(values[kept].tolist() for values in fields.values())))
+
     def _verdict(self) -> str:
-        count = sum(line.is_short for lines in self._sections for line in lines)
+        count = int(self._fields["is_short"].sum())
         lines = {0: "No line is", 1: "1 line is"}.get(count, f"{count:,} lines are")
         return f"{lines} short of {100 * self._level:g}% by more than chance explains."
 
@@ -114,14 +123,17 @@ def report_of(outcomes: Outcomes, by: Any, level: float, size_name: str) -> Cove
         codes = codes.astype(np.intp, copy=False)
         tally = np.bincount(4 * codes + states, minlength=4 * len(texts)).reshape(-1, 2, 2)
         has_rows = tally.sum(axis=(1, 2)) > 0
-        values.append(list(itertools.compress(texts, has_rows)))
-        names += [name] * len(values[-1])
+        names.append(name)
+        values.append(np.array(texts, object)[has_rows])
         tallies.append(tally[has_rows])
         totals.append(np.bincount(codes, sizes, len(texts))[has_rows])
 
     tally, total = np.concatenate(tallies), np.concatenate(totals)
     rows, hits, finite = tally.sum(axis=(1, 2)), tally[:, :, 1].sum(axis=1), tally[:, 0].sum(axis=1)
-    numbers = [
+    lengths = list(map(len, values))
+    fields = [
+        np.repeat(np.array(names, object), lengths),
+        np.concatenate(values),
         rows,
         hits / rows,
         *binomial.wilson_bounds(hits, rows),
@@ -129,15 +141,8 @@ def report_of(outcomes: Outcomes, by: Any, level: float, size_name: str) -> Cove
         (rows - finite) / rows,
         binomial.are_short(hits, rows, level, _RISK),
     ]
-    lines = map(Line, names, itertools.chain(*values), *(each.tolist() for each in numbers))
-    sections = tuple(tuple(itertools.islice(lines, len(texts))) for texts in values)
-    return CoverageReport(level, size_name, sections)
-
-
-def _most_telling(lines: tuple[Line, ...]) -> list[Line]:
-    """Keeps the order, and of too many lines those that are short and then the largest."""
-    places = sorted(range(len(lines)), key=lambda at: (not lines[at].is_short, -lines[at].rows))
-    return [lines[place] for place in sorted(places[:_MOST_LINES])]
+    starts = tuple(itertools.accumulate(lengths, initial=0))
+    return CoverageReport(level, size_name, dict(zip(Line._fields, fields, strict=True)), starts)
 
 
 def _cells_of(line: Line, has_infinite: bool) -> list[str]:
@@ -158,7 +163,7 @@ def _printable(text: str) -> str:
 def _html_row(cells: list[str], tag: str = "td") -> str:
     aligned = "".join(
         f'<{tag} style="text-align: {"left" if place < _TEXT_COLUMNS else "right"}; '
-        f'padding: 0.2em 0.6em">{html.escape(cell)}</{tag}>'
+        f'padding: 0.2em 0.6em; white-space: nowrap">{html.escape(cell)}</{tag}>'
         for place, cell in enumerate(cells)
     )
     # A translucent colour suits both light and dark themes.

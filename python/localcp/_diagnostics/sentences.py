@@ -23,7 +23,7 @@ def about(facts: Facts, bases: Sequence[Basis], effective_rows: Floats, coverage
     is_symmetric = bases[0].engine is bases[1].engine and not bases[0].is_learned
     for end in range(1 if is_symmetric else 2):
         paragraphs.append(_reason(row, end, bases[end], effective_rows[end], is_symmetric, shown))
-    paragraphs += [_novelty(row, bases[0]), _changes(row, shown)]
+    paragraphs += [_novelty(row), _changes(row, shown)]
     texts = (" ".join(sentences) for sentences in paragraphs)
     return "\n".join(
         textwrap.fill(text, _COLUMNS, subsequent_indent="  ") for text in texts if text
@@ -87,12 +87,13 @@ def _reason(
         yield "It was capped at one of the largest calibration scores."
 
 
-def _novelty(row: Facts, basis: Basis) -> Iterator[str]:
+def _novelty(row: Facts) -> Iterator[str]:
     if row.novelty > 0:
         cause = row.novel_value or "its combination of values"
         degree = max(float(row.novelty), 0.01)
-        yield f"The row is novel ({degree:.2f} of 1): {cause} is unlike those of the known rows."
-        if not row.is_widened.any():
+        unlike = "unlike" if degree >= 0.5 else "somewhat unlike"
+        yield f"The row is novel ({degree:.2f} of 1): {cause} is {unlike} those of the known rows."
+        if not row.is_widened.any() and np.isfinite(row.uncut).any():
             yield "The interval was not widened for that, and may cover less often."
 
 

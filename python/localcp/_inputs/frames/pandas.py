@@ -69,9 +69,16 @@ class Pandas(LikePandas):
         if kind.name == "category":
             categorical = getattr(column, "array", column)
             return categorical.categories, categorical.codes
-        if kind.name not in ("str", "string") and getattr(kind, "tz", None) is None:
+        pandas = sys.modules["pandas"]
+        if kind.name == "object":
+            is_suited = pandas.api.types.infer_dtype(column) == "string"
+        else:
+            # The cells of these types would be slow Python objects.
+            slow = pandas.StringDtype, pandas.BooleanDtype, pandas.DatetimeTZDtype
+            is_suited = isinstance(kind, (*slow, pandas.PeriodDtype, pandas.IntervalDtype))
+        if not is_suited:
             return None
-        codes, values = sys.modules["pandas"].factorize(column, sort=True)
+        codes, values = pandas.factorize(column, sort=True)
         return values, codes
 
     def take(self, value: Any, rows: Positions) -> Any:
