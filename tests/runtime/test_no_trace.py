@@ -88,7 +88,8 @@ def use_distributions(u):
 def use_regressor(u, model, X, **options):
     regressor = lcp.LocalizedRegressor(model, **options).fit(X, u.y)
     regressor.predict(X), regressor.predict_interval(X), regressor.predict_distribution(X)
-    regressor.predict_interval(X, side="upper")
+    regressor.predict_interval(X, side="upper"), regressor.nonconformity_score(X, u.y)
+    str(regressor.explain(X)[0])
     if "cv" not in options:
         regressor.calibrate(X, u.y).stream().update(X, u.y)
 
