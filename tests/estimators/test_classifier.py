@@ -8,7 +8,7 @@ from sklearn.svm import LinearSVC
 from sklearn.utils.estimator_checks import check_estimator
 
 import localcp as lcp
-from toy_models import NearestPlace, few_trees, lattice_rows, localize_on, noisy_labels
+from toy_models import NearestPlace, few_trees, lattice_rows, noisy_labels
 
 X_NEW, Y_NEW = noisy_labels(3000, seed=1)
 # Where the true label is often the least likely one, "aps" keeps every label.
@@ -37,16 +37,13 @@ def test_scikit_learn_checks(localizer):
 
 
 @pytest.mark.parametrize("score", ["lac", APS_OF_FEW_LABELS])
-@pytest.mark.parametrize("localizer", ["difficulty", "feature", lcp.KNN(12)])
+@pytest.mark.parametrize("localizer", ["auto", lcp.KNN(12)])
 @few_trees
 def test_audit_with_duplicates_and_ties(localizer, score):
     X, y = lattice_rows(350)
     X, y = 10 * X, np.clip((10 * y).round(), 0, 3)
-    is_axis = isinstance(localizer, str)
-    options = {"localizer": "auto" if is_axis else localizer, "conformity_score": score}
+    options = {"localizer": localizer, "conformity_score": score}
     classifier = fitted(X[50:], y[50:], coverage=0.7, **options)
-    if is_axis:
-        localize_on(classifier, (localizer, 13))
     hits = 0
     for i in range(50):
         classifier.calibrate(np.delete(X[:50], i, axis=0), np.delete(y[:50], i))
@@ -75,7 +72,7 @@ def test_auto_evens_out_coverage(auto):
 
     assert on_noisy_rows(lcp.Uniform()) < 0.7
     assert on_noisy_rows("auto") > 0.8
-    assert repr(auto.localizer_).startswith("auto(KNN(k=")
+    assert repr(auto.localizer_) == "auto(20 overlapping bins of the learned difficulty)"
 
 
 def test_levels_and_batches_change_no_set(auto):

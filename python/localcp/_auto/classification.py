@@ -1,8 +1,11 @@
-"""The automatic plan for classification: where to localize the score of a label.
+"""The automatic plan for classification: which rows are near, when a label's score is judged.
 
 A forest predicts how high the true label's score may go, from the features and the largest
-probabilities. That is the row's difficulty. The model's own confidence serves only a randomized
-score: where the model is right, any other is a function of it, so local ranks are all near a half.
+probabilities. That is the row's *difficulty*, and rows are near if they are about as difficult.
+
+The model's own confidence counts too, but only under a randomized score. Where the model is right,
+any other score is a function of it, so that local ranks would all be near a half and the misses
+would stay with the hard rows. The leaves of a forest on the scores have the same fault.
 """
 
 from dataclasses import dataclass
@@ -12,18 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._inputs.arrays import Floats
-from .._rounding import on_coarse_grid
-from . import search
+from .._rounding import Tolerance, on_coarse_grid, probability_step
 from .columns import ColumnView
 from .drift import drifts
 from .forest import Forest, TreeShape, ValidatedForest
 from .holdout import Holdout
-from .ranks import knots_of, most_relevant, ranks
-from .sizing import Choice, Space, fewest_neighbours
+from .ranks import knots_of, ranks
 
-# The neighbourhoods that are tried, as shares of the calibration rows. Narrower ones enlarge the
-# sets far more than they even out coverage.
-SHARES = (1 / 4, 1 / 12)
 _TREES = TreeShape(leaf_size=5, feature_share=1 / 3)
 # The 0.9 quantile of a normal distribution.
 _DEVIATIONS = 1.28
@@ -31,73 +29,65 @@ _DEVIATIONS = 1.28
 _LIKELIEST = 3
 # A set cannot be widened by degrees, so a row is in doubt from this novelty on.
 _NOVEL = 0.5
+# A penalty can make a score infinite, and a forest cannot average that.
+_GREATEST_SCORE = 1e9
 
 
 class PlacedLabels(NamedTuple):
-    space: Space
+    # The rank of each row's difficulty, and then perhaps that of its confidence.
+    axes: Floats
     # Whether the plan cannot vouch for the row.
     is_in_doubt: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class ClassificationPlan:
+class SetPlan:
     view: ColumnView
     forest: Forest
-    # Among the view's columns, the best guide to the score.
-    feature: int | None
-    # The knots of the difficulty.
+    tolerance: Tolerance
+    # The knots that rank each of the largest probabilities, and the difficulty.
+    likeliest: Floats
     difficulties: Floats
-    choice: Choice
-    # The grid on which the forest sees probabilities, if any.
-    coarse_step: float | None
+    by_confidence: bool
     # Whether the scores changed with time, so that no later row is like the tuning rows.
     drifts: bool
+    # The share of the rows that shift weights leave in effect.
+    effective_share: float
 
     def predict(self, X: Any, proba: Floats) -> PlacedLabels:
         features, novelty = self.view.ranks(self.view.numbers(X, len(proba)))
-        likeliest = _likeliest(proba)
-        if self.coarse_step is not None:
-            likeliest = on_coarse_grid(likeliest, self.coarse_step)
-        difficulties = _difficulty(self.forest.predict(np.hstack([features, likeliest])))
-        space = _space(ranks(self.difficulties, difficulties), likeliest, features, self.feature)
-        return PlacedLabels(space, (novelty >= _NOVEL) | self.drifts)
+        likeliest = _ranked(self.likeliest, _log_likeliest(proba, self.tolerance))
+        moments = self.forest.predict(np.hstack([features, likeliest]))
+        difficulty = ranks(self.difficulties, _difficulty(moments))
+        axes = [difficulty, likeliest[:, -1]] if self.by_confidence else [difficulty]
+        return PlacedLabels(np.column_stack(axes), (novelty >= _NOVEL) | self.drifts)
 
 
 def fit(
     X: Any,
     scores: Floats,
     proba: Floats,
-    coarse_step: float,
-    level: float,
-    n: int,
+    tolerance: Tolerance,
     holdout: Holdout,
     seed: int,
     *,
     by_confidence: bool,
-) -> ClassificationPlan:
-    """Plans for n calibration rows, from the true labels' out-of-fold scores.
-
-    The probabilities, from which those come, are already on the coarse grid.
-    """
+    effective_share: float,
+) -> SetPlan:
+    """Learns from out-of-fold probabilities, and the scores of the true labels under them."""
+    scores = np.minimum(scores, _GREATEST_SCORE)
     view = ColumnView.fit(X, [scores], is_timed=holdout.is_timed)
     features = view.ranks(view.numbers(X, len(scores)))[0]
-    likeliest = _likeliest(proba)
-    inputs, moments = np.hstack([features, likeliest]), np.array([scores, scores**2])
-    trees = ValidatedForest(inputs, moments, holdout, _TREES, seed)
-    difficulties = _difficulty(trees.held_out_means())
-    knots = knots_of(difficulties[holdout.judged])
-    feature = most_relevant(features, scores)
-    space = _space(ranks(knots, difficulties), likeliest, features, feature)
-
-    # Sets depend on the order of the scores alone, so the criterion does too.
-    order = np.searchsorted(np.sort(scores), scores, "right") / len(scores)
-    axes = [axis for axis in space if by_confidence or axis != "confidence"]
-    option = search.Option(order, np.ones(len(scores)), axes)
-    neighbours = [max(round(share * n), fewest_neighbours(level)) for share in SHARES]
-    _, choice = search.choose(space, [option], neighbours, level, n, holdout)
+    logarithms = _log_likeliest(proba, tolerance)
+    knots = np.array([knots_of(values) for values in logarithms])
+    inputs = np.hstack([features, _ranked(knots, logarithms)])
+    trees = ValidatedForest(inputs, np.array([scores, scores**2]), holdout, _TREES, seed)
+    difficulties = knots_of(_difficulty(trees.held_out_means())[holdout.judged])
     changes = drifts(holdout, scores[holdout.judged])
     view = view.with_proximity(features, [scores], holdout)
-    return ClassificationPlan(view, trees.forest, feature, knots, choice, coarse_step, changes)
+    return SetPlan(
+        view, trees.forest, tolerance, knots, difficulties, by_confidence, changes, effective_share
+    )
 
 
 def _difficulty(moments: Floats) -> Floats:
@@ -107,13 +97,14 @@ def _difficulty(moments: Floats) -> Floats:
     return difficulty
 
 
-def _likeliest(proba: Floats) -> Floats:
-    """Returns the largest probabilities in rising order. Zeros stand in for absent classes."""
-    if proba.shape[1] < _LIKELIEST:
-        proba = np.hstack([np.zeros((len(proba), _LIKELIEST - proba.shape[1])), proba])
-    return np.sort(np.partition(proba, -_LIKELIEST, axis=1)[:, -_LIKELIEST:], axis=1)
+def _log_likeliest(proba: Floats, tolerance: Tolerance) -> Floats:
+    """Returns a row for each of the largest probabilities, rising, on a grid of logarithms."""
+    count = min(_LIKELIEST, proba.shape[1])
+    largest = np.sort(np.partition(proba, -count, axis=1)[:, -count:], axis=1).T
+    # The grid hides last bits that are in proportion to a probability, and this floor the others.
+    floor = 2**10 * tolerance.least_slack + np.finfo(float).tiny
+    return on_coarse_grid(np.log(largest + floor), 8 * probability_step(tolerance.share))
 
 
-def _space(difficulty: Floats, likeliest: Floats, features: Floats, feature: int | None) -> Space:
-    space = {"difficulty": difficulty, "confidence": likeliest[:, -1]}
-    return space if feature is None else space | {"feature": features[:, feature]}
+def _ranked(knots: Floats, values: Floats) -> Floats:
+    return np.column_stack(list(map(ranks, knots, values)))

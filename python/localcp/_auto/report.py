@@ -4,7 +4,6 @@ from typing import Any, TypeAlias
 
 from .._inputs.tables import Label
 from .._localizers.families import Spline, Uniform
-from .classification import ClassificationPlan
 from .columns import ColumnView
 from .regression import RegressionPlan
 from .sizing import PLANE, Choice, Counts, localizer_of
@@ -51,12 +50,12 @@ def of_regression(plan: RegressionPlan, coverage: float, counts: Counts, names: 
     return _joined(parts, plan)
 
 
-def of_classification(plan: ClassificationPlan, level: float, counts: Counts, names: Names) -> str:
+def of_classification(plan: Any, level: float, counts: Counts, names: Names) -> str:
     column = _column(plan.view, plan.feature, names)
     return _joined([_where(plan.choice, level, counts, column)], plan)
 
 
-def _joined(parts: list[str], plan: RegressionPlan | ClassificationPlan) -> str:
+def _joined(parts: list[str], plan: RegressionPlan) -> str:
     cautions = [_DRIFT] * plan.drifts + [_NEIGHBOURS] * (plan.view.proximity is not None)
     return f"auto({'; '.join(parts + cautions)})"
 

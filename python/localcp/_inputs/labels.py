@@ -64,7 +64,7 @@ def holds_lists(value: Any) -> bool:
     if isinstance(value, list | tuple):
         if not (kinds := {list, tuple, set, np.ndarray} & set(map(type, value))):
             return False
-        rows = (row for row in value if type(row) in kinds and getattr(row, "ndim", 1))
+        rows = (row for row in value if type(row) in kinds and getattr(row, "ndim", 1) > 0)
         return set in kinds or len(set(map(len, rows))) > 1
     if value is None or is_sparse(value):
         return False

@@ -1,76 +1,108 @@
 """Sets under "auto", which localizes on how hard it expects each row to be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._auto import report, sizing
-from ..._auto.calibration import Engines, PlacedRows
-from ..._auto.classification import ClassificationPlan
-from ..._auto.sizing import NOWHERE, Choice, Space
-from ..._calibration import Engine, Points, Reader
+from ..._auto.calibration import PlacedRows
+from ..._auto.classification import SetPlan
+from ..._auto.ties import without_ties
+from ..._calibration import Engine, Points, Question, Reader, Sample, answer, build
 from ..._inputs import rows as _rows
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from ..._inputs.tables import Label
-from ..._prediction.sets.decisions import LabelDecisions, decide_labels, label_p_values
+from ..._localizers.families import Leaves, Uniform
+from ..._prediction.sets.decisions import LabelDecisions, decide_labels, keeps, label_p_values
 from ..._prediction.sets.label_scores import Candidates
-from ..._rounding import PROBABILITY_STEP, on_fine_grid, on_relative_grid
+from ..._prediction.sets.per_class import codes_among, pairs_of
+from ..._rounding import PROBABILITY_STEP, on_relative_grid
 from ..._runtime.cached import cached_property
 from ..._runtime.run import Run
 from ..fitting.task import Batch, CalibrationRows
+from . import cap
 from .scoring import Scoring
+
+# Localizing needs this many calibration scores above the plain threshold, and so many in each bin.
+_TAIL_POINTS = 8
+_TAIL_POINTS_IN_A_BIN = 3
+# The most bins along one axis, and along each of two. More enlarge the sets and even out little.
+_MOST_BINS = {1: 30, 2: 12}
+# Each axis is binned so many times, with shifted edges. The share of those in which two rows have
+# a common bin is a triangular kernel.
+_SHIFTS = 16
+# `Leaves` is told of a tail this many times the real one, so that all pairs share less weight.
+# That weight is mostly on easy rows' low scores, and so it lowers the thresholds of hard rows.
+_TAILS = 3
+
+
+def can_localize(level: float, rows: float | Floats) -> NDArray[np.bool_]:
+    """Says whether so many independent calibration rows are enough."""
+    return np.asarray(rows * (1 - level) > _TAIL_POINTS - 1e-9)
+
+
+class _Level(NamedTuple):
+    """The calibration for one level. The arrays have a value for each cell, as `cap` has them."""
+
+    # The localized engine, in which rows beyond the cap weigh nothing. None if no cell has one.
+    engine: Engine | None
+    bins: int
+    caps: Floats
+    # The share of the calibration weight within the cap.
+    within: Floats
 
 
 class _TestRows(NamedTuple):
     points: Points
-    space: Space
+    axes: Floats
+    # A row that the plan cannot vouch for also keeps what it would with no localizing.
+    is_in_doubt: NDArray[np.bool_]
     candidates: Candidates
-
-    def take(self, mask: NDArray[np.bool_]) -> "_TestRows":
-        rows = np.flatnonzero(mask)
-        space = {name: axis[rows] for name, axis in self.space.items()}
-        return _TestRows(self.points.take(rows), space, self.candidates.take(rows))
-
-
-def _rounded(proba: Floats, scoring: Scoring) -> Floats:
-    return on_relative_grid(proba) if scoring.small else on_fine_grid(proba, PROBABILITY_STEP)
 
 
 @dataclass(frozen=True)
 class AutoSets:
     scoring: Scoring
-    plan: ClassificationPlan
+    plan: SetPlan
     rows: PlacedRows
     scores: Floats
-    # Each calibration row's class, or None if that was not kept.
-    truth: Positions | None
+    # Each calibration row's class.
+    truth: Positions
+    # What `caps_by_row` gives, or None under shift weights.
+    caps: Floats | None
 
     @classmethod
-    def calibrate(
-        cls,
-        plan: ClassificationPlan,
-        scoring: Scoring,
-        rows: CalibrationRows,
-        breaks_ties: bool = True,
-    ) -> Self:
-        scoring = scoring.allowing(rows.tolerance, PROBABILITY_STEP)
-        proba = _rounded(rows.outputs, scoring)
-        space = plan.predict(rows.batch.X, proba).space
+    def calibrate(cls, plan: SetPlan, scoring: Scoring, rows: CalibrationRows) -> Self:
+        scoring = replace(scoring, parts_impossible=True).allowing(rows.tolerance, PROBABILITY_STEP)
+        batch, proba = rows.batch, on_relative_grid(rows.outputs)
+        space = {"difficulty": plan.predict(batch.X, proba).axes}
         # The draws that order tied scores must be independent of those in the scores.
-        seed = rows.seed + 1 if breaks_ties and rows.seed is not None else None
-        placed = PlacedRows.of(space, rows.batch.strata, rows.batch.weights, rows.groups, seed)
-        return cls(scoring, plan, placed, scoring.true_scores(proba, rows), rows.targets)
+        seed = None if rows.seed is None else rows.seed + 1
+        placed = PlacedRows.of(space, batch.strata, batch.weights, rows.groups, seed)
+        scores, caps = scoring.true_scores(proba, rows), None
+        if batch.weights is None:
+            candidates = scoring.candidates(proba, scoring.draws(rows))
+            classes = rows.targets if scoring.per_class else None
+            caps = cap.caps_by_row(placed.points, candidates, scores, classes)
+        return cls(scoring, plan, placed, scores, rows.targets, caps)
 
     def recalibrated(self, rows: CalibrationRows) -> Self:
-        return self.calibrate(self.plan, self.scoring, rows, self.rows.seed is not None)
+        return self.calibrate(self.plan, self.scoring, rows)
 
     def describe(self, coverage: float, names: tuple[Label, ...] | None) -> str:
-        return report.of_classification(
-            self.plan, coverage, self._engines_and_pairs[0].counts, names
-        )
+        if not can_localize(coverage, self._counts).any():
+            return f"auto({Uniform()})"
+        axes = " and the largest probability" if self.plan.by_confidence else ""
+        parts = [f"{self._bins(coverage)} overlapping bins of the learned difficulty{axes}"]
+        if self.plan.drifts:
+            parts.append("never narrower than Uniform(), as the errors drift")
+        if self.plan.view.proximity is not None:
+            parts.append(
+                "falls back on Uniform() far from the known rows, as some of them share errors"
+            )
+        return f"auto({'; '.join(parts)})"
 
     @property
     def reader(self) -> Reader:
@@ -81,7 +113,7 @@ class AutoSets:
 
     def rounded(self, proba: Floats) -> Floats:
         """Returns the probabilities as they are scored."""
-        return _rounded(proba, self.scoring)
+        return on_relative_grid(proba)
 
     def decide(
         self,
@@ -93,41 +125,122 @@ class AutoSets:
         run: Run,
     ) -> LabelDecisions:
         """Returns the labels that are kept at each level, given the `rounded` probabilities."""
-        space, is_in_doubt = self.plan.predict(batch.X, proba)
-        rows = _TestRows(new, space, self.scoring.candidates(proba, draws))
-        each = []
-        for level in coverages.tolist():
-            asked = np.array([level])
-            problem = self._problem(self.plan.choice, rows, level, run)
-            each.append(decide_labels(*problem, None, asked, run.quiet))
-            # A row that the plan cannot vouch for also keeps what it would with no localizing.
-            if is_in_doubt.any():
-                problem = self._problem(NOWHERE, rows.take(is_in_doubt), level, run)
-                each[-1].kept[is_in_doubt] |= decide_labels(*problem, None, asked, run.quiet).kept
-        return LabelDecisions(*(np.concatenate(part, axis=-1) for part in zip(*each, strict=True)))
+        rows, run = self._test_rows(batch, new, proba, draws), run.quiet
+        if not self.scoring.per_class:
+            plain = answer(self._plain, new, Question("cutoff", coverages), run)
+            each = zip(coverages.tolist(), plain.T, strict=True)
+            cutoffs = [self._cutoffs(rows, level, own, run) for level, own in each]
+            return LabelDecisions.by_cutoffs(rows.candidates, np.column_stack(cutoffs))
+        pairs = self._cells[1]
+        found = decide_labels(self._plain, pairs, new, rows.candidates, None, coverages, run)
+        for place, level in enumerate(coverages.tolist()):
+            if self._at(level, run).engine is not None:
+                found.kept[..., place] = keeps(self._p_values(rows, level, run), level)
+        return LabelDecisions(*(marks & found.kept for marks in found))
 
     def p_values(
         self, batch: Batch, new: Points, proba: Floats, draws: Floats | None, level: float, run: Run
     ) -> Floats:
         """Returns the (m, K) p-values on which `decide` decides at this level."""
-        space, is_in_doubt = self.plan.predict(batch.X, proba)
-        rows = _TestRows(new, space, self.scoring.candidates(proba, draws))
-        p_values = label_p_values(*self._problem(self.plan.choice, rows, level, run), None, run)
-        if is_in_doubt.any():
-            problem = self._problem(NOWHERE, rows.take(is_in_doubt), level, run)
-            plain = label_p_values(*problem, None, run.quiet)
-            p_values[is_in_doubt] = np.maximum(p_values[is_in_doubt], plain)
-        return p_values
+        return self._p_values(self._test_rows(batch, new, proba, draws), level, run.quiet)
 
-    def _problem(
-        self, choice: Choice, rows: _TestRows, level: float, run: Run
-    ) -> tuple[Engine, NDArray[np.int64] | None, Points, Candidates]:
-        """Returns the leading arguments of `decide_labels` and of `label_p_values`."""
-        engines, pairs = self._engines_and_pairs
-        engine = engines.get("score", self.scores, choice, level, run)
-        return engine, pairs, sizing.placed(rows.points, rows.space, choice), rows.candidates
+    def _test_rows(
+        self, batch: Batch, new: Points, proba: Floats, draws: Floats | None
+    ) -> _TestRows:
+        candidates = self.scoring.candidates(proba, draws)
+        return _TestRows(new, *self.plan.predict(batch.X, proba), candidates)
+
+    def _p_values(self, rows: _TestRows, level: float, run: Run) -> Floats:
+        """The module `cap` says why these are valid."""
+        at, pairs, candidates = self._at(level, run), self._cells[1], rows.candidates
+        plain = label_p_values(self._plain, pairs, rows.points, candidates, None, run)
+        if at.engine is None:
+            return plain
+        points = _placed(rows.points, rows.axes, at.bins)
+        cells = self._cells_of(rows.points)
+        local = label_p_values(at.engine, pairs, points, candidates, None, run)
+        local = 1 - at.within[cells] * (1 - local)
+        local = np.where(rows.is_in_doubt[:, None], np.maximum(local, plain), local)
+        return np.where(candidates.scores() <= at.caps[cells], local, plain)
+
+    def _cutoffs(self, rows: _TestRows, level: float, plain: Floats, run: Run) -> Floats:
+        """Returns the greatest score that `_p_values` keeps, in each row."""
+        at = self._at(level, run)
+        if at.engine is None:
+            return plain
+        cells = self._cells_of(rows.points)[:, 0]
+        caps, within = at.caps[cells], at.within[cells]
+        points = _placed(rows.points, rows.axes, at.bins)
+        cutoffs = caps.copy()
+        for share in np.unique(within[within > level * (1 - 1e-12)]):
+            own = np.flatnonzero(within == share)
+            question = Question("cutoff", np.array([level / share]))
+            local = answer(at.engine, points.take(own), question, run)[:, 0]
+            cutoffs[own] = np.minimum(local, caps[own])
+        return np.where(rows.is_in_doubt | (plain > caps), np.maximum(cutoffs, plain), cutoffs)
+
+    def _cells_of(self, new: Points) -> NDArray[np.intp]:
+        """Returns the cell of each row, in shape (m, 1), or of each of its labels."""
+        strata = np.zeros(new.rows, np.uint32) if new.strata is None else new.strata
+        pairs, classes = self._cells[1], self.scoring.class_count
+        if pairs is None:
+            return np.minimum(strata, len(self._counts)).astype(np.intp)[:, None]
+        wanted = pairs_of(strata[:, None], np.arange(classes), classes)
+        return codes_among(pairs, wanted).astype(np.intp)
+
+    def _at(self, level: float, run: Run) -> _Level:
+        if level not in self._by_level:
+            self._by_level[level] = self._calibrated_at(level, run)
+        return self._by_level[level]
+
+    def _calibrated_at(self, level: float, run: Run) -> _Level:
+        points, is_local = self._cells[0], can_localize(level, self._counts)
+        least, greatest = cap.caps_by_cell(points, self.scores, self.caps, level, is_local).T
+        cells = np.zeros(points.rows, np.intp) if points.strata is None else points.strata
+        weights = np.ones(points.rows) if points.weights is None else points.weights
+        kept = np.where(self.scores <= least[cells], weights, 0)
+        # Shift weights may be of any size, and may all be zero in a cell.
+        with np.errstate(all="ignore"):
+            part, whole = (np.bincount(cells, each / weights.max()) for each in (kept, weights))
+            within = np.append(np.where(whole > 0, part / whole, 0), 0)
+        bins, engine = self._bins(level), None
+        if is_local.any():
+            points = _placed(points._replace(weights=kept), self.rows.space["difficulty"], bins)
+            scores = without_ties(self.scores, self.rows.seed)
+            engine = build(Sample(Leaves(_TAILS * (1 - level)), points, scores), run)
+        return _Level(engine, bins, greatest, within)
+
+    def _bins(self, level: float) -> int:
+        """Suits the cell of a typical row. Only counts matter, which keeps the guarantee."""
+        typical = np.average(self._counts, weights=self._counts)
+        most = _MOST_BINS[2 if self.plan.by_confidence else 1]
+        return int(np.clip(typical * (1 - level) / _TAIL_POINTS_IN_A_BIN + 1e-9, 2, most))
 
     @cached_property
-    def _engines_and_pairs(self) -> tuple[Engines, NDArray[np.int64] | None]:
-        points, pairs = self.scoring.stratified(self.rows.points, self.truth)
-        return Engines(self.rows, points), pairs
+    def _by_level(self) -> dict[float, _Level]:
+        return {}
+
+    @cached_property
+    def _cells(self) -> tuple[Points, NDArray[np.int64] | None]:
+        return self.scoring.stratified(self.rows.points, self.truth)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        """The effective number of independent calibration rows in each cell."""
+        groups = self.rows.groups
+        members = cap.members_of(self._cells[0])
+        counts = [len(rows if groups is None else np.unique(groups[rows])) for rows in members]
+        return np.array([self.plan.effective_share * count for count in counts])
+
+    @cached_property
+    def _plain(self) -> Engine:
+        return build(Sample(Uniform(), self._cells[0], self.scores), Run("").quiet)
+
+
+def _placed(points: Points, axes: Floats, bins: int) -> Points:
+    """Gives the points weights, and the features of `Leaves`: each rank's bin under each shift."""
+    shifted = np.floor(axes[:, :, None] * bins + np.arange(_SHIFTS) / _SHIFTS)
+    return points._replace(
+        features=shifted.reshape(points.rows, axes.shape[1] * _SHIFTS),
+        weights=np.ones(points.rows) if points.weights is None else points.weights,
+    )

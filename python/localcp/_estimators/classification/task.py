@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import NotFittedError
 
-from ..._auto import classification, sizing
+from ..._auto import classification
 from ..._inputs import rows
 from ..._inputs.frames import Positions
 from ..._inputs.labels import Labels, cells_of, labels_of, positions
@@ -15,20 +15,17 @@ from ..._inputs.models import unsqueezed
 from ..._localizers.families import Localizer
 from ..._prediction.sets.label_scores import APS, Candidates, LabelScore, draws_for
 from ..._prediction.sets.probabilities import of_model
-from ..._rounding import Outputs, on_coarse_grid, probability_step
+from ..._rounding import Outputs, on_relative_grid
 from ..conventions import targets
 from ..fitting.fitted import Fitted
 from ..fitting.task import CalibrationRows, TuningRows
 from ..models import default_models
 from ..models.training import TrainedModel
-from .auto import AutoSets
+from .auto import AutoSets, can_localize
 from .fixed import FixedSets
 from .scoring import Scoring
 
 SetCalibrator: TypeAlias = FixedSets | AutoSets
-
-# A penalty can make a score infinite, and a forest cannot average that.
-_GREATEST_SCORE = 1e9
 
 
 @dataclass(frozen=True)
@@ -90,25 +87,26 @@ class Classification:
         return int(rng.integers(2**63))
 
     def is_worth_tuning(self, coverage: float, n: int) -> bool:
-        return sizing.can_localize(coverage, n)
+        return bool(can_localize(coverage, n))
 
-    def tune(self, rows: TuningRows) -> classification.ClassificationPlan:
-        X, truth, proba, tolerance, holdout, coverage, n, seed, _ = rows
-        step = probability_step(tolerance.share)
-        proba = on_coarse_grid(proba, step)
-        draws = draws_for(self.score, len(truth), np.random.default_rng(seed))
-        scores = np.minimum(Candidates(proba, self.score, draws).scores_of(truth), _GREATEST_SCORE)
-        is_randomized = isinstance(self.score, APS)
+    def tune(self, rows: TuningRows) -> classification.SetPlan:
+        proba = on_relative_grid(rows.outputs)
+        draws = draws_for(self.score, len(proba), np.random.default_rng(rows.seed))
         return classification.fit(
-            X, scores, proba, step, coverage, n, holdout, seed, by_confidence=is_randomized
+            rows.X,
+            Candidates(proba, self.score, draws).scores_of(rows.targets),
+            proba,
+            rows.tolerance,
+            rows.holdout,
+            rows.seed,
+            by_confidence=isinstance(self.score, APS),
+            effective_share=rows.effective_share,
         )
 
     def calibrate_fixed(self, localizer: Localizer, rows: CalibrationRows) -> SetCalibrator:
         return FixedSets.calibrate(localizer, self._scoring(rows.model), rows)
 
-    def calibrate_auto(
-        self, plan: classification.ClassificationPlan, rows: CalibrationRows
-    ) -> SetCalibrator:
+    def calibrate_auto(self, plan: classification.SetPlan, rows: CalibrationRows) -> SetCalibrator:
         return AutoSets.calibrate(plan, self._scoring(rows.model), rows)
 
     def _scoring(self, model: TrainedModel) -> Scoring:

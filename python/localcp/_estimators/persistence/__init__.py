@@ -15,7 +15,7 @@ from dataclasses import fields
 from typing import Any
 
 from ..._auto.calibration import PlacedRows
-from ..._auto.classification import ClassificationPlan
+from ..._auto.classification import SetPlan
 from ..._auto.columns import Column, ColumnView
 from ..._auto.error_model import ErrorModel
 from ..._auto.forest import Forest
@@ -40,6 +40,7 @@ from ..regression.auto import AutoIntervals
 from ..regression.fixed import FixedIntervals
 from ..regression.task import Regression
 from . import old_formats
+from .old.sets import ClassificationPlan, SearchedSets
 
 FORMAT = 4
 
@@ -58,7 +59,9 @@ KINDS: dict[str, type] = {
     "classification": Classification,
     "scoring": Scoring,
     "fixed sets": FixedSets,
-    "auto sets": AutoSets,
+    "auto sets": SearchedSets,
+    "capped sets": AutoSets,
+    "set plan": SetPlan,
     "placed rows": PlacedRows,
     "regression plan": RegressionPlan,
     "classification plan": ClassificationPlan,

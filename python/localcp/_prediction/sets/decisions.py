@@ -71,7 +71,7 @@ def decide_labels(
 
     for rows, p_values in answers_by_class(engine, pairs, new, candidates, ask, smoothing, run):
         for place, marks in enumerate(decisions):
-            marks[rows] = _keeps(p_values[..., place], coverages)
+            marks[rows] = keeps(p_values[..., place, None], coverages)
     return decisions
 
 
@@ -98,6 +98,6 @@ def label_p_values(
     return p_values
 
 
-def _keeps(p_values: Floats, coverages: Floats) -> Sets:
+def keeps(p_values: Floats, coverages: Floats | float) -> Sets:
     # The relative 1e-12 lets a level mean its decimal, as it does in the core.
-    return 1 - p_values[..., None] < coverages * (1 - 1e-12)
+    return 1 - p_values < coverages * (1 - 1e-12)
