@@ -65,6 +65,14 @@ def test_labels_that_the_model_never_saw_put_the_level_out_of_reach(options):
         assert classifier.predict_set(long_tail(20, 1.3, seed=1)[0]).all(axis=1).any()
 
 
+@pytest.mark.filterwarnings("ignore:The number of unique classes")
+def test_that_is_said_even_if_the_rows_at_hand_get_small_sets():
+    classifier = lcp.LocalizedClassifier(KNeighborsClassifier(30), localizer=lcp.KNN(30))
+    classifier.set_params(random_state=0).fit(*long_tail(400, 1.3))
+    with pytest.warns(lcp.UnboundedWarning, match="^The model never saw"):
+        assert classifier.predict_set([[0, 0]]).sum() == 1
+
+
 def test_such_a_calibration_row_counts_as_a_miss():
     X, y = noisy_labels(400)
     y[-3:] = ["alder", "beech", "cedar"]

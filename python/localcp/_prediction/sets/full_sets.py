@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from ..._runtime.warn import UnboundedWarning, warn, warn_unbounded
 from .decisions import LabelDecisions, Sets
 
@@ -21,9 +23,10 @@ def warn_of_full_sets(
     `where` names the strata or classes of some rows, and `labels` says which labels they keep.
     `unseen_share` is the share of the calibration rows whose label the model never saw.
     """
-    if not decisions.unbounded.any():
+    is_out_of_reach = unseen_share > 1 - level + 1e-12
+    if not (is_out_of_reach or decisions.unbounded.any()):
         return
-    advice = [f"Their sets hold {labels}, whatever its probability."]
+    advice = []
     is_infinite = decisions.infinite.any()
     if unseen_share:
         advice.append(
@@ -32,7 +35,7 @@ def warn_of_full_sets(
             f"classes_, and so in no set: even full sets may not reach the level {level:g}. Merge "
             'rare labels into one, such as "other", or train on more rows.'
         )
-    if is_infinite and unseen_share <= 1 - level:
+    if is_infinite and not is_out_of_reach:
         rows = "data" if goal == "coverage" else "rows that have a true label"
         advice.append(
             f"Use more calibration {rows}, a wider localizer (a larger k, radius or bandwidth) or "
@@ -46,12 +49,12 @@ def warn_of_full_sets(
             else f"For the level {level:g}, too many calibration rows give their true label the "
             f"probability 0. Use a model with smoother probabilities, or a lower {goal}."
         )
+    full = np.asarray(decisions.unbounded.any(axis=(1, 2)))
+    message = " ".join([f"Their sets hold {labels}, whatever its probability.", *advice])
     if is_infinite:
-        warn_unbounded(decisions.unbounded, level, " ".join(advice), where)
-        return
-    rows_kept = decisions.unbounded.any(axis=(1, 2))
-    warn(
-        f"{rows_kept.sum()} of {len(rows_kept)} test points have a threshold that rules nothing "
-        f"out{where(rows_kept)}. {' '.join(advice)}",
-        UnboundedWarning,
-    )
+        warn_unbounded(full, level, message, where)
+    elif full.any():
+        finding = f"{full.sum()} of {len(full)} test points have a threshold that rules nothing out"
+        warn(f"{finding}{where(full)}. {message}", UnboundedWarning)
+    else:
+        warn(" ".join(advice), UnboundedWarning)
