@@ -81,6 +81,7 @@ SIGNATURES = {
     "LocalizedRegressor.calibrate": "self, X, y",
     "LocalizedRegressor.predict_interval": "self, X, *, coverage=None, side='both'",
     "LocalizedRegressor.predict_distribution": "self, X",
+    "LocalizedClassifier.nonconformity_score": "self, X, y, *, random_state=None",
     "LocalizedRegressor.nonconformity_score": "self, X, y",
     "LocalizedRegressor.explain": "self, X, *, coverage=None",
     "Explanation.neighbours": "self, row, *, side",

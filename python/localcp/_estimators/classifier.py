@@ -5,15 +5,22 @@ from typing import Any, Literal
 from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin
 
-from .._inputs.arrays import Floats, Rows
+from .._inputs import rows
+from .._inputs.arrays import Floats, Rows, Vector
 from .._inputs.models import Classifier, Splitter
 from .._inputs.options import Coverage, Seed, flag, generator, levels, refuses_alpha
 from .._localizers.families import Localizer
 from .._prediction.sets.decisions import Sets
 from .._prediction.sets.label_scores import LabelScore, checked_score
 from .base import LocalizedEstimator
-from .classification.predict import predict_labels, predict_p_values, predict_sets
+from .classification.predict import (
+    nonconformity_scores,
+    predict_labels,
+    predict_p_values,
+    predict_sets,
+)
 from .classification.task import Classification, SetCalibrator
+from .conventions import targets
 from .fitting.batches import LocalizeOn
 from .fitting.functions import FunctionOfRows
 from .fitting.strata import StrataFunction
@@ -30,8 +37,9 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
         Any classifier or pipeline with ``predict_proba``, by default a random forest. It gets X
         untouched, and is cloned unless `prefit`.
     localizer : Localizer or "auto", default "auto"
-        With "auto", the model's held-out scores teach it how hard each row is, and how widely to
-        localize on that. Any other localizer is used as given.
+        With "auto", the model's held-out scores teach it how hard each row is, and it localizes on
+        that. Without `shift_weights`, its sets are then at most twice the plain size on average.
+        Any other localizer is used as given.
     coverage : float or sequence of floats, default 0.9
         The share of targets to be covered. "auto" is tuned for the highest.
     prefit : bool, default False
@@ -218,7 +226,8 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
         Warns
         -----
         UnboundedWarning
-            If a label is kept whatever its probability.
+            If a label is kept whatever its probability, or if so many labels are new to the model
+            that no set can reach the coverage.
 
         See Also
         --------
@@ -282,6 +291,44 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
         """
         rng = generator(random_state)
         return predict_p_values(self._result, self._batch(X), self._highest_level(), rng)
+
+    def nonconformity_score(self, X: Rows, y: Vector, *, random_state: Seed = None) -> Floats:
+        """Say how unusual each label is for its row, before any localizing.
+
+        This is the `conformity_score`: by default, 1 − the label's probability.
+
+        Parameters
+        ----------
+        X : array, data frame, sparse matrix or list of m rows
+            Rows that the model was not trained on.
+        y : array of shape (m,)
+            Their labels. One that is not in `classes_` has the probability 0.
+        random_state : int or numpy.random.Generator, optional
+            For `APS`, which takes one draw for each row. Two calls whose scores are compared need
+            independent draws: pass them one Generator, or nothing.
+
+        Returns
+        -------
+        ndarray of shape (m,)
+            Higher is more unusual. After `cv`, the mean of the folds' scores.
+
+        See Also
+        --------
+        localcp.select_outliers : Selects rows by these scores, such as those with a wrong label.
+        localcp.drift_test : Tests whether they have changed.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import localcp as lcp
+        >>> from sklearn.linear_model import LogisticRegression
+        >>> X = np.random.default_rng(0).normal(size=(200, 1))
+        >>> classifier = lcp.LocalizedClassifier(LogisticRegression()).fit(X, X[:, 0] > 0)
+        >>> classifier.nonconformity_score([[2], [2]], [True, False]).round()
+        array([0., 1.])
+        """
+        X, rng = self._conform(X), generator(random_state)
+        return nonconformity_scores(self._result, X, targets.classes(y, rows.count(X)), rng)
 
     def _task(self) -> Classification:
         flag(self.allow_empty, "allow_empty")

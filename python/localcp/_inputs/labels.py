@@ -97,13 +97,19 @@ def distinct(labels: Labels) -> list[Any]:
         return found
 
 
-def positions(labels: Labels, classes: list[Any], name: str) -> NDArray[np.intp]:
-    """Where each label is among `classes`."""
+def positions(
+    labels: Labels, classes: list[Any], name: str, *, allow_new: bool = False
+) -> NDArray[np.intp]:
+    """Where each label is among `classes`. With `allow_new`, some may be elsewhere, and get −1."""
     place = {label: position for position, label in enumerate(classes)}
     cells = cells_of(labels)
     if times := {time_key(label): at for label, at in place.items() if isinstance(label, TIMES)}:
         keys = {cell: time_key(cell) for cell in set(cells) if isinstance(cell, TIMES)}
         place |= {cell: times[key] for cell, key in keys.items() if key in times}
+    if allow_new:
+        # A label of another kind, such as "1" among numbers, is a mistake and no new class.
+        kinds = {isinstance(label, str) for label in classes}
+        place = {cell: -1 for cell in set(cells) if isinstance(cell, str) in kinds} | place
     try:
         return np.fromiter(map(place.__getitem__, cells), np.intp, len(cells))
     except KeyError as error:

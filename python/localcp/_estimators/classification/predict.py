@@ -10,17 +10,20 @@ from numpy.typing import NDArray
 from ..._calibration import Points
 from ..._inputs import rows
 from ..._inputs.arrays import Floats
-from ..._inputs.labels import cells_of
+from ..._inputs.labels import Labels, cells_of, positions
 from ..._inputs.models import unsqueezed
 from ..._inputs.options import Levels
 from ..._prediction.sets.decisions import LabelDecisions, Sets
-from ..._prediction.sets.label_scores import draws_for
+from ..._prediction.sets.label_scores import Candidates, Resolution, draws_for
 from ..._prediction.sets.split import sets_of
 from ..._prediction.votes import majority, upper_vote
 from ..._runtime.run import Run, thread_limit
 from ..conventions import targets
 from ..fitting.task import Batch
 from .task import FittedClassifier, SetCalibrator
+
+# Scores that users see keep small probabilities apart, and are still within 1e-9 of their formula.
+_AS_DEFINED = Resolution(small=2.0**-30)
 
 
 def predict_labels(fitted: FittedClassifier, X: Any) -> NDArray[Any]:
@@ -72,6 +75,20 @@ def predict_p_values(
             for calibrator, new, proba in _each_fold(fitted, batch, run)
         ]
     return upper_vote(each)
+
+
+def nonconformity_scores(
+    fitted: FittedClassifier, X: Any, y: Labels, rng: np.random.Generator
+) -> Floats:
+    """Returns the mean over the folds of each label's score."""
+    task = fitted.task
+    columns = positions(y, cells_of(task.classes), "y", allow_new=True)
+    draws, each = draws_for(task.score, len(y), rng), []
+    for fold in fitted.folds:
+        candidates = Candidates(fitted.outputs(fold, X), task.score, draws, _AS_DEFINED)
+        scores = candidates.scores_of(np.maximum(columns, 0))
+        each.append(np.where(columns < 0, candidates.score_of_impossible(), scores))
+    return functools.reduce(np.add, (scores / len(each) for scores in each))
 
 
 def _each_fold(
