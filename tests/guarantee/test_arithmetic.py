@@ -5,7 +5,7 @@ import pytest
 
 import localcp as lcp
 import oracle
-from cases import on_route, quiet
+from cases import on_route, quiet, seeds
 
 pytestmark = quiet
 
@@ -48,6 +48,34 @@ def test_a_users_matrix_is_not_put_on_a_grid():
     expected = oracle.p_value(H, scores[:-1], scores[-1])
     for factor in (1, 2.0**200):
         assert lcp.p_value_from_matrix(H * factor, scores) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_ranks_closer_than_the_rounding_of_their_sums_are_told_apart(seed):
+    """All rows are the same but for their order and one last bit, and all ranks nearly tie."""
+    rng, n = np.random.default_rng(seed), 70
+    scores, weights = np.repeat([0.0, 1.0], n // 2), rng.random((2, n // 2)) ** 9
+    H = np.array([np.r_[rng.permuted(weights, axis=1).ravel(), 0.3] for _ in range(n + 1)])
+    H[:, 0] = np.nextafter(H[:, 0], H[:, 0] + rng.integers(-1, 2, n + 1))
+    for u, options in ((0, {}), (np.random.default_rng(0).random(), {"smooth": True})):
+        found = lcp.p_value_from_matrix(H, np.r_[scores, 1], random_state=0, **options)
+        assert found == pytest.approx(oracle.p_value(H, scores, 1, u=u), rel=1e-13)
+
+
+def test_a_matrix_whose_row_sums_overflow_is_summed_exactly():
+    H, scores = np.random.default_rng(0).uniform(0.5, 1, (40, 40)), np.arange(39)
+    expected = lcp.threshold_from_matrix(H, scores, coverage=[0.3, 0.8])
+    found = lcp.threshold_from_matrix(H * 2.0**1023, scores, coverage=[0.3, 0.8])
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("bad", [-1e-300, np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("place", [(0, 0), (5, 38), (5, 39), (39, 3), (39, 39)])
+def test_a_bad_entry_is_found_anywhere_in_a_matrix(bad, place):
+    H = np.ones((40, 40))
+    H[place] = bad
+    with pytest.raises(ValueError, match=f"H has .* at row {place[0]}, column {place[1]}"):
+        lcp.threshold_from_matrix(H, np.arange(39))
 
 
 def test_sums_of_many_full_weights_do_not_overflow():

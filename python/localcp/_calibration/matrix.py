@@ -7,7 +7,7 @@ from .._inputs.arrays import Data, Floats, Vector, checked, floats, refuse, shif
 from .._inputs.options import Coverage, Seed, levels, refuses_alpha
 from .._runtime.run import Run
 from .._runtime.warn import warn_of_floors, warn_of_heavy_weights, warn_unbounded
-from .question import RankRule, p_value_question, threshold_question
+from .question import Question, RankRule, p_value_question, threshold_question
 from .reader import Points
 
 
@@ -18,12 +18,22 @@ def _checked(H: Data, weights: Vector | None) -> tuple[Floats, Floats | None]:
             f"H has shape {matrix.shape}, but must be square, (n+1, n+1), for at least one "
             "calibration point and the test point last"
         )
-    refuse(checked(matrix, "H") < 0, matrix, "H", "must not be negative")
     if weights is None:
         return matrix, None
     ratios = shift_weights(weights, "weights", len(matrix), "H")
     warn_of_heavy_weights(ratios[:-1])
     return matrix, ratios
+
+
+def _answer(
+    matrix: Floats, scores: Floats, weights: Floats | None, question: Question, run: Run
+) -> Floats:
+    answers = _core.answer_from_matrix(matrix, scores, weights, question, run)
+    if answers is None:
+        # The core has met a bad entry. Looking for one beforehand would cost more than the answer.
+        refuse(checked(matrix, "H") < 0, matrix, "H", "must not be negative")
+    assert answers is not None
+    return answers
 
 
 @refuses_alpha
@@ -43,8 +53,8 @@ def threshold_from_matrix(
     ----------
     H : array of shape (n + 1, n + 1)
         ``H[i, j]`` is the weight that the row centred at point i gives to point j, with the test
-        point last. It is summed exactly, at any scale. It may depend on all n + 1 feature vectors,
-        but not on their order.
+        point last. The answer is that of exact sums, at any scale. H may depend on all n + 1
+        feature vectors, but not on their order.
     scores : array of shape (n,)
         The calibration scores.
     coverage : float or sequence of L floats, default 0.9
@@ -80,7 +90,7 @@ def threshold_from_matrix(
     new = Points(np.empty((1, 0)), ratios)
     question = threshold_question(coverages.values, rule, grid, random_state, new, None)
     with Run("Threshold") as run:
-        thresholds = _core.answer_from_matrix(matrix, known, ratios, question, run)
+        thresholds = _answer(matrix, known, ratios, question, run)
     warn_unbounded(thresholds[None] == np.inf, coverages.values.max())
     return thresholds if coverages.has_axis else float(thresholds[0])
 
@@ -128,6 +138,6 @@ def p_value_from_matrix(
     values = vector(scores, "scores", len(matrix), "H", "both")
     question = p_value_question(values[None, -1:], smooth, random_state)
     with Run("p-value") as run:
-        answers = _core.answer_from_matrix(matrix, values[:-1], ratios, question, run)
+        answers = _answer(matrix, values[:-1], ratios, question, run)
     warn_of_floors(answers[1:])
     return float(answers[0])

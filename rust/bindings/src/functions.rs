@@ -9,6 +9,7 @@ use crate::localizer::Spec;
 use crate::question::Question;
 use crate::run::{Run, sorting_cost};
 
+/// `None` if an entry of the matrix is negative or not finite.
 #[pyfunction]
 pub fn answer_from_matrix<'py>(
     matrix: In,
@@ -16,14 +17,14 @@ pub fn answer_from_matrix<'py>(
     weights: Option<In>,
     question: Question,
     run: Run<'py>,
-) -> PyResult<Out<'py>> {
+) -> PyResult<Option<Out<'py>>> {
     let (matrix, scores, weights) = (flat(&matrix)?, flat(&scores)?, optional(&weights)?);
     let question = question.view()?;
     let cost = 10.0 * matrix.len() as f64 + 1000.0 * question.width() as f64;
     let answers = run.work(cost, |job| {
         localcp_core::answer_from_matrix(matrix, scores, weights, question, job)
     })?;
-    Ok(answers.into_pyarray(run.py()))
+    Ok(answers.map(|answers| answers.into_pyarray(run.py())))
 }
 
 #[pyfunction]
