@@ -5,6 +5,7 @@ import pytest
 
 import localcp as lcp
 from cases import KINDS, draw, on_route, quiet, seeds
+from localcp._calibration import parts_of
 from questions import LEVELS, RULES, answers
 
 pytestmark = quiet
@@ -98,6 +99,28 @@ def test_overlapping_windows_of_close_test_points_equal_all_pairs(
     with on_route("all_pairs"):
         expected = thresholds()
     np.testing.assert_array_equal(thresholds(), expected)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "manhattan", "cosine", "haversine"])
+@pytest.mark.parametrize("shape", ["smooth", "lattice", "one crowd", "tiny and far"])
+def test_counting_many_neighbours_equals_searching_for_them(metric, shape):
+    rng, n = np.random.default_rng(0), 1203
+    X = rng.normal(size=(n, 2)) + 0.01
+    if shape == "lattice":
+        X = rng.integers(1, 30, (n, 2)) * 0.1
+    if shape == "one crowd":
+        X[:100] = 2
+    if shape == "tiny and far":
+        X[:400] *= 1e-162
+        X[-3:, 1] *= 1e100
+    scores = rng.integers(0, 300, n)
+    for k in (150, n - 1):
+        sums = []
+        for route in ("tree", "all_pairs"):
+            with on_route(route):
+                calibration = lcp.calibrate(X, scores, localizer=lcp.KNN(k, metric=metric))
+            sums.append(parts_of(calibration)[1].sums)
+        np.testing.assert_array_equal(*sums)
 
 
 @pytest.mark.parametrize("kind", KINDS)

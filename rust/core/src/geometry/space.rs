@@ -241,12 +241,38 @@ impl Space {
         }
     }
 
+    /// A little more than the key of two steps in a row, by the triangle inequality.
+    pub fn beyond(&self, first: f64, second: f64) -> f64 {
+        let both = match self.term {
+            Term::Absolute => first + second,
+            _ => (first.sqrt() + second.sqrt()).powi(2),
+        };
+        (both * (1.0 + 1e-9)).min(f64::MAX)
+    }
+
+    /// Can keys that differ be equally far?
+    #[inline]
+    fn ties_by_root(&self) -> bool {
+        self.term != Term::Absolute && self.metric != Metric::Cosine
+    }
+
+    /// Turns keys into numbers in the same order, which are equal wherever the distances are.
+    pub fn merge_ties(&self, keys: &mut [f64]) {
+        if self.ties_by_root() {
+            crate::runtime::simd::using(
+                self.arch,
+                #[inline(always)]
+                || keys.iter_mut().for_each(|key| *key = key.sqrt()),
+            );
+        }
+    }
+
     /// The largest key that is nearer than `key`, and the largest that is equally far.
     ///
     /// Neighbouring keys can share a square root, and then they are tied.
     #[inline]
     pub fn shell(&self, key: f64) -> [f64; 2] {
-        if self.term == Term::Absolute || self.metric == Metric::Cosine || key == 0.0 {
+        if !self.ties_by_root() || key == 0.0 {
             return [key.next_down(), key];
         }
         [largest_square(key.sqrt().next_down()), largest_square(key.sqrt())]

@@ -1,5 +1,6 @@
 //! Routes that visit only the points near each centre, through a k-d tree, a filter or a scan.
 
+mod counting;
 mod entries;
 mod filter;
 mod nearest;

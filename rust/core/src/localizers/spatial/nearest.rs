@@ -3,8 +3,10 @@
 //! The table of sums has five columns: B and T of the whole row, B and T of what stays when a test
 //! point lands inside the outer shell, and the bits of the row's greatest key.
 
+use std::ops::Range;
 use std::sync::Arc;
 
+use super::counting::{Counted, Counter, FEWEST_COUNTED};
 use super::entries::Entries;
 use super::filter::Filter;
 use super::neighbours::{Found, Reaches, Scratch, Search};
@@ -98,17 +100,38 @@ impl Nearest {
         for row in duplicates.rows_of(entry..entry + 1) {
             job.check()?;
             let score_index = duplicates.score_index(row);
-            let [whole, inner] = match &shared {
+            let sums = match &shared {
                 Some(rows) => rows.each_ref().map(|row| row.sums(score_index)),
                 None => self.lone_sums(found, score_index),
             };
-            // The centre and k − 1 others leave room for just the test point.
-            let kept = if inner.total == self.k as u64 { inner } else { whole };
-            let values =
-                [whole.below, whole.total, kept.below, kept.total, found.shell[1].to_bits()];
-            duplicates.write(row, &values, out);
+            self.write_row(row, (sums, found.shell[1]), out);
         }
         Ok(())
+    }
+
+    fn write_row(&self, row: usize, ([whole, inner], limit): Counted, out: &mut PartialSums) {
+        // The centre and k − 1 others leave room for just the test point.
+        let kept = if inner.total == self.k as u64 { inner } else { whole };
+        let values = [whole.below, whole.total, kept.below, kept.total, limit.to_bits()];
+        self.entries.duplicates.write(row, &values, out);
+    }
+
+    /// The rows of a tile by counting, if that is cheaper than a search.
+    fn counted(
+        &self,
+        tile: Range<usize>,
+        (scratch, counter): &mut (Scratch, Counter),
+        job: &Job,
+    ) -> Result<Option<Vec<Counted>>> {
+        let (Self { entries, space, .. }, count) = (self, self.k + 1);
+        if count < FEWEST_COUNTED || entries.tree.is_none() {
+            return Ok(None);
+        }
+        self.search(count, None).run(&entries.points, tile.start..tile.start + 1, scratch, job)?;
+        if !counter.gather(entries, space, tile.clone(), scratch.found[0].shell[1], count) {
+            return Ok(None);
+        }
+        Ok(tile.enumerate().map(|centre| counter.count(entries, space, centre, count)).collect())
     }
 }
 
@@ -118,7 +141,13 @@ impl Index for Nearest {
     }
 
     fn sums(&self, part: usize, parts: usize, job: &Job) -> Result<PartialSums> {
-        self.entries.sums(part, parts, job, |scratch: &mut Scratch, tile, out| {
+        self.entries.sums(part, parts, job, |scratch: &mut (Scratch, Counter), tile, out| {
+            if let Some(counted) = self.counted(tile.clone(), scratch, job)? {
+                let rows = self.entries.duplicates.rows_of(tile);
+                rows.zip(counted).for_each(|(row, counted)| self.write_row(row, counted, out));
+                return Ok(());
+            }
+            let scratch = &mut scratch.0;
             self.search(self.k + 1, None).run(&self.entries.points, tile.clone(), scratch, job)?;
             tile.zip(&scratch.found)
                 .try_for_each(|(entry, found)| self.write(entry, found, out, job))
