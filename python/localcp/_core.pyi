@@ -137,7 +137,7 @@ def total_weights(spec: Spec, centres: Floats, points: Floats, run: Run) -> Floa
 def trial(
     features: Floats,
     scores: Floats,
-    candidates: tuple[str, list[float]],
+    candidates: tuple[str, list[float], str],
     coverage: float,
     centres: list[int],
     draws: NDArray[np.uint32],

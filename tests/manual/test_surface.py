@@ -53,7 +53,7 @@ SIGNATURES = {
     "Intervals.level": "self, index",
     "Ridge": "penalty, *, intercept=True",
     "tune": f"X, scores, *, family={lcp.KNN}, candidates=None, coverage=0.9, criterion='length', "
-    "features='all', n_calibration=None, random_state=None",
+    "features='all', metric='euclidean', n_calibration=None, random_state=None",
     "split_set": "X_cal, y_cal, proba_cal, X_test, proba_test, *, localizer, classes=None, "
     "coverage=0.9, score='lac', allow_empty=True, weights_cal=None, weights_test=None, "
     f"smooth=False, random_state=None, {STRATA}, per_class=False",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import localcp as lcp
-from cases import matrix
+from cases import distances, matrix
 
 FAMILIES = {
     lcp.KNN: [40, 3, 12, 500],
@@ -21,15 +21,16 @@ def sample(n, dims, seed=0):
     return X, np.abs(X[:, -1] * rng.normal(size=n))
 
 
-def quantile(scores, weights, coverage):
-    """With a weight of 1 at infinity for the centre."""
-    return lcp.weighted_quantile(np.r_[scores, np.inf], np.r_[weights, 1], coverage)
+def quantile(scores, weights, own, coverage):
+    """With the centre's own weight at infinity."""
+    return lcp.weighted_quantile(np.r_[scores, np.inf], np.r_[weights, own], coverage)
 
 
-def plain_table(family, size, X, scores, coverage, samples):
+def plain_table(family, size, X, scores, coverage, samples, metric="euclidean"):
     """Each point's leave-one-out threshold and bootstrap deviation."""
-    H, D = matrix(family(size), X), np.sqrt(((X[:, None] - X[None]) ** 2).sum(axis=2))
-    left_out = [quantile(scores, row, coverage) for row in H - np.eye(len(X))]
+    H, D = matrix(family(size, metric=metric), X), distances(X, metric)
+    own = H.diagonal()
+    left_out = [quantile(scores, row, own[i], coverage) for i, row in enumerate(H - np.diag(own))]
     deviations = []
     for centre in range(len(X)):
         thresholds = []
@@ -37,7 +38,7 @@ def plain_table(family, size, X, scores, coverage, samples):
             weights, d = H[centre, drawn], D[centre, drawn]
             if family is lcp.KNN:
                 weights = d <= np.sort(d)[min(size, len(d)) - 1]
-            thresholds.append(quantile(scores[drawn], weights, coverage))
+            thresholds.append(quantile(scores[drawn], weights, own[centre], coverage))
         finite = [value for value in thresholds if value < np.inf]
         deviations.append(np.std(finite, ddof=1) if len(finite) > 1 else np.nan)
     return np.array(left_out), np.array(deviations)
@@ -81,6 +82,81 @@ def test_the_table_follows_the_definition(family):
     np.testing.assert_allclose(
         table["objective"][fit], (t + np.maximum(V - t, 0) / 0.2).mean(axis=0)
     )
+
+
+def assert_follows_the_definition(X, scores, family, sizes, coverage, metric):
+    """For sizes that leave no threshold infinite."""
+    options = {"family": family, "coverage": coverage, "metric": metric, "random_state": 0}
+    tuning, rng, n = (
+        lcp.tune(X, scores, candidates=sizes, **options),
+        np.random.default_rng(0),
+        len(X),
+    )
+    rng.permutation(n)
+    samples, scaled = (
+        [rng.integers(n, size=n - 1) for _ in range(20)],
+        X / (tuning.localizer.scale or 1),
+    )
+    tables = [plain_table(family, s, scaled, scores, coverage, samples, metric) for s in sizes]
+    thresholds, deviations = np.stack(tables, 2)
+    np.testing.assert_allclose(tuning.table["length"], thresholds.mean(axis=0))
+    np.testing.assert_allclose(tuning.table["deviation"], np.nanmean(deviations, axis=0))
+    assert tuning.localizer.metric == metric
+    assert (tuning.localizer.scale is None) == (metric in ("cosine", "haversine"))
+
+
+@pytest.mark.parametrize("shape", ["lattice", "one far row", "all equal"])
+def test_nearest_neighbours_follow_the_definition_among_ties_and_outliers(shape):
+    X, scores = sample(96, 2)
+    X = {"lattice": X.round(), "one far row": np.r_[X[1:], [[1e7, 1e7]]], "all equal": 0 * X}[shape]
+    assert_follows_the_definition(X, scores, lcp.KNN, [2, 3, 30, 95], 0.6, "euclidean")
+
+
+METRICS = [
+    (family, metric)
+    for family in [*FAMILIES, lcp.Spline]
+    for metric in ("manhattan", "cosine", "haversine")
+    if family is not lcp.Spline or metric == "haversine"
+]
+
+
+@pytest.mark.parametrize(("family", "metric"), METRICS)
+def test_each_metric_follows_the_definition(family, metric):
+    X, scores = sample(40, 2)
+    width = {"manhattan": 2.5, "cosine": 0.5, "haversine": 500}[metric]
+    sizes = [9, 20] if family is lcp.KNN else [width, 2 * width]
+    assert_follows_the_definition(X, scores, family, sizes, 0.6, metric)
+
+
+@pytest.mark.parametrize(("family", "metric"), METRICS)
+def test_default_candidates_suit_each_metric(family, metric):
+    """The noise changes across a town, or with the direction."""
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-1, 1, (600, 2))
+    scores = np.abs(np.where(X[:, 0] > 0, 1, 0.1) * rng.normal(size=600))
+    X = [48.1, 11.6] + X / 50 if metric == "haversine" else X
+    options = {"family": family, "metric": metric, "random_state": 0}
+    tuning = lcp.tune(X, scores, **options)
+    objective = tuning.table["objective"]
+    assert np.isfinite(objective).sum() >= 7
+    assert objective.argmin() < len(objective) - 3
+    fewer = lcp.tune(X, scores, n_calibration=60, **options).localizer
+    p_values = lcp.calibrate(X[:60], scores[:60], localizer=fewer).p_value(X[60:], 99 + scores[60:])
+    assert (p_values <= 0.1).mean() > 0.7
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"metric": "chebyshev"}, "metric is 'chebyshev', but must be one of"),
+        ({"metric": "cosine", "family": lcp.Spline}, "must be one of 'euclidean', 'haversine'"),
+        ({"metric": "haversine"}, "needs two columns, latitude and longitude"),
+        ({"metric": "cosine", "features": "mutual_information"}, "needs them all together"),
+    ],
+)
+def test_a_metric_that_does_not_fit_is_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        lcp.tune(*sample(100, 3), **options)
 
 
 @pytest.mark.parametrize("criterion", ["length", "interval_score"])

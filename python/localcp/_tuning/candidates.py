@@ -1,6 +1,7 @@
 """What tuning learns before it compares anything: columns, scale and default candidates."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from .._runtime.run import Run
 
 _CANDIDATES = 10
 _MOST_ROWS_FOR_INFORMATION = 5000
+# In kilometres.
+_EARTH_RADIUS = 6371.0
 
 
 def scale_of(values: Floats) -> Floats:
@@ -38,44 +41,63 @@ def most_informative(features: Floats, scores: Floats, rng: np.random.Generator)
     return int(np.argmax(np.where(centred.any(axis=0), information, -1)))
 
 
-def _sparse_weight(family: str, width: float, probes: Floats, features: Floats, run: Run) -> float:
-    """The weight that all but the sparsest tenth of rows have on other points."""
-    kernel = "Gaussian" if family == "Spline" else family
-    totals = _core.total_weights((kernel, width, "euclidean"), probes, features, run.quiet)
-    return max(float(np.quantile(totals, 0.1)) - 1, 1e-9)
+class Sizer(NamedTuple):
+    """Finds the sizes of a localizer that suit some features."""
 
+    family: str
+    metric: str
+    features: Floats
+    # The rows at which the weight of a neighbourhood is sampled.
+    probes: Floats
+    coverage: float
 
-def default_sizes(
-    family: str, features: Floats, probes: Floats, coverage: float, run: Run
-) -> Floats:
-    """Sizes that give most rows from a few points' worth of weight up to nearly all of it."""
-    most = len(features) - 1
-    fewest = min(most, max(2 * fewest_points(coverage), most // 500))
-    if family == "KNN":
-        return np.unique(np.geomspace(fewest, most, _CANDIDATES).round())
-    widths = math.sqrt(features.shape[1]) * 2.0 ** np.arange(-30, 8, 0.5)
-    weights = [_sparse_weight(family, width, probes, features, run) for width in widths]
-    # Duplicates give weight at any width, so the narrowest candidate starts just above theirs.
-    wanted = np.geomspace(
-        min(max(fewest, 1.05 * weights[0]), 0.98 * most), 0.98 * most, _CANDIDATES
-    )
-    sizes = np.exp(np.interp(np.log(wanted), np.log(weights), np.log(widths)))
-    # The widest is for data on which every row is needed, or on which nothing is gained.
-    sizes[-1] *= 2
-    return np.unique([float(f"{size:.3g}") for size in sizes])
+    def _sparse_weight(self, width: float, run: Run) -> float:
+        """The weight that all but the sparsest tenth of rows have on other points."""
+        kernel = "Gaussian" if self.family == "Spline" else self.family
+        spec = kernel, width, self.metric
+        totals = _core.total_weights(spec, self.probes, self.features, run.quiet)
+        return max(float(np.quantile(totals, 0.1)) - 1, 1e-9)
 
+    def _long_distance(self) -> float:
+        """About the distance between two rows that have nothing in common."""
+        columns = self.features.shape[1]
+        by_metric = {"euclidean": math.sqrt(columns), "manhattan": columns, "cosine": 1}
+        return by_metric.get(self.metric, _EARTH_RADIUS)
 
-def resized(
-    family: str, size: float, ratio: float, features: Floats, probes: Floats, coverage: float
-) -> float:
-    """The size for `ratio` times as many points.
+    def default_sizes(self, run: Run) -> Floats:
+        """Sizes that give most rows from a few points' worth of weight up to nearly all of it."""
+        most = len(self.features) - 1
+        fewest = min(most, max(2 * fewest_points(self.coverage), most // 500))
+        if self.family == "KNN":
+            return np.unique(np.geomspace(fewest, most, _CANDIDATES).round())
+        widths = self._long_distance() * 2.0 ** np.arange(-30, 8, 0.5)
+        weights = [self._sparse_weight(width, run) for width in widths]
+        # Duplicates give weight at any width, so the narrowest candidate starts just above theirs.
+        wanted = np.geomspace(
+            min(max(fewest, 1.05 * weights[0]), 0.98 * most), 0.98 * most, _CANDIDATES
+        )
+        sizes = np.exp(np.interp(np.log(wanted), np.log(weights), np.log(widths)))
+        # The widest is for data on which every row is needed, or on which nothing is gained.
+        sizes[-1] *= 2
+        sizes = np.array([float(f"{size:.3g}") for size in sizes])
+        if self.family == "Spline" and self.metric == "euclidean":
+            # Its lattice has only so many steps from the origin.
+            sizes = np.maximum(sizes, np.abs(self.features).max() / 2**32)
+        return np.unique(sizes)
 
-    A neighbourhood keeps its extent, unless it would then hold too few points for a finite bound.
-    """
-    enough = 2 * fewest_points(coverage)
-    if family == "KNN":
-        return max(round(size * ratio), min(size, enough))
-    if ratio >= 1:
-        return float(size)
-    weight = _sparse_weight(family, size, probes, features, Run(""))
-    return float(size * max(1, min(1, enough / weight) / ratio) ** (1 / features.shape[1]))
+    def resized(self, size: float, ratio: float, run: Run) -> float:
+        """The size for `ratio` times as many points.
+
+        A neighbourhood keeps its extent, unless it would then hold too few points for a finite
+        bound.
+        """
+        enough = 2 * fewest_points(self.coverage)
+        if self.family == "KNN":
+            return max(round(size * ratio), min(size, enough))
+        if ratio >= 1:
+            return float(size)
+        growth = max(1, min(1, enough / self._sparse_weight(size, run)) / ratio)
+        columns = self.features.shape[1]
+        # The cosine distance is the square of an angle, on a sphere of one dimension less.
+        power = 2 / max(1, columns - 1) if self.metric == "cosine" else 1 / columns
+        return float(size * growth**power)

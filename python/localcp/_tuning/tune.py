@@ -13,6 +13,7 @@ from .._inputs.limits import require_memory, require_rows
 from .._inputs.options import Seed, choice, count, generator, one_level, positive, refuses_alpha
 from .._inputs.portable import Portable
 from .._inputs.tables import Table
+from .._localizers.base import Metric
 from .._localizers.families import KNN, Box, Exponential, Gaussian, Spline
 from .._localizers.features import features_of
 from .._runtime.run import Run
@@ -69,14 +70,15 @@ def tune(
     coverage: float = 0.9,
     criterion: Literal["length", "interval_score"] = "length",
     features: Literal["all", "mutual_information"] = "all",
+    metric: Metric = "euclidean",
     n_calibration: int | None = None,
     random_state: Seed = None,
 ) -> Tuning:
     """Choose a localizer's k, radius or bandwidth.
 
     **The rows must not be the calibration rows**, or the guarantee is void. Cross-validated scores
-    on the training rows serve well. Each feature is divided by its standard deviation, and the
-    localizer carries that scale.
+    on the training rows serve well. Under the Euclidean and Manhattan metrics, each feature is
+    divided by its standard deviation, and the localizer carries that scale.
 
     Parameters
     ----------
@@ -87,8 +89,8 @@ def tune(
     family : {KNN, Box, Gaussian, Exponential, Spline}, default KNN
         The class of localizer.
     candidates : sequence of floats, optional
-        The sizes to try, with radii and bandwidths in standard deviations. By default, ten that
-        span from a few neighbours to nearly all rows.
+        The sizes to try, with radii and bandwidths as distances between the scaled features. By
+        default, ten that span from a few neighbours to nearly all rows.
     coverage : float, default 0.9
         The level to tune for.
     criterion : {"length", "interval_score"}, default "length"
@@ -98,6 +100,9 @@ def tune(
         leaves the deviation 0.
     features : {"all", "mutual_information"}, default "all"
         "mutual_information" keeps only the feature that says most about the scores.
+    metric : {"euclidean", "manhattan", "cosine", "haversine"}, default "euclidean"
+        As in the localizers. "cosine" and "haversine" take all of X as it is, with no scale, and
+        "haversine" measures in kilometres.
     n_calibration : int, optional
         The number of calibration rows to size the localizer for. By default, n.
     random_state : int or numpy.random.Generator, optional
@@ -128,6 +133,13 @@ def tune(
     name, coverage = family.__name__, one_level(coverage)
     by_length = choice(criterion, "criterion", ("length", "interval_score")) == "length"
     pick_one = choice(features, "features", ("all", "mutual_information")) != "all"
+    metric = family(1, metric=metric).metric
+    is_scaled = metric in ("euclidean", "manhattan")
+    if pick_one and not is_scaled:
+        raise ValueError(
+            f"features='mutual_information' keeps one column, but the {metric} metric needs them "
+            "all together: use features='all'"
+        )
     table, rng = Table(X, "X"), generator(random_state)
     if table.rows < 2 or table.layout.width == 0:
         shape = f"{table.rows} rows and {table.layout.width} columns"
@@ -145,26 +157,26 @@ def tune(
     labels = table.labels(positions)
     named = len({label for label in labels if isinstance(label, str)}) == len(labels)
     columns = labels if named else positions if pick_one else None
-    options = {"scale": scale[positions], "columns": columns}
+    options = {"scale": scale[positions] if is_scaled else None, "columns": columns}
+    options |= {"metric": metric}
     unsized = family(1, **options)
     scaled = features_of(table, unsized)
 
     with Run("Tuning") as run:
         shuffled = rng.permutation(table.rows)
-        centres, probes = np.sort(shuffled[:_MOST_CENTRES]), scaled[shuffled[:_PROBES]]
+        centres = np.sort(shuffled[:_MOST_CENTRES])
+        sizer = _candidates.Sizer(name, metric, scaled, scaled[shuffled[:_PROBES]], coverage)
         if sizes is None:
-            sizes = _candidates.default_sizes(name, scaled, probes, coverage, run)
-            if family is Spline:
-                sizes = np.unique(np.maximum(sizes, np.abs(scaled).max() / 2**32))
+            sizes = sizer.default_sizes(run)
         # The narrowest candidate is the likeliest to give an infinite threshold.
         family(sizes.min(), **options)._check(scaled, "X", labels)
         ascending, places = np.unique(sizes, return_inverse=True)
         room = 64 * len(centres) * len(sizes) + table.rows * unsized._bytes_per_row(len(positions))
         require_memory(room, f"tuning {len(sizes):,} candidates")
         draws = _bootstrap(table.rows, _BOOTSTRAP_SAMPLES if by_length else 0, rng)
-        trial = _core.trial(
-            scaled, held_out, (name, ascending.tolist()), coverage, centres.tolist(), draws, run
-        ).reshape(len(centres), -1, 2)[:, places]
+        tried = name, ascending.tolist(), metric
+        trial = _core.trial(scaled, held_out, tried, coverage, centres.tolist(), draws, run)
+        trial = trial.reshape(len(centres), -1, 2)[:, places]
     judged = _criteria(trial[..., 0], trial[..., 1], held_out[centres], coverage, by_length)
     best = judged["objective"].argmin()
     if judged["objective"][best] == np.inf:
@@ -177,7 +189,7 @@ def tune(
     with np.errstate(over="ignore", under="ignore"):
         for key in ("length", "deviation", "objective"):
             judged[key] = np.ldexp(judged[key], unit)
-    size = _candidates.resized(name, sizes[best], ratio, scaled, probes, coverage)
+    size = sizer.resized(sizes[best], ratio, run)
     shown = sizes.astype(np.int64) if family is KNN else sizes
     return Tuning(family(size, **options), {"candidate": shown, **judged})
 

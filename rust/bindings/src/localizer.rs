@@ -24,13 +24,7 @@ impl<'py> FromPyObject<'_, 'py> for Spec {
 
 impl Spec {
     pub fn metric(&self) -> PyResult<Metric> {
-        match self.metric.as_str() {
-            "euclidean" => Ok(Metric::Euclidean),
-            "manhattan" => Ok(Metric::Manhattan),
-            "cosine" => Ok(Metric::Cosine),
-            "haversine" => Ok(Metric::Haversine),
-            other => Err(unknown("metric", other)),
-        }
+        metric_named(&self.metric)
     }
 
     pub fn localizer(&self) -> PyResult<Localizer> {
@@ -44,6 +38,16 @@ impl Spec {
     /// The shape of a kernel.
     pub fn shape(&self) -> PyResult<Shape> {
         Shape::named(&self.family).map_err(to_python)
+    }
+}
+
+pub fn metric_named(name: &str) -> PyResult<Metric> {
+    match name {
+        "euclidean" => Ok(Metric::Euclidean),
+        "manhattan" => Ok(Metric::Manhattan),
+        "cosine" => Ok(Metric::Cosine),
+        "haversine" => Ok(Metric::Haversine),
+        other => Err(unknown("metric", other)),
     }
 }
 

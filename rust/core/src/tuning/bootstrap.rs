@@ -1,29 +1,21 @@
 //! Weighted quantiles under all bootstrap samples at once, one sample in each vector lane.
 
 use crate::Result;
-use crate::geometry::{ONE, Space};
+use crate::geometry::ONE;
 use crate::numeric::shift::needed;
 use crate::runtime::error::require;
 use crate::runtime::simd;
 
-/// The most samples, rounded up to whole vectors.
-const SAMPLES: usize = 24;
+/// More than the most samples, in whole vectors.
+pub(super) const SAMPLES: usize = 24;
 /// Points between two running totals.
 const CHUNK: usize = 32;
 
-type PerSample = [f64; SAMPLES];
-
-#[derive(Default)]
-pub(super) struct Scratch {
-    running: Vec<PerSample>,
-    by_distance: Vec<(u64, u32)>,
-    /// For each k, each sample's greatest key.
-    limits: Vec<PerSample>,
-}
+pub(super) type PerSample = [f64; SAMPLES];
 
 pub(super) struct Resamples {
     /// How often each point was drawn, in score order.
-    counts: Vec<[u8; SAMPLES]>,
+    pub counts: Vec<[u8; SAMPLES]>,
     samples: usize,
 }
 
@@ -31,7 +23,7 @@ impl Resamples {
     pub fn new(draws: &[u32], order: &[u32]) -> Result<Option<Self>> {
         let (len, samples) = (order.len(), draws.len() / order.len());
         let fits =
-            samples <= SAMPLES && samples * len == draws.len() && draws.iter().all(|&d| d < 256);
+            samples < SAMPLES && samples * len == draws.len() && draws.iter().all(|&d| d < 256);
         require(fits, "the bootstrap samples do not match the points")?;
         let count = |point: u32, sample: usize| {
             draws.get(sample * len + point as usize).map_or(0, |&d| d as u8)
@@ -40,84 +32,15 @@ impl Resamples {
         Ok((samples > 0).then(|| Self { counts: counts.collect(), samples }))
     }
 
-    /// Finds how far the k nearest draws reach in each sample, for ascending `ks`.
-    pub fn find_limits(&self, keys: &[f64], ks: &[usize], space: &Space, scratch: &mut Scratch) {
-        let Scratch { by_distance, limits, .. } = scratch;
-        by_distance.clear();
-        by_distance.extend(keys.iter().zip(0..).map(|(key, point)| (key.to_bits(), point)));
-        by_distance.sort_unstable_by_key(|pair| pair.0);
-        limits.clear();
-        limits.resize(ks.len(), [f64::MAX; SAMPLES]);
-        let (mut drawn, mut next) = ([0; SAMPLES], [0; SAMPLES]);
-        for chunk in by_distance.chunks(CHUNK) {
-            let mut added = [0_u16; SAMPLES];
-            for &(_, point) in chunk {
-                added
-                    .iter_mut()
-                    .zip(&self.counts[point as usize])
-                    .for_each(|(a, &c)| *a += u16::from(c));
-            }
-            for sample in 0..self.samples {
-                let mut reached = drawn[sample];
-                drawn[sample] += usize::from(added[sample]);
-                if ks.get(next[sample]).is_none_or(|&k| k > drawn[sample]) {
-                    continue;
-                }
-                for &(key, point) in chunk {
-                    reached += usize::from(self.counts[point as usize][sample]);
-                    while ks.get(next[sample]).is_some_and(|&k| k <= reached) {
-                        limits[next[sample]][sample] = space.shell(f64::from_bits(key))[1];
-                        next[sample] += 1;
-                    }
-                }
-            }
-        }
-    }
-
-    pub fn kernel_deviation(
+    /// The standard deviation of the finite thresholds under a kernel's `weights`.
+    pub fn deviation(
         &self,
         weights: &[u64],
         scores: &[f64],
         coverage: f64,
-        scratch: &mut Scratch,
-    ) -> f64 {
-        let weight = |point: usize| weights[point] as i64 as f64;
-        self.deviation(
-            weight,
-            |weight, _| weight,
-            ONE as f64,
-            scores,
-            coverage,
-            &mut scratch.running,
-        )
-    }
-
-    /// Uses the limits that [`Resamples::find_limits`] found for the `index`-th k.
-    pub fn nearest_deviation(
-        &self,
-        keys: &[f64],
-        index: usize,
-        scores: &[f64],
-        coverage: f64,
-        scratch: &mut Scratch,
-    ) -> f64 {
-        let limits = scratch.limits[index];
-        let within = move |key: f64, sample: usize| if key <= limits[sample] { 1.0 } else { 0.0 };
-        self.deviation(|point| keys[point], within, 1.0, scores, coverage, &mut scratch.running)
-    }
-
-    /// The standard deviation of the finite thresholds, where a draw of a point weighs
-    /// `weight(value(point), sample)` and the centre weighs `own`.
-    #[inline(always)]
-    fn deviation(
-        &self,
-        value: impl Fn(usize) -> f64,
-        weight: impl Fn(f64, usize) -> f64,
-        own: f64,
-        scores: &[f64],
-        coverage: f64,
         running: &mut Vec<PerSample>,
     ) -> f64 {
+        let weight = |point: usize| weights[point] as i64 as f64;
         running.resize(self.counts.len().div_ceil(CHUNK) + 1, [0.0; SAMPLES]);
         simd::best(
             #[inline(always)]
@@ -128,10 +51,9 @@ impl Resamples {
                     self.counts.chunks(CHUNK).zip(&mut running[1..]).enumerate()
                 {
                     for (offset, counts) in counts.iter().enumerate() {
-                        let value = value(chunk * CHUNK + offset);
+                        let weight = weight(chunk * CHUNK + offset);
                         for sample in 0..SAMPLES {
-                            sums[sample] +=
-                                weight(value, sample) * f64::from(i32::from(counts[sample]));
+                            sums[sample] += weight * f64::from(i32::from(counts[sample]));
                         }
                     }
                     *out = sums;
@@ -139,11 +61,11 @@ impl Resamples {
             },
         );
         let threshold = |sample: usize| {
-            let need = needed(coverage, running[running.len() - 1][sample] + own);
+            let need = needed(coverage, running[running.len() - 1][sample] + ONE as f64);
             let chunk = running[1..].partition_point(|sums| sums[sample] < need);
             let mut sum = running[chunk][sample];
             let point = (chunk * CHUNK..scores.len()).find(|&point| {
-                sum += weight(value(point), sample) * f64::from(self.counts[point][sample]);
+                sum += weight(point) * f64::from(self.counts[point][sample]);
                 sum >= need
             });
             point.map_or(f64::INFINITY, |point| scores[point])

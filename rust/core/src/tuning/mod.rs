@@ -4,6 +4,7 @@
 //! A centre's distances are formed once and serve all candidates and samples.
 
 mod bootstrap;
+mod nearest;
 mod spline;
 
 use crate::geometry::{Blocks, Coordinates, Kernel, LANES, Metric, ONE, Shape, Space};
@@ -12,12 +13,13 @@ use crate::numeric::shift::needed;
 use crate::runtime::error::require;
 use crate::runtime::simd;
 use crate::{Job, Result};
-use bootstrap::Resamples;
+use bootstrap::{PerSample, Resamples};
+use nearest::Nearest;
 
 /// Sums of this many kernel weights are exact in double precision.
 const MAX_POINTS: usize = 1 << 20;
 
-/// Localizers of one family, under the Euclidean metric.
+/// Localizers of one family.
 #[derive(Clone, Copy)]
 pub enum Candidates<'a> {
     ByDistance(ByDistance<'a>),
@@ -46,6 +48,7 @@ pub struct Trial<'a> {
     pub features: &'a [f64],
     pub scores: &'a [f64],
     pub candidates: Candidates<'a>,
+    pub metric: Metric,
     pub coverage: f64,
     /// The points to evaluate.
     pub centres: &'a [usize],
@@ -65,9 +68,9 @@ struct Sorted {
 #[derive(Default)]
 struct Scratch {
     keys: Vec<f64>,
-    spare: Vec<f64>,
     weights: simd::Aligned,
-    bootstrap: bootstrap::Scratch,
+    running: Vec<PerSample>,
+    nearest: nearest::Scratch,
 }
 
 impl Trial<'_> {
@@ -80,8 +83,7 @@ impl Trial<'_> {
             "needs 2 to 2^20 points and a candidate",
         )?;
         let order = Scores::new(self.scores, job)?.order;
-        let points =
-            Coordinates::new(self.features, self.features.len() / len, Metric::Euclidean, job)?;
+        let points = Coordinates::new(self.features, self.features.len() / len, self.metric, job)?;
         require(
             points.len() == len && self.centres.iter().all(|&c| c < len),
             "the arrays do not match",
@@ -126,45 +128,27 @@ impl Trial<'_> {
         out: &mut [[f64; 2]],
         job: &Job,
     ) -> Result<()> {
-        let Scratch { keys, spare, weights, bootstrap } = scratch;
-        let (len, dims) = (sorted.scores.len(), sorted.points.dims());
-        let kernel = |shape, width| Kernel::new(shape, width, Metric::Euclidean, dims);
-        let space = match candidates {
-            ByDistance::Kernels(shape, widths) => kernel(shape, widths[0]).space,
-            ByDistance::Nearest(_) => Space::new(Metric::Euclidean, dims),
+        let Scratch { keys, weights, running, nearest } = scratch;
+        let (Sorted { scores, points, blocks, .. }, coverage) = (sorted, self.coverage);
+        keys.resize(blocks.count() * LANES, 0.0);
+        let (shape, widths) = match candidates {
+            ByDistance::Kernels(shape, widths) => (shape, widths),
+            ByDistance::Nearest(ks) => {
+                let space = Space::new(self.metric, points.dims());
+                space.keys(points.row(centre), blocks, 0, keys);
+                space.merge_ties(keys);
+                let passes = Nearest { ks, scores, resamples, coverage };
+                return passes.evaluate(centre, &keys[..scores.len()], nearest, out, job);
+            }
         };
-        keys.resize(sorted.blocks.count() * LANES, 0.0);
+        let kernel = |width| Kernel::new(shape, width, self.metric, points.dims());
+        kernel(widths[0]).space.keys(points.row(centre), blocks, 0, keys);
         let weights = weights.at_least(keys.len());
-        space.keys(sorted.points.row(centre), &sorted.blocks, 0, keys);
-        spare.clone_from(keys);
-        if let (ByDistance::Nearest(ks), Some(resamples)) = (candidates, resamples) {
-            resamples.find_limits(&keys[..len], ks, &space, bootstrap);
-        }
-        // From the widest candidate down, so that each selection narrows the next.
-        let mut nearer = len;
-        for (index, out) in out.iter_mut().enumerate().rev() {
+        for (out, &width) in out.iter_mut().zip(widths) {
             job.check()?;
-            let kernel = match candidates {
-                ByDistance::Kernels(shape, widths) => kernel(shape, widths[index]),
-                ByDistance::Nearest(ks) => {
-                    let k = ks[index].min(nearer - 1);
-                    let key = *spare[..nearer].select_nth_unstable_by_key(k, |key| key.to_bits()).1;
-                    nearer = k + 1;
-                    Kernel::step(space, space.shell(key)[1])
-                }
-            };
-            let total = kernel.fill_from_keys(keys, weights);
-            out[1] = resamples.map_or(f64::NAN, |resamples| match candidates {
-                ByDistance::Kernels(..) => {
-                    resamples.kernel_deviation(weights, &sorted.scores, self.coverage, bootstrap)
-                }
-                ByDistance::Nearest(_) => resamples.nearest_deviation(
-                    keys,
-                    index,
-                    &sorted.scores,
-                    self.coverage,
-                    bootstrap,
-                ),
+            let total = kernel(width).fill_from_keys(keys, weights);
+            out[1] = resamples.map_or(f64::NAN, |resamples| {
+                resamples.deviation(weights, scores, coverage, running)
             });
             // The centre's own weight moves to +∞.
             weights[centre] -= ONE;

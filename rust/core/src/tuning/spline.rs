@@ -16,7 +16,7 @@ pub(super) fn evaluate(
     job: &Job,
 ) -> Result<Vec<[f64; 2]>> {
     let len = order.len();
-    let points = Lattice::in_steps(sorted.points.clone(), 1.0, bandwidth)?;
+    let points = Lattice::in_steps(sorted.points.clone(), trial.metric, bandwidth)?;
     let factors = Lattice::new(&points, &(0..len as u32).collect::<Vec<_>>(), job)?.1;
     // Pass 0 leaves each centre out. The others draw the points as a bootstrap sample did.
     let passes = job.map_ranges(0..1 + trial.draws.len() / len, 1, |(): &mut (), pass| {

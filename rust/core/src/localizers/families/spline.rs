@@ -34,14 +34,8 @@ pub(super) struct Spline {
 impl Family for Spline {
     /// Its points are in steps of the lattice.
     fn embed(&self, points: Points, job: &Job) -> Result<Coordinates> {
-        let unit = match self.metric {
-            Metric::Haversine => EARTH_RADIUS,
-            metric => {
-                require(metric == Metric::Euclidean, "Spline lacks this metric").map(|()| 1.0)?
-            }
-        };
         let points = Coordinates::new(points.features, points.dims, self.metric, job)?;
-        Lattice::in_steps(points, unit, self.bandwidth)
+        Lattice::in_steps(points, self.metric, self.bandwidth)
     }
 
     fn matrix<'a>(&self, points: Coordinates, _: &'a [f64]) -> Result<Matrix<'a>> {
@@ -117,8 +111,12 @@ fn write_taps(point: &[f64], products: &mut [f64; MOST_TAPS], taps: &mut [u16]) 
 }
 
 impl Lattice {
-    /// `unit` is the length that a coordinate of 1 stands for.
-    pub fn in_steps(points: Coordinates, unit: f64, bandwidth: f64) -> Result<Coordinates> {
+    /// Rescales points that are embedded for this metric.
+    pub fn in_steps(points: Coordinates, metric: Metric, bandwidth: f64) -> Result<Coordinates> {
+        let unit = match metric {
+            Metric::Haversine => EARTH_RADIUS,
+            _ => require(metric == Metric::Euclidean, "Spline lacks this metric").map(|()| 1.0)?,
+        };
         require(points.dims() <= MOST_DIMS, "Spline takes at most 4 features")?;
         let points = points.map(|x| x * unit / (bandwidth * SQRT_2));
         let is_near = points.values().iter().all(|steps| steps.abs() <= FARTHEST);
