@@ -152,7 +152,7 @@ class Calibration(Portable):
         with Run("Thresholds") as run:
             thresholds = coverages.shaped(dispatch.answer(self._engine, new, asked, run))
         where = functools.partial(reader.where, new)
-        warn_unbounded(thresholds == np.inf, coverages.values.max(), where=where)
+        warn_unbounded(thresholds == np.inf, coverages.highest, where=where)
         return thresholds
 
     @refuses_alpha

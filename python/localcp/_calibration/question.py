@@ -12,6 +12,7 @@ from .reader import Points, Rows
 
 RankRule: TypeAlias = Literal["g1", "g2", "randomized", "local"]
 Rule: TypeAlias = Literal["g1", "g2", "randomized", "local", "rlcp"]
+_RANK_RULES, _RULES = get_args(RankRule), get_args(Rule)
 
 
 class Question(NamedTuple):
@@ -65,7 +66,7 @@ def threshold_question(
             "the rule 'rlcp' draws a centre from a localizer and adjusts no level: it goes with "
             "threshold, split_interval and shift_interval only"
         )
-    rule = choice(rule, "rule", get_args(RankRule if localizer is None else Rule))
+    rule = choice(rule, "rule", _RANK_RULES if localizer is None else _RULES)
     if rule == "local" and new.weights is not None:
         raise ValueError(
             "weights cannot go with the rule 'local', which makes no adjustment for a shift: "

@@ -74,6 +74,10 @@ class Levels(NamedTuple):
     # Several levels add a last axis to results, even if there is just one of them.
     has_axis: bool
 
+    @property
+    def highest(self) -> float:
+        return float(max(self.values.tolist()))
+
     def shaped(self, results: Floats) -> Floats:
         """Drops the last axis of `results`, unless the levels came as a sequence."""
         return results if self.has_axis else results[..., 0]
