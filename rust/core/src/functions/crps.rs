@@ -28,28 +28,47 @@ pub fn crps(folds: &[Forecasts], targets: &[f64], range: [f64; 2], job: &Job) ->
     Ok(out)
 }
 
+/// One fold's jumps as targets, which ascend as the scores do, and then the end of the range.
+fn events(fold: &Forecasts, row: usize, [low, high]: [f64; 2]) -> impl Iterator<Item = [f64; 2]> {
+    let [centre, below, above] = fold.scales[row];
+    let as_target = move |&[score, value]: &[f64; 2]| {
+        let target = centre + score * if score < 0.0 { below } else { above };
+        [target.max(low).min(high).max(f64::MIN), value]
+    };
+    let all = fold.distributions[row].iter().map(as_target).chain([[high, 1.0]]);
+    all.take_while(|event| event[0] < f64::INFINITY)
+}
+
 /// The ascending finite targets at which the distribution rises, each with its value from there on.
-fn voted(folds: &[Forecasts], row: usize, [low, high]: [f64; 2]) -> Vec<[f64; 2]> {
-    let mut events = Vec::new();
-    for (fold, forecasts) in folds.iter().enumerate() {
-        let [centre, below, above] = forecasts.scales[row];
-        for &[score, value] in forecasts.distributions[row] {
-            let target = centre + score * if score < 0.0 { below } else { above };
-            events.push((target.max(low).min(high).max(f64::MIN), fold, value));
+fn voted(folds: &[Forecasts], row: usize, range: [f64; 2]) -> Vec<[f64; 2]> {
+    let mut jumps = Vec::with_capacity(folds[0].distributions[row].len() + 1);
+    let mut reached = 0.0;
+    let mut rise = |[target, value]: [f64; 2]| {
+        if value > reached {
+            reached = value;
+            jumps.push([target, value]);
         }
-        events.push((high, fold, 1.0));
+    };
+    if let [only] = folds {
+        events(only, row, range).for_each(rise);
+        return jumps;
     }
-    events.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut values, mut spare, mut reached) = (vec![0.0; folds.len()], Vec::new(), 0.0);
-    let mut jumps = Vec::new();
-    for (target, fold, value) in events.into_iter().take_while(|event| event.0 < f64::INFINITY) {
-        values[fold] = value;
-        spare.clone_from(&values);
-        let vote = *spare.select_nth_unstable_by((folds.len() - 1) / 2, f64::total_cmp).1;
-        if vote > reached {
-            reached = vote;
-            jumps.push([target, vote]);
+    let mut merged = Vec::new();
+    for (fold, forecasts) in folds.iter().enumerate() {
+        merged.extend(events(forecasts, row, range).map(|event| (event, fold)));
+    }
+    merged.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
+    // The folds' values, and the same in ascending order. A value only ever rises.
+    let (mut values, mut ascending) = (vec![0.0; folds.len()], vec![0.0; folds.len()]);
+    for ([target, value], fold) in merged {
+        let old = std::mem::replace(&mut values[fold], value);
+        let mut place = ascending.iter().filter(|&&other| other < old).count();
+        while ascending.get(place + 1).is_some_and(|&next| next < value) {
+            ascending[place] = ascending[place + 1];
+            place += 1;
         }
+        ascending[place] = value;
+        rise([target, ascending[(folds.len() - 1) / 2]]);
     }
     jumps
 }
