@@ -1,4 +1,4 @@
-"""What tied scores, strata, distributions, streams and the drift test cost."""
+"""What tied scores, strata, distributions, matrices, streams and the drift test cost."""
 
 import itertools
 from collections.abc import Iterator
@@ -62,6 +62,28 @@ def quantiles() -> None:
 
     time, baseline = best(ours, theirs)
     show("KNN(n / 8) against 8 bins", time / baseline, against(time, baseline))
+
+
+def crps() -> None:
+    """The CRPS of 2,000 rows, n = 5,000, 1 feature, over sorting as many numbers as it has jumps"""
+    job = Job.draw(5000, 2000, 1)
+    x, x_test = job.X[:, 0], job.X_test[:, 0]
+    y = job.scores * np.random.default_rng(0).choice([-1, 1], len(x))
+    for localizer, jumps in ((lcp.KNN(500), 500), (lcp.Gaussian(0.5), 5000)):
+        dist = lcp.split_distribution(x, y, 0 * x, x_test, 0 * x_test, localizer=localizer)
+        numbers = np.tile(y[:jumps], (len(x_test), 1))
+        time, baseline = best(partial(lcp.metrics.crps, x_test, dist), partial(np.sort, numbers))
+        show(repr(localizer), time / baseline, against(time, baseline))
+
+
+def matrix() -> None:
+    """threshold_from_matrix under G2, n = 3,000, over H.sum(axis=1)"""
+    job = Job.draw(3001, 0, 1)
+    distances = np.abs(job.X - job.X.T)
+    for name, H in (("Gaussian", np.exp(-2 * distances**2)), ("0 or 1", 1.0 * (distances < 0.3))):
+        threshold = partial(lcp.threshold_from_matrix, H, job.scores[:-1], rule="g2")
+        time, baseline = best(threshold, partial(H.sum, axis=1))
+        show(f"{name} weights", time / baseline, against(time, baseline), most=4)
 
 
 def drift() -> None:

@@ -33,6 +33,14 @@ def against_scipy() -> None:
         show(name, baseline / min(times), against(min(times), baseline), least=target)
 
 
+def many_neighbours() -> None:
+    """Calibrating KNN(3000), n = 30,000, 2 features, over Exponential(5) on all pairs"""
+    job = Job.draw(30_000, 0, 2)
+    all_pairs = _config.override(route="all_pairs")(partial(job.calibrate, lcp.Exponential(5)))
+    time, baseline = best(partial(job.calibrate, lcp.KNN(3000)), all_pairs, rounds=3)
+    show("time", time / baseline, against(time, baseline), most=1.5)
+
+
 def _argsorts(job: Job) -> None:
     np.argsort(job.X[:, 0])
     np.argsort(job.scores)
@@ -93,6 +101,18 @@ def one_test_point() -> None:
         f"{share * 1e6:.2f} us a row of a batch"
     )
     show("over a row's share, less call overhead", (single - overhead) / share, detail, most=10)
+
+
+def one_row_against_a_quantile() -> None:
+    """One row's threshold, KNN(200), n = 5,000, 1 feature, over np.quantile of 200 numbers"""
+    job, calls = Job.draw(5000, 1000, 1), 1000
+    threshold, rows = job.calibrate(lcp.KNN(200)).threshold, np.split(job.X_test, calls)
+    scores = job.scores[:200]
+    time, baseline = best(
+        lambda: [threshold(row) for row in rows], lambda: [np.quantile(scores, 0.9) for _ in rows]
+    )
+    detail = f"{time / calls * 1e6:.1f} us against {baseline / calls * 1e6:.1f} us"
+    show("time", time / baseline, detail, most=0.3)
 
 
 def memory() -> None:

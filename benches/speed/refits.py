@@ -39,6 +39,17 @@ def ridge_against_one_fit() -> None:
         show(repr(localizer), exact / fits, against(exact, fits), most=most)
 
 
+def tuning_neighbours() -> None:
+    """tune with its defaults, n = 5,000, over one calibration under KNN(500)"""
+    for dims, most in ((1, 150), (8, 10)):
+        job = Job.draw(5000, 0, dims)
+        tune, calibrate = best(
+            partial(lcp.tune, job.X, job.scores, random_state=0),
+            partial(job.calibrate, lcp.KNN(500)),
+        )
+        show(f"{dims} features", tune / calibrate, against(tune, calibrate), most=most)
+
+
 def tuning() -> None:
     """Tuning Gaussian, 8 features, n = 5,000, 10 candidates, B = 20"""
     job, candidates = Job.draw(5000, 0, 8), np.geomspace(0.8, 4, 10)
