@@ -176,15 +176,15 @@ impl Nearest<'_> {
     ) -> [f64; SAMPLES] {
         let used = (0..SAMPLES).filter(|&lane| sizes[lane] > 0);
         let widest = used.map(|lane| radii[lane]).fold(0.0, f64::max);
-        // The draws that may still be passed, and the last point that was reached before too many were.
-        let mut room =
-            sizes.map(f64::from).map(|size| size - needed(self.coverage, size + 1.0).ceil());
-        let mut reached = [distances.len(); SAMPLES];
+        // The draws that may lie above the quantile.
+        let room = sizes.map(f64::from).map(|size| size - needed(self.coverage, size + 1.0).ceil());
         let (blocks, rest) = distances.as_chunks::<LANES>();
         let top = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(f64::INFINITY));
-        simd::best(
+        let reached = simd::best(
             #[inline(always)]
-            || {
+            move || {
+                // Local copies stay in registers.
+                let (radii, mut room, mut reached) = (radii, room, [distances.len(); SAMPLES]);
                 for block in (0..=blocks.len()).rev() {
                     let distances = blocks.get(block).unwrap_or(&top);
                     for back in marked(marks(|lane| distances[lane] <= widest).reverse_bits()) {
@@ -201,6 +201,7 @@ impl Nearest<'_> {
                         break;
                     }
                 }
+                reached
             },
         );
         reached.map(|point| self.scores.get(point).copied().unwrap_or(f64::INFINITY))

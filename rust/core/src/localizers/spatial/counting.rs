@@ -13,7 +13,7 @@ use crate::numeric::select::kth_smallest;
 use crate::runtime::simd;
 
 /// With fewer neighbours, a tile is too wide beside their radius.
-pub(super) const FEWEST_COUNTED: usize = 3 * LANES;
+pub(super) const FEWEST_COUNTED: usize = 4 * LANES;
 /// What a search costs for each neighbour, and counting for each point beside its coordinates, in
 /// units of one coordinate of a key.
 const NEIGHBOUR_COST: usize = 300;
@@ -81,23 +81,33 @@ impl Counter {
         let mut keys = Some(&keys[..filled]).filter(|keys| keys.len() >= count)?;
         let shell = space.shell(kth_smallest(keys, count, spare));
         let own = entries.lone_score_indices[entry];
-        let [mut whole, mut inner] = [Sums::default(); 2];
-        simd::best(
+        let sums = simd::best(
             #[inline(always)]
-            || {
+            move || {
+                let mut sums = [Sums::default(); 2];
                 for run in runs() {
                     let some;
                     (some, keys) = keys.split_at(run.len().min(keys.len()));
-                    for (&key, &score_index) in some.iter().zip(&entries.lone_score_indices[run]) {
-                        let is_below = score_index < own;
-                        whole.total += u64::from(key <= shell[1]);
-                        whole.below += u64::from((key <= shell[1]) & is_below);
-                        inner.total += u64::from(key <= shell[0]);
-                        inner.below += u64::from((key <= shell[0]) & is_below);
-                    }
+                    let more = sums_within(some, &entries.lone_score_indices[run], shell, own);
+                    sums = [sums[0] + more[0], sums[1] + more[1]];
                 }
+                sums
             },
         );
-        (shell[1] <= self.reach).then_some(([whole, inner], shell[1]))
+        (shell[1] <= self.reach).then_some((sums, shell[1]))
     }
+}
+
+/// B and T with the outer shell and without it, for a centre at the score index `own`.
+#[inline(always)]
+fn sums_within(keys: &[f64], score_indices: &[u32], shell: [f64; 2], own: u32) -> [Sums<u64>; 2] {
+    let [mut whole, mut inner] = [Sums::default(); 2];
+    for (&key, &score_index) in keys.iter().zip(score_indices) {
+        let is_below = score_index < own;
+        whole.total += u64::from(key <= shell[1]);
+        whole.below += u64::from((key <= shell[1]) & is_below);
+        inner.total += u64::from(key <= shell[0]);
+        inner.below += u64::from((key <= shell[0]) & is_below);
+    }
+    [whole, inner]
 }

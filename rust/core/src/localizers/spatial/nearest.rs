@@ -20,6 +20,8 @@ use crate::runtime::error::require;
 use crate::{Answers, Job, Result};
 
 const WIDTH: usize = 5;
+/// The tiles on which a route is tried.
+const TRIALS: usize = 4;
 const FEWEST_FILTERED_ENTRIES: usize = 512;
 /// What a point costs in the tree and in the filter, beside its coordinates, in units of one
 /// coordinate of a key.
@@ -32,11 +34,14 @@ pub(in crate::localizers) struct Nearest {
     /// Less than the number of points.
     k: usize,
     filter: Option<Filter>,
+    /// Whether counting suits enough tiles to be tried on each.
+    counts: bool,
 }
 
 impl Nearest {
     pub fn new(entries: Entries, space: Space, k: usize, route: Route, job: &Job) -> Result<Self> {
-        let mut nearest = Self { entries, space, k, filter: None };
+        let mut nearest = Self { entries, space, k, filter: None, counts: false };
+        nearest.counts = nearest.counting_pays(job)?;
         let is_open = route == Route::Auto && nearest.entries.len() >= FEWEST_FILTERED_ENTRIES;
         if space.is_squared() && (route == Route::Filter || is_open && nearest.filter_pays(job)?) {
             nearest.filter = Filter::new(&nearest.entries.points, space, job)?;
@@ -44,21 +49,37 @@ impl Nearest {
         Ok(nearest)
     }
 
+    /// A few tiles from all over the entries, which must fill at least one.
+    fn trial_tiles(&self) -> impl Iterator<Item = Range<usize>> {
+        let last = self.entries.len() - LANES;
+        let starts =
+            (0..TRIALS).map(move |tile| (2 * tile + 1) * last / (2 * TRIALS) / LANES * LANES);
+        starts.map(|start| start..start + LANES)
+    }
+
+    fn counting_pays(&self, job: &Job) -> Result<bool> {
+        if self.k < FEWEST_COUNTED || self.entries.len() < LANES || self.entries.tree.is_none() {
+            return Ok(false);
+        }
+        let (scratch, mut suited) = (&mut Default::default(), 0);
+        for tile in self.trial_tiles() {
+            suited += usize::from(self.gather(tile, scratch, job)?);
+        }
+        Ok(2 * suited >= TRIALS)
+    }
+
     /// Compares its price with that of the tree, from a few trial searches.
     fn filter_pays(&self, job: &Job) -> Result<bool> {
-        const TILES: usize = 4;
         let (len, dims) = (self.entries.len(), self.entries.points.dims());
         if self.entries.tree.is_none() {
             return Ok(true);
         }
         let (search, scratch, mut visits) =
             (self.search(self.k + 1, None), &mut Scratch::default(), 0);
-        for start in
-            (0..TILES).map(|tile| (2 * tile + 1) * (len - LANES) / (2 * TILES) / LANES * LANES)
-        {
-            visits += search.run(&self.entries.points, start..start + LANES, scratch, job)?;
+        for tile in self.trial_tiles() {
+            visits += search.run(&self.entries.points, tile, scratch, job)?;
         }
-        let visited = (visits / TILES) as f64;
+        let visited = (visits / TRIALS) as f64;
         Ok(visited * (VISIT_COST + dims as f64) > len as f64 * (FILTER_COST + dims as f64 / 8.0))
     }
 
@@ -116,22 +137,30 @@ impl Nearest {
         self.entries.duplicates.write(row, &values, out);
     }
 
-    /// The rows of a tile by counting, if that is cheaper than a search.
-    fn counted(
+    /// Readies the counter for a tile, and returns whether that is cheaper than a search.
+    fn gather(
         &self,
         tile: Range<usize>,
         (scratch, counter): &mut (Scratch, Counter),
         job: &Job,
-    ) -> Result<Option<Vec<Counted>>> {
+    ) -> Result<bool> {
         let (Self { entries, space, .. }, count) = (self, self.k + 1);
-        if count < FEWEST_COUNTED || entries.tree.is_none() {
-            return Ok(None);
-        }
         self.search(count, None).run(&entries.points, tile.start..tile.start + 1, scratch, job)?;
-        if !counter.gather(entries, space, tile.clone(), scratch.found[0].shell[1], count) {
+        Ok(counter.gather(entries, space, tile, scratch.found[0].shell[1], count))
+    }
+
+    /// The rows of a tile by counting, if that suits it.
+    fn counted(
+        &self,
+        tile: Range<usize>,
+        scratch: &mut (Scratch, Counter),
+        job: &Job,
+    ) -> Result<Option<Vec<Counted>>> {
+        if !(self.counts && self.gather(tile.clone(), scratch, job)?) {
             return Ok(None);
         }
-        Ok(tile.enumerate().map(|centre| counter.count(entries, space, centre, count)).collect())
+        let count = |centre| scratch.1.count(&self.entries, &self.space, centre, self.k + 1);
+        Ok(tile.enumerate().map(count).collect())
     }
 }
 
