@@ -109,6 +109,14 @@ def floats(value: object, name: str) -> Floats:
         return np.array(values, dtype=np.float64, order="C").view(np.float64)
 
 
+def is_within(values: Floats, limit: float) -> bool:
+    """Says whether all values lie from -limit to limit, which a missing one does not."""
+    # On a few numbers, Python is done before NumPy has started.
+    if values.size <= 16:
+        return all(map(limit.__ge__, map(abs, values.ravel().tolist())))
+    return bool(-limit <= values.min() and values.max() <= limit)
+
+
 def refuse(
     bad: NDArray[np.bool_],
     values: Floats,

@@ -1,5 +1,6 @@
 """Columns of an array or a data frame, picked by position or name."""
 
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats, array, floats, refuse
+from .arrays import Floats, array, floats, is_within, refuse
 from .frames import is_frame, library_of
 from .messages import short_list
 
@@ -163,7 +164,6 @@ class Table:
         """These columns as a finite (rows, columns) array, which may share memory."""
         if self.rows == 0:
             return np.empty((0, len(positions)))
-        labels = self.labels(positions)
         is_whole = list(positions) == list(range(self.layout.width))
         if not self.is_frame and self.source.dtype.kind in "biuf":
             values = floats(self.source if is_whole else self.source[:, positions], self.name)
@@ -171,13 +171,18 @@ class Table:
             values = floats(plain, self.name)
         else:
             values = np.empty((self.rows, len(positions)))
-            for index, (position, label) in enumerate(zip(positions, labels, strict=True)):
+            for index, (position, label) in enumerate(
+                zip(positions, self.labels(positions), strict=True)
+            ):
                 described = f"column {label!r} of {self.name}"
                 column = floats(self.column(position), described)
                 if column.ndim != 1:
                     raise TypeError(f"{described} holds arrays, but must hold real numbers")
                 values[:, index] = column
-        refuse(~np.isfinite(values), values, self.name, "must be finite", labels)
+        if not is_within(values, sys.float_info.max):
+            refuse(
+                ~np.isfinite(values), values, self.name, "must be finite", self.labels(positions)
+            )
         return values
 
     def _plain_numbers(self) -> Floats | None:

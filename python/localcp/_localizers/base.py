@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from .._inputs.arrays import Floats, Vector, floats, refuse
+from .._inputs.arrays import Floats, Vector, floats, is_within, refuse
 from .._inputs.frames import has
 from .._inputs.options import choice, count, positive
 from .._inputs.tables import Label
@@ -111,7 +111,7 @@ class ByDistance(Localizer):
 
     def _check(self, features: Floats, name: str, labels: Sequence[object] | None = None) -> None:
         limit = _LARGEST if self._is_squared(features) else _LARGEST_UNSQUARED
-        if _largest_size(features) > limit:
+        if not is_within(features, limit):
             need = "distances would overflow: rescale the features to less than 1e150 in size"
             refuse(np.abs(features) > limit, features, name, need, labels)
         if self.metric == "cosine" and not (directed := features.any(axis=1)).all():
@@ -137,13 +137,6 @@ class ByDistance(Localizer):
                     f"the rows of {name} differ by at most {extent:g}, which vanishes when "
                     f"squared: rescale them to differ by more than {_SMALLEST:g}, or pass scale="
                 )
-
-
-def _largest_size(values: Floats) -> float:
-    """The largest absolute value. On a few numbers, Python finds it sooner than NumPy starts."""
-    if values.size <= 32:
-        return float(max(map(abs, values.ravel().tolist())))
-    return float(max(values.max(), -values.min()))
 
 
 def _checked_scale(scale: Any, columns: Sequence[Label] | None) -> float | tuple[float, ...] | None:
