@@ -9,6 +9,7 @@ use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, shape};
 use crate::errors::to_python;
+use crate::memory;
 use crate::run::Run;
 
 #[derive(FromPyObject)]
@@ -71,12 +72,14 @@ impl Columns {
 
     fn ranks<'py>(&self, numbers: In, run: Run<'py>) -> PyResult<Out<'py>> {
         let (rows, numbers) = (shape(&numbers).0, flat(&numbers)?);
+        let run = run.needing(8 * (numbers.len() + rows));
         let ranks =
             run.work((rows * self.0.cost()) as f64, |job| self.0.ranks(numbers, rows, job))?;
         Ok(ranks.into_pyarray(run.py()))
     }
 
     fn standardized<'py>(&self, py: Python<'py>, numbers: In) -> PyResult<Out<'py>> {
+        memory::require(8 * shape(&numbers).0 * self.0.standardized_width())?;
         let values = self.0.standardized(flat(&numbers)?, shape(&numbers).0).map_err(to_python)?;
         Ok(values.into_pyarray(py))
     }
@@ -110,12 +113,13 @@ impl Forest {
         run: Run<'py>,
     ) -> PyResult<Out<'py>> {
         let (rows, in_bag) = (flat(&inputs)?, in_bag.as_ref().map(flat).transpose()?);
+        let run = run.needing(128 * shape(&inputs).0);
         let means = run.work(self.cost(&inputs), |job| self.0.means(rows, in_bag, job))?;
         Ok(means.into_pyarray(run.py()))
     }
 
     fn leaves<'py>(&self, inputs: In, run: Run<'py>) -> PyResult<Out<'py>> {
-        let rows = flat(&inputs)?;
+        let (rows, run) = (flat(&inputs)?, run.needing(16 * shape(&inputs).0 * self.0.trees()));
         Ok(run.work(self.cost(&inputs), |job| self.0.leaves(rows, job))?.into_pyarray(run.py()))
     }
 
@@ -127,6 +131,7 @@ impl Forest {
         run: Run<'py>,
     ) -> PyResult<Out<'py>> {
         let (rows, in_bag) = (flat(&inputs)?, in_bag.as_ref().map(flat).transpose()?);
+        let run = run.needing(64 * shape(&inputs).0);
         let votes = run.work(self.cost(&inputs), |job| self.0.votes(rows, in_bag, share, job))?;
         Ok(votes.into_pyarray(run.py()))
     }
@@ -156,6 +161,7 @@ pub fn grow_forest<'py>(
     let growth = auto::Growth { trees, bag_size, leaf_size, tries, fitted, seed };
     let (dims, inputs, quantities) = (shape(&inputs).1, flat(&inputs)?, flat(&quantities)?);
     let cost = 50.0 * (trees * bag_size * tries) as f64;
+    let run = run.needing(4 * inputs.len() + trees * (inputs.len() / dims.max(1) + 16 * bag_size));
     let grown = run.work(cost, |job| growth.grow(inputs, dims, quantities, job))?;
     let (py, Preorder { features, cuts, means }) = (run.py(), grown.trees);
     Ok((
@@ -197,6 +203,7 @@ pub fn fit_ridge<'py>(
         penalties: &penalties,
     };
     let cost = parts.iter().map(|(part, _)| part.len() * (20 + part.ncols() / 8)).sum::<usize>();
+    let run = run.needing(32 * ridge.targets.len() * (1 + penalties.len()));
     let fit = run.work(cost as f64, |job| ridge.fit(job))?;
     Ok((fit.coefficients.into_pyarray(run.py()), fit.held_out.into_pyarray(run.py())))
 }
@@ -302,6 +309,7 @@ impl RegressionPlan {
     fn predict<'py>(&self, numbers: In, predictions: In, run: Run<'py>) -> PyResult<Out<'py>> {
         let (numbers, predictions) = (flat(&numbers)?, flat(&predictions)?);
         let cost = (predictions.len() * self.0.cost()) as f64;
+        let run = run.needing(8 * auto::RegressionPlan::WIDTH * predictions.len());
         Ok(run.work(cost, |job| self.0.predict(numbers, predictions, job))?.into_pyarray(run.py()))
     }
 }

@@ -1,12 +1,13 @@
 //! Sets from data-dependent scores.
 
 use localcp_core::full::Problem;
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, optional, shape};
 use crate::errors::to_python;
 use crate::localizer::{Spec, route_named};
+use crate::memory;
 use crate::points::points_of;
 use crate::run::Run;
 
@@ -24,11 +25,18 @@ pub struct FullProblem<'py> {
 
 impl FullProblem<'_> {
     fn problem(&self) -> PyResult<Problem<'_>> {
+        memory::require(self.bytes())?;
         let train = points_of(&self.features, &self.weights)?;
         let test = points_of(&self.test_features, &self.test_weights)?;
         let (matrix, draws) = (optional(&self.matrix)?.unwrap_or_default(), flat(&self.draws)?);
         Problem::new(&self.spec.localizer()?, [train, test], matrix, self.coverage, draws)
             .map_err(to_python)
+    }
+
+    /// The most memory that the points take, with what one test point adds.
+    fn bytes(&self) -> usize {
+        let rows = shape(&self.features).0 + shape(&self.test_features).0;
+        256 * rows + 32 * (self.features.len() + self.test_features.len())
     }
 
     fn pairs(&self) -> f64 {
@@ -53,6 +61,7 @@ pub struct RidgeFit<'py> {
 pub fn keeps<'py>(full: FullProblem, scores: In, run: Run<'py>) -> PyResult<Out<'py, bool>> {
     let cost = full.pairs() * (4 + shape(&scores).1) as f64;
     let (problem, scores) = (full.problem()?, flat(&scores)?);
+    let run = run.needing(full.bytes() + 8 * scores.len());
     Ok(run.work(cost, |job| problem.keeps(0, scores, job))?.into_pyarray(run.py()))
 }
 
@@ -78,6 +87,7 @@ pub fn ridge_sets<'py>(
     let (problem, (tests, dims), features) = (full.problem()?, shape(&features), flat(&features)?);
     let cost = 50.0 * full.pairs() * tests as f64 + features.len() as f64;
     let route = route_named(route)?;
+    let run = run.needing(full.bytes());
     let sets = run.work(cost, |job| ridge.sets(&problem, features, dims, route, job))?;
     let to_array = |pieces: Vec<[f64; 2]>| pieces.into_flattened().into_pyarray(run.py());
     Ok(sets.into_iter().map(|(prediction, pieces)| (prediction, to_array(pieces))).collect())

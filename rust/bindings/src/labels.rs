@@ -1,7 +1,7 @@
 //! The scores of class labels, from probabilities in single or double precision.
 
 use localcp_core::labels::{self, Aps, Candidates, Resolution, Score};
-use numpy::{IntoPyArray, PyReadwriteArray3};
+use numpy::{IntoPyArray, PyReadwriteArray3, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, optional, shape};
@@ -80,6 +80,7 @@ pub fn label_scores<'py>(
     run: Run<'py>,
 ) -> PyResult<Out<'py>> {
     let scores = in_either_precision!(&proba, array => {
+        let run = run.needing(8 * array.len());
         scoring.apply(array, &run, |candidates, job| candidates.scores(job))
     })?;
     Ok(scores.into_pyarray(run.py()))
@@ -93,6 +94,7 @@ pub fn true_label_scores<'py>(
     run: Run<'py>,
 ) -> PyResult<Out<'py>> {
     let truth = flat(&truth)?;
+    let run = run.needing(8 * truth.len());
     let scores = in_either_precision!(&proba, array => {
         scoring.apply(array, &run, |candidates, job| candidates.scores_of(truth, job))
     })?;

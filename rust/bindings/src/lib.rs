@@ -12,6 +12,7 @@ mod functions;
 mod kernels;
 mod labels;
 mod localizer;
+mod memory;
 mod points;
 mod question;
 mod run;

@@ -9,7 +9,11 @@ use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::memory;
+
 const MOST_IDLE_POOLS: usize = 4;
+/// The bytes of a thread's stack, by Rust's default.
+const STACK: usize = 2 << 20;
 
 /// Idle pools, each with the process that owns its threads.
 static IDLE: Mutex<Vec<(u32, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
@@ -28,11 +32,15 @@ pub fn borrow(_: Python, threads: Option<usize>) -> PyResult<Arc<ThreadPool>> {
     if let Some(index) = idle.iter().position(|(_, pool)| pool.current_num_threads() == threads) {
         return Ok(idle.remove(index).1);
     }
+    memory::require(threads * STACK)?;
     let builder = ThreadPoolBuilder::new().num_threads(threads);
     let pool = builder.thread_name(|index| format!("localcp-{index}")).build();
-    pool.map(Arc::new).map_err(|error| {
+    let pool = pool.map_err(|error| {
         PyOSError::new_err(format!("could not start {threads} threads ({error}): lower n_jobs"))
-    })
+    })?;
+    // Waits until each thread has started, and taken its share of the address space.
+    pool.broadcast(|_| ());
+    Ok(Arc::new(pool))
 }
 
 pub fn give_back(_: Python, pool: Arc<ThreadPool>) {

@@ -36,5 +36,6 @@ pub fn trial<'py>(
     let (features, scores, draws) = (flat(&features)?, flat(&scores)?, flat(&draws)?);
     let trial = Trial { features, scores, candidates, metric, coverage, centres: &centres, draws };
     let cost = centres.len() as f64 * (features.len() + 5 * scores.len() * sizes.len()) as f64;
+    let run = run.needing(24 * features.len() + 128 * scores.len() + 4 * draws.len());
     Ok(run.work(cost, |job| trial.run(job))?.into_flattened().into_pyarray(run.py()))
 }
