@@ -66,3 +66,11 @@ def test_one_config_can_be_open_in_several_threads():
 
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(enter, range(2))) == [(7, None)] * 2
+
+
+def test_a_pool_of_subinterpreters_is_refused(monkeypatch):
+    # Python has this class from 3.14 on.
+    kind = type("InterpreterPoolExecutor", (ThreadPoolExecutor,), {})
+    monkeypatch.setattr("concurrent.futures.InterpreterPoolExecutor", kind, raising=False)
+    with kind(1) as pool, pytest.raises(TypeError, match="use a ThreadPoolExecutor"):
+        lcp.config(executor=pool)

@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
+from concurrent import futures
 from concurrent.futures import Executor
 from contextvars import ContextVar
 from enum import Enum
@@ -109,7 +110,7 @@ def config(
     progress: bool | None = None,
     executor: Executor | None = None,
 ) -> Override:
-    """Set how work runs inside a ``with`` block, in this thread.
+    """Set how work runs inside a ``with`` block, in this thread or asynchronous task.
 
     No setting changes a result. None leaves a setting as it is.
 
@@ -117,7 +118,8 @@ def config(
     ----------
     n_jobs : int, optional
         The number of threads, for the core and for the BLAS and OpenMP code of the models that
-        localcp runs. By default it is the cores available, or else what ``RAYON_NUM_THREADS`` or
+        localcp runs. A model that sets its own threads, as LightGBM does, needs its own `n_jobs`.
+        By default it is the cores available, or else what ``RAYON_NUM_THREADS`` or
         ``OMP_NUM_THREADS`` says. -1 means that default, and -2 one fewer.
     progress : bool, optional
         Turns the bar on or off. By default it appears after two seconds, in a terminal or a
@@ -188,6 +190,11 @@ def _checked(**given: Any) -> dict[str, Any]:
         raise TypeError(
             f"executor is {given['executor']!r}, but must be a concurrent.futures.Executor; "
             "for Dask, pass client.get_executor()"
+        )
+    if isinstance(given.get("executor"), getattr(futures, "InterpreterPoolExecutor", None) or ()):
+        raise TypeError(
+            "executor is an InterpreterPoolExecutor, but neither NumPy nor localcp can be imported "
+            "in a subinterpreter: use a ThreadPoolExecutor or a ProcessPoolExecutor"
         )
     return given
 
