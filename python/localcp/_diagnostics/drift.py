@@ -29,7 +29,7 @@ _MOST_RESAMPLES = 10**9
 class DriftResult(NamedTuple):
     """The outcome of `drift_test`, as a named tuple.
 
-    Attributes
+    Parameters
     ----------
     statistic : float
         The new rows' mean local rank less the old rows'. It lies between −1 and 1, and is positive
@@ -158,8 +158,10 @@ def drift_test(
         with run.part(0, 0.5):
             ranks = _local_ranks(Sample(reader.localizer, pooled, order), run)
         with run.part(0.5, 0.8):
-            cells = _cells(reader.localizer, pooled, rng, run.quiet)
-            _warn_if_blind(reader.localizer, pooled, is_new, cells, rng, run)
+            shuffled = rng.permutation(pooled.rows)
+            cells = _cells(reader.localizer, pooled, shuffled, run.quiet)
+            greatest_drift = shuffled + float(pooled.rows) * is_new
+            _warn_if_blind(Sample(reader.localizer, pooled, greatest_drift), is_new, cells, run)
         with run.part(0.8, 1):
             centred = _centred(ranks, cells)
             extreme = _count_extreme(centred, old.rows, alternative, resamples, rng, run)
@@ -178,12 +180,11 @@ def _local_ranks(sample: Sample, run: Run) -> Floats:
     return (1 + below - above) / 2
 
 
-def _cells(localizer: Localizer, points: Points, rng: np.random.Generator, run: Run) -> Codes:
+def _cells(localizer: Localizer, points: Points, shuffled: NDArray[np.int64], run: Run) -> Codes:
     """Divides the rows into small cells of neighbours. A localizer with no distance has one."""
     cells = np.zeros(points.rows, np.uint32)
     if isinstance(localizer, ByDistance):
         # Equal rows are divided by their order, which must not tell the old from the new.
-        shuffled = rng.permutation(points.rows)
         cells[shuffled] = _core.cells(spec_of(localizer), points.features[shuffled], run)
     return cells
 
@@ -201,21 +202,12 @@ def _difference(ranks: Floats, is_new: NDArray[np.bool_]) -> float:
     return float(ranks[is_new].mean() - ranks[~is_new].mean())
 
 
-def _warn_if_blind(
-    localizer: Localizer,
-    points: Points,
-    is_new: NDArray[np.bool_],
-    cells: Codes,
-    rng: np.random.Generator,
-    run: Run,
-) -> None:
-    """Tries the test on the greatest possible drift, in which all new scores exceed all old ones.
+def _warn_if_blind(sample: Sample, is_new: NDArray[np.bool_], cells: Codes, run: Run) -> None:
+    """Tries the test on a sample in which all new scores exceed all old ones.
 
     If old and new rows are well mixed, their ranks then differ by a half.
     """
-    scores = rng.random(points.rows) + is_new
-    ranks = mid_ranks(Sample(localizer, points, scores), run)
-    if _difference(_centred(ranks, cells), is_new) < _LEAST_VISIBLE:
+    if _difference(_centred(mid_ranks(sample, run), cells), is_new) < _LEAST_VISIBLE:
         warn(
             "drift_test has almost nothing to compare, as few new rows have old rows near them: it "
             "could miss even a large change. Localize on a column in which old and new rows "
