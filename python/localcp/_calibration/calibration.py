@@ -6,7 +6,16 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._inputs.arrays import Data, Floats, Vector, checked, floats, require_length, vector
+from .._inputs.arrays import (
+    Data,
+    Floats,
+    Vector,
+    checked,
+    floats,
+    is_within,
+    require_length,
+    vector,
+)
 from .._inputs.options import Coverage, Seed, levels, refuses_alpha
 from .._inputs.portable import Portable
 from .._localizers.families import Custom, Localizer
@@ -151,8 +160,9 @@ class Calibration(Portable):
         )
         with Run("Thresholds") as run:
             thresholds = coverages.shaped(dispatch.answer(self._engine, new, asked, run))
-        where = functools.partial(reader.where, new)
-        warn_unbounded(thresholds == np.inf, coverages.highest, where=where)
+        if not is_within(thresholds):
+            where = functools.partial(reader.where, new)
+            warn_unbounded(thresholds == np.inf, coverages.values.max(), where=where)
         return thresholds
 
     @refuses_alpha

@@ -91,7 +91,7 @@ def threshold_from_matrix(
     question = threshold_question(coverages.values, rule, grid, random_state, new, None)
     with Run("Threshold") as run:
         thresholds = _answer(matrix, known, ratios, question, run)
-    warn_unbounded(thresholds[None] == np.inf, coverages.highest)
+    warn_unbounded(thresholds[None] == np.inf, coverages.values.max())
     return thresholds if coverages.has_axis else float(thresholds[0])
 
 

@@ -9,7 +9,7 @@ from .._inputs.arrays import Data, Floats, Vector, shift_weights
 from .._inputs.keys import Codes, Key, coded
 from .._inputs.tables import Layout, Table
 from .._localizers.families import Localizer, check_localizer
-from .._localizers.features import features_of
+from .._localizers.features import features_of, new_features
 from .._runtime.warn import warn_of_heavy_weights
 from .strata import Strata, listed
 
@@ -83,15 +83,15 @@ class Reader(NamedTuple):
         suffix: str = "",
     ) -> Points:
         """Reads test rows."""
-        table = Table(X, f"X{suffix}")
-        points = Points(features_of(table, self.localizer, self.layout))
+        name = f"X{suffix}"
+        points = Points(new_features(X, name, self.localizer, self.layout))
         _require_at_both("weights", weights is not None, self.weighted)
         _require_at_both("strata", strata is not None, self.strata is not None)
         if weights is not None:
-            checked = shift_weights(weights, f"weights{suffix}", table.rows, table.name, test=True)
+            checked = shift_weights(weights, f"weights{suffix}", points.rows, name, test=True)
             points = points._replace(weights=checked)
         if self.strata is not None:
-            codes, unseen = self.strata.read(strata, f"strata{suffix}", table.rows, table.name)
+            codes, unseen = self.strata.read(strata, f"strata{suffix}", points.rows, name)
             points = points._replace(strata=codes, unseen=unseen)
         return points
 

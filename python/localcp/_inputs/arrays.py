@@ -1,10 +1,11 @@
 """Any container of numbers as a checked float64 array. Rows are matched by position."""
 
 import math
+import sys
 from collections.abc import Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,7 @@ Vector: TypeAlias = SupportsArray | Sequence[object]
 Rows: TypeAlias = Data | Sparse
 Infinities: TypeAlias = Literal["none", "positive", "both"]
 
+_DOUBLE = np.dtype(np.float64)
 _KINDS = {"U": "text", "S": "text", "T": "text", "c": "complex numbers"}
 _KINDS |= {"M": "dates", "m": "durations", "V": "records"}
 
@@ -109,12 +111,24 @@ def floats(value: object, name: str) -> Floats:
         return np.array(values, dtype=np.float64, order="C").view(np.float64)
 
 
-def is_within(values: Floats, limit: float) -> bool:
-    """Says whether all values lie from -limit to limit, which a missing one does not."""
+def is_within(values: Floats, limit: float = sys.float_info.max) -> bool:
+    """Says whether all values lie from -limit to limit, or by default are finite."""
     # On a few numbers, Python is done before NumPy has started.
-    if values.size <= 16:
-        return all(map(limit.__ge__, map(abs, values.ravel().tolist())))
+    if values.size <= 32 and math.hypot(*values.ravel().tolist()) <= limit:
+        return True
     return bool(-limit <= values.min() and values.max() <= limit)
+
+
+def is_ready(value: object, columns: int) -> TypeGuard[Floats]:
+    """Says whether `value` is a finite table of that many columns, which needs no conversion."""
+    return (
+        type(value) is np.ndarray
+        and value.dtype is _DOUBLE
+        and value.shape[1:] == (columns,)
+        and value.size > 0
+        and value.flags.carray
+        and is_within(value)
+    )
 
 
 def refuse(

@@ -74,19 +74,22 @@ class Levels(NamedTuple):
     # Several levels add a last axis to results, even if there is just one of them.
     has_axis: bool
 
-    @property
-    def highest(self) -> float:
-        return float(max(self.values.tolist()))
-
     def shaped(self, results: Floats) -> Floats:
         """Drops the last axis of `results`, unless the levels came as a sequence."""
         return results if self.has_axis else results[..., 0]
 
 
+@functools.lru_cache(maxsize=64)
+def _single(level: float) -> Levels:
+    values = np.array([level])
+    values.flags.writeable = False
+    return Levels(values, has_axis=False)
+
+
 def levels(value: object, name: str = "coverage", *, closed: bool = False) -> Levels:
     """One level or a sequence of them, in (0, 1), or in [0, 1] if `closed`."""
     if type(value) is float and 0 < value < 1:
-        return Levels(np.array([value]), has_axis=False)
+        return _single(value)
     need = "a number in [0, 1]" if closed else "a number in (0, 1), such as 0.9"
     if value is None or isinstance(value, str | bool):
         raise TypeError(f"{name} is {value!r}, but must be {need}")

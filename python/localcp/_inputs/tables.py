@@ -1,6 +1,5 @@
 """Columns of an array or a data frame, picked by position or name."""
 
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
@@ -179,7 +178,7 @@ class Table:
                 if column.ndim != 1:
                     raise TypeError(f"{described} holds arrays, but must hold real numbers")
                 values[:, index] = column
-        if not is_within(values, sys.float_info.max):
+        if not is_within(values):
             refuse(
                 ~np.isfinite(values), values, self.name, "must be finite", self.labels(positions)
             )

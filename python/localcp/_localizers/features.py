@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs.arrays import Floats
+from .._inputs.arrays import Floats, is_ready
 from .._inputs.tables import Layout, Table
 from .base import Localizer
 
@@ -29,3 +29,12 @@ def features_of(table: Table, localizer: Localizer, layout: Layout | None = None
     if layout is None:
         localizer._check_extent(values, table.name)
     return values
+
+
+def new_features(X: object, name: str, localizer: Localizer, layout: Layout) -> Floats:
+    """As `features_of`, for test data. On one row, a `Table` would cost more than the answer."""
+    if localizer._READS_FEATURES and localizer._columns() is None and is_ready(X, layout.width):
+        values = localizer._scaled(X, name)
+        localizer._check(values, name)
+        return values
+    return features_of(Table(X, name), localizer, layout)

@@ -55,7 +55,7 @@ class Override:
         self._used = False
 
     def applied_to(self, settings: Settings) -> Settings:
-        changed = settings._replace(**self._changes)
+        changed = Settings._make(map(self._changes.get, Settings._fields, settings))
         # An executor's threads and pipes belong to one process, so a forked child goes without it.
         if "executor" in self._changes and self._process != os.getpid():
             return changed._replace(executor=settings.executor)
