@@ -25,6 +25,7 @@ from . import (
     streams,
     stress,
     stress_cases,
+    stress_sets,
 )
 from .datasets import REGRESSION, SYNTHETIC, Result
 
@@ -53,6 +54,7 @@ PARTS = {
     "drift": Part(drift.measure, drift.CASES, drift.tables),
     "outliers": Part(outliers.measure, outliers.CASES, outliers.tables),
     "stress": Part(stress.measure, tuple(stress_cases.CASES), stress.tables),
+    "stress-sets": Part(stress_sets.measure, tuple(stress_sets.CASES), stress_sets.tables),
     "cost": Part(regression.cost, REGRESSION, regression.cost_tables, 1),
 }
 
