@@ -87,6 +87,6 @@ struct Joined<'a> {
 impl Joined<'_> {
     /// Is a candidate kept, given how the training ranks compare with the test rank?
     fn keeps(&self, tally: &Tally) -> bool {
-        !tally.rejects(self.own, self.draw, self.need)
+        tally.outranked(self.own, self.draw) < self.need
     }
 }

@@ -2,7 +2,9 @@
 //! the test point. The G1 threshold at a level is where that share first reaches it.
 
 use super::cut::Joined;
-use super::{RankTable, TestPoint};
+use super::level::Level;
+use super::{Change, RankTable, TestPoint};
+use crate::numeric::bounds::Bounds;
 use crate::numeric::rank::{Mass, Rank};
 use crate::numeric::search::gallop;
 
@@ -12,14 +14,15 @@ pub type Jumps = Vec<[f64; 2]>;
 /// The distribution's value at `score`.
 pub(super) fn value<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>, score: f64) -> f64 {
     let split = table.split_at(score);
-    let share = test.row.share_below(split);
-    if share.is_zero() {
+    let share = Level::below(test.row, split);
+    if share.is_surely_zero() {
         return 0.0;
     }
     let below = Joined::new(table, test, 0.0).cut(&share).at(split).below;
     below as f64 / (table.total() as f64 + test.shift_weight)
 }
 
+/// The test row must be exact.
 pub(super) fn jumps<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>) -> Jumps {
     // The splits at which the test row's share rises, and what it rises to.
     let (mut splits, mut shares) = (vec![0], vec![Rank::zero()]);
@@ -41,12 +44,14 @@ pub(super) fn jumps<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>) -> Jumps
     let mut between = Vec::new();
     let first_above =
         |rank: &Rank<M>, guess| gallop(shares.len(), guess, |step| shares[step] > *rank);
-    let everywhere = [-1.0, 2.0];
-    for (row, change) in test.change.crossing(&table.band(test.touched, everywhere), everywhere) {
-        let (own, weight) = table.row(row);
+    // The first step above a row's rank before the change, and above each of its ranks after.
+    let steps_of = |change: &Change<M>| {
         let old =
             first_above(&change.before, (change.before.value() * shares.len() as f64) as usize);
-        let [lowered, raised] = change.after.each_ref().map(|rank| first_above(rank, old));
+        (old, [first_above(&change.after[0], old), first_above(&change.after[1], old)])
+    };
+    let mut place = |row: usize, (old, [lowered, raised]): (usize, [usize; 2])| {
+        let (own, weight) = table.row(row);
         rises[old] -= weight as i128;
         // A row has its raised rank until the test score reaches its own.
         if splits[raised] <= own as usize {
@@ -56,6 +61,31 @@ pub(super) fn jumps<M: Mass>(table: &RankTable<M>, test: &TestPoint<M>) -> Jumps
         } else {
             between.push((own as usize + 1, weight as i128));
         }
+    };
+    let everywhere = [-1.0, 2.0];
+    let changes = test.change.crossing(&table.band(test.touched, everywhere), everywhere);
+    if let Some(estimates) = test.change.estimates() {
+        let bounds = |share: &Rank<M>| Bounds::around(share.value(), 0.0);
+        let is_just_below = |rank: &Bounds, step: usize| {
+            let beside = &shares[step - 1..shares.len().min(step + 1)];
+            beside.iter().all(|share| bounds(share).compare(rank).is_some())
+        };
+        let untouched = estimates.untouched(&table.unsure(shares.iter().map(bounds), 0));
+        let mut unsure = Vec::new();
+        for (row, change) in changes.into_iter().chain(untouched) {
+            let (steps, [lowered, raised]) = (steps_of(&change), estimates.bounds(row, &change));
+            if is_just_below(&lowered, steps.1[0]) && is_just_below(&raised, steps.1[1]) {
+                place(row, steps);
+            } else {
+                unsure.push((row as u32, change.before));
+            }
+        }
+        let rows: Vec<_> = unsure.iter().map(|(row, _)| *row).collect();
+        for ((row, before), after) in unsure.into_iter().zip(estimates.exact_ranks(&rows)) {
+            place(row as usize, steps_of(&Change { before, after }));
+        }
+    } else {
+        changes.iter().for_each(|(row, change)| place(*row, steps_of(change)));
     }
     let mut events: Vec<_> = splits.into_iter().zip(rises).chain(between).collect();
     events.sort_by_key(|event| event.0);

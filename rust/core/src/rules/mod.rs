@@ -8,6 +8,8 @@ mod cut;
 mod cutoff;
 mod distinct;
 mod distribution;
+mod estimates;
+mod level;
 mod question;
 mod table;
 mod threshold;
@@ -17,12 +19,15 @@ use std::ops::Range;
 
 pub(crate) use cut::Changes;
 pub use distribution::Jumps;
+pub(crate) use estimates::Estimates;
 pub use question::{Answers, Question};
 pub(crate) use table::{RankTable, Rows};
 pub use threshold::{Report, Rule};
 
+use crate::numeric::bounds::Bounds;
 use crate::numeric::rank::{Mass, Rank, Sums};
 use crate::numeric::search::bisect;
+use level::Level;
 
 /// The test point's own row: a distribution over the calibration scores, and +∞ for itself.
 pub(crate) trait TestRow<M: Mass> {
@@ -43,6 +48,16 @@ pub(crate) trait TestRow<M: Mass> {
     /// A step near the first whose share exceeds `level`. Only speed depends on it.
     fn step_near(&self, level: f64) -> usize {
         bisect(0..self.steps(), |index| self.step(index).1.value() > level)
+    }
+
+    /// Bounds on the exact share below `split`, if this row's shares are only estimates.
+    fn bounds(&self, _split: usize) -> Option<Bounds> {
+        None
+    }
+
+    /// The row whose shares this one estimates, if it does. Forming it is costly.
+    fn exact(&self) -> Option<&dyn TestRow<M>> {
+        None
     }
 }
 
@@ -86,11 +101,18 @@ pub(crate) struct TestPoint<'a, M> {
     pub shift_weight: f64,
 }
 
+impl<M: Mass> TestPoint<'_, M> {
+    /// The same point with an exact row, for an answer that is itself made of the row's shares.
+    fn exact(&self) -> Self {
+        Self { row: self.row.exact().unwrap_or(self.row), ..*self }
+    }
+}
+
 /// The weight ranked above the test point, plus 1 − `draw` of the weight tied with it.
 fn p_value<M: Mass>(joined: &cut::Joined<M>, score: f64, draw: f64) -> f64 {
     let cut::Joined { table, test, .. } = joined;
-    let rank = test.row.share_below(table.scores().partition_point(|&s| s < score));
-    if rank.is_zero() && draw == 0.0 {
+    let rank = Level::below(test.row, table.scores().partition_point(|&s| s < score));
+    if draw == 0.0 && rank.is_zero() {
         return 1.0;
     }
     let tally = joined.cut(&rank).at(table.split_at(score));
@@ -121,10 +143,10 @@ impl Tally {
         self.tied -= if order.is_eq() { shift_weight } else { 0 };
     }
 
-    /// Is a test point of weight `own` at this level rejected? G1 has a `draw` of zero.
+    /// The weight that a test point of weight `own` outranks at this level. G1 has a `draw` of zero.
     #[inline]
-    pub fn rejects(&self, own: f64, draw: f64, need: f64) -> bool {
+    pub fn outranked(&self, own: f64, draw: f64) -> f64 {
         let ties = if draw > 0.0 { draw * (self.tied as f64 + own) } else { 0.0 };
-        self.below as f64 + ties >= need
+        self.below as f64 + ties
     }
 }

@@ -1,6 +1,7 @@
 //! What is asked about test points, and the answers that come back.
 
 use super::cut::Joined;
+use super::level::Level;
 use super::{
     Jumps, RankTable, Report, Rule, TestPoint, TestRow, distribution, p_value, threshold, weights,
 };
@@ -105,6 +106,15 @@ impl Question<'_> {
         }
     }
 
+    /// Are its answers made of the test row's shares, so that estimates of those are of no use?
+    pub(crate) fn needs_exact_rows(&self) -> bool {
+        match self {
+            Self::Threshold { report, .. } => matches!(report, Report::AdjustedLevel),
+            Self::PValue { .. } | Self::Cdf { .. } => false,
+            Self::Weights { .. } | Self::EffectiveRows | Self::Distribution => true,
+        }
+    }
+
     pub(crate) fn check(&self, points: usize) -> Result<()> {
         let valid = match *self {
             Self::Threshold { rule: Rule::Randomized(draws), .. } => draws.len() == points,
@@ -130,6 +140,7 @@ impl Question<'_> {
         out: &mut Answers,
         job: &Job,
     ) -> Result<()> {
+        let test = if self.needs_exact_rows() { &test.exact() } else { test };
         match *self {
             Self::Threshold { coverages, rule, report } => out.extend(coverages, job, |coverage| {
                 threshold::find(table, test, coverage, rule, index, report)
@@ -193,10 +204,16 @@ fn p_value_floor<M: Mass>(
     p_values: &[f64],
 ) -> f64 {
     let known = table.scores();
-    let neighbours = test.row.share_below(known.len()).value();
+    let holds = |neighbours: f64, below: f64| neighbours - below <= NEGLIGIBLE * (1.0 - neighbours);
+    let neighbours = Level::below(test.row, known.len()).bounds();
     let exceeds = |score: f64| {
-        let below = test.row.share_below(known.partition_point(|&s| s < score)).value();
-        neighbours - below <= NEGLIGIBLE * (1.0 - neighbours)
+        let split = known.partition_point(|&s| s < score);
+        let below = Level::below(test.row, split).bounds();
+        let exactly = || {
+            let row = test.exact().row;
+            holds(row.share_below(known.len()).value(), row.share_below(split).value())
+        };
+        holds(neighbours.high, below.low) || holds(neighbours.low, below.high) && exactly()
     };
     let pairs = scores.iter().zip(p_values);
     pairs.fold(0.0, |floor, (&score, &p)| if p > floor && exceeds(score) { p } else { floor })

@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::band::Band;
 use super::distinct::{Critical, DistinctRanks, Tied};
+use super::estimates::Envelope;
 use super::{Tally, Touched};
 use crate::numeric::amounts::Amounts;
+use crate::numeric::bounds::Bounds;
 use crate::numeric::rank::{Mass, Rank};
 use crate::{Job, Result};
 
@@ -32,6 +34,8 @@ pub(crate) struct Rows {
 struct ByRank {
     order: Vec<u32>,
     band: Band,
+    /// `None` if the ranks are exact.
+    envelope: Option<Envelope>,
 }
 
 pub(crate) struct RankTable<M> {
@@ -77,7 +81,7 @@ impl<M: Mass> RankTable<M> {
         } else {
             let order = job.tabulate(len, |index| sorted[index].1)?;
             let band = Band::new(len, |index| by_row.span(order[index] as usize), job)?;
-            Some(ByRank { order, band })
+            Some(ByRank { order, band, envelope: None })
         };
         let ascending = sorted.into_iter().enumerate().map(|(index, (rank, row))| {
             let span = match &by_rank {
@@ -88,6 +92,23 @@ impl<M: Mass> RankTable<M> {
         });
         let distinct = DistinctRanks::of_sorted(ascending, job)?;
         Ok(Self { rows, distinct, by_row, by_rank, mean_band })
+    }
+
+    /// As [`RankTable::new`], where `rank` is an estimate and `bounds` hold the exact rank. Each
+    /// `span` must hold the estimate too.
+    pub fn estimated(
+        rows: Rows,
+        rank: impl Fn(usize) -> Rank<M> + Sync,
+        bounds: impl Fn(usize) -> Bounds + Sync,
+        span: impl Fn(usize) -> [f64; 2] + Sync,
+        job: &Job,
+    ) -> Result<Self> {
+        let mut table = Self::new(Rows { most_touched: None, ..rows }, rank, span, job)?;
+        if let Some(ByRank { order, envelope, .. }) = &mut table.by_rank {
+            let at = |place: usize| bounds(order[place] as usize);
+            *envelope = Some(Envelope::new(order.len(), at, job)?);
+        }
+        Ok(table)
     }
 
     pub(super) fn empty(job: &Job) -> Result<Self> {
@@ -141,6 +162,15 @@ impl<M: Mass> RankTable<M> {
         self.distinct.tally(level, hint)
     }
 
+    /// The rows whose estimated rank may be on the wrong side of one of the ascending `levels`.
+    /// `hint` is where [`RankTable::tally`] says that the first falls.
+    pub(super) fn unsure(&self, levels: impl Iterator<Item = Bounds>, hint: usize) -> Vec<u32> {
+        let Some(ByRank { order, envelope: Some(envelope), .. }) = &self.by_rank else {
+            return Vec::new();
+        };
+        envelope.near(levels, hint).into_iter().map(|place| order[place]).collect()
+    }
+
     /// The rows that a test point could move across a level in this range, found through those
     /// that it touches or through the order of the ranks, whichever is cheaper.
     pub(super) fn band(&self, touched: Option<Touched>, levels: [f64; 2]) -> Vec<u32> {
@@ -150,7 +180,8 @@ impl<M: Mass> RankTable<M> {
         let levels = levels.map(|level| level as f32);
         let all = 0..self.len();
         let all = std::slice::from_ref(&all);
-        let Some(ByRank { order, band }) = self.by_rank.as_ref().filter(|_| !few_touched) else {
+        let Some(ByRank { order, band, .. }) = self.by_rank.as_ref().filter(|_| !few_touched)
+        else {
             return self.by_row.meeting(touched.map_or(all, |touched| touched.rows), levels);
         };
         let mut rows = band.meeting(all, levels);

@@ -6,7 +6,9 @@
 use super::cut::{Cut, Joined};
 use super::cutoff::greatest_kept;
 use super::distinct::Critical;
+use super::level::Level;
 use super::{RankTable, TestPoint};
+use crate::numeric::bounds::Bounds;
 use crate::numeric::rank::{Mass, Rank};
 use crate::numeric::search::{bisect, gallop};
 use crate::numeric::shift::needed;
@@ -80,44 +82,48 @@ struct Search<'a, M> {
     critical: Critical,
 }
 
-impl<M: Mass> Search<'_, M> {
+impl<'a, M: Mass> Search<'a, M> {
     /// Whether enough weight ranks below this level, if the answer is the same for all test points.
-    fn outcome_for_all(&self, level: &Rank<M>) -> Option<bool> {
-        let (level, Critical { floor, ceiling, .. }) = (level.value(), self.critical);
-        (level < floor || level > ceiling).then_some(level > ceiling)
+    fn outcome_for_all(&self, level: &Level<M>) -> Option<bool> {
+        let (Bounds { low, high }, Critical { floor, ceiling, .. }) =
+            (level.bounds(), self.critical);
+        (high < floor || low > ceiling).then_some(low > ceiling)
     }
 
     fn split_of(&self, step: usize) -> Option<usize> {
         (step < self.test.row.steps()).then(|| self.test.row.step(step).0 + 1)
     }
 
-    /// The first step whose share meets a condition, which turns true near `level`.
+    /// The first step whose share meets a condition, which turns true at `level`, give or take
+    /// rounding.
     fn first_split(&self, level: f64, holds: impl Fn(&Rank<M>) -> bool) -> Option<usize> {
-        let row = self.test.row;
-        self.split_of(gallop(row.steps(), row.step_near(level), |step| holds(&row.step(step).1)))
+        let (row, turn) = (self.test.row, Bounds::around(level, 0.0));
+        let holds = |step| holds(&Level::after_step(row, step).1.against(&turn));
+        self.split_of(gallop(row.steps(), row.step_near(level), holds))
     }
 
     /// The first step at whose split and share a monotone condition holds. Steps that tie with one
     /// already tried are not tried again.
-    fn first_step(&self, mut holds: impl FnMut(usize, Rank<M>) -> bool) -> usize {
+    fn first_step(&self, mut holds: impl FnMut(usize, Level<'a, M>) -> bool) -> usize {
         let (row, mut tried) = (self.test.row, [None; 2]);
         gallop(row.steps(), row.step_near(self.critical.rank), |step| {
-            let (score_index, share) = row.step(step);
-            if tried.contains(&Some(score_index)) {
-                return tried[1] == Some(score_index);
+            let (split, share) = Level::after_step(row, step);
+            if tried.contains(&Some(split)) {
+                return tried[1] == Some(split);
             }
-            let outcome = holds(score_index + 1, share);
-            tried[usize::from(outcome)] = Some(score_index);
+            let outcome = holds(split, share);
+            tried[usize::from(outcome)] = Some(split);
             outcome
         })
     }
 
     fn g1(&self, draw: f64) -> Option<usize> {
-        let rejects =
-            |cut: &Cut, split| cut.at(split).rejects(self.test.shift_weight, draw, self.need);
+        let rejects = |cut: &Cut<M>, split| {
+            cut.reaches(split, self.need, |tally| tally.outranked(self.test.shift_weight, draw))
+        };
         let (mut kept, mut rejected) = (None, None);
         self.first_step(|split, share| {
-            if share.is_zero() && draw == 0.0 {
+            if share.is_surely_zero() && draw == 0.0 {
                 return false;
             }
             let outcome_for_all = self.outcome_for_all(&share);
@@ -136,7 +142,7 @@ impl<M: Mass> Search<'_, M> {
             Some((start, Some(cut))) => (start, cut),
             Some((_, None)) => return rejected,
             None if draw == 0.0 || self.critical.floor > 0.0 => return rejected,
-            None => (0, self.joined.cut(&Rank::zero())),
+            None => (0, self.joined.cut(&Level::fixed(Rank::zero()))),
         };
         let end = rejected.unwrap_or(self.table.scores().len() + 1);
         if start >= end || !rejects(&cut, end - 1) {
@@ -146,8 +152,8 @@ impl<M: Mass> Search<'_, M> {
     }
 
     /// Do both G2 sums reach αW at this level, with the threshold at `split`?
-    fn meets_g2(&self, level: &Rank<M>, split: usize) -> bool {
-        if level.is_zero() {
+    fn meets_g2(&self, level: &Level<'a, M>, split: usize) -> bool {
+        if level.is_surely_zero() {
             return false;
         }
         if let Some(holds) = self.outcome_for_all(level) {
@@ -156,13 +162,13 @@ impl<M: Mass> Search<'_, M> {
         let cut = self.joined.cut(level);
         // The floor is the smaller of zero and the least score.
         let floor = usize::from(self.table.scores()[0] <= 0.0);
-        cut.at(split).below as f64 >= self.need
-            && cut.at(floor).below as f64 + self.test.shift_weight >= self.need
+        cut.reaches(split, self.need, |tally| tally.below as f64)
+            && cut.reaches(floor, self.need, |tally| tally.below as f64 + self.test.shift_weight)
     }
 
     fn g2(&self) -> Option<usize> {
         let row = self.test.row;
-        let (mut short, mut met) = (Rank::zero(), None);
+        let (mut short, mut met) = (Level::fixed(Rank::zero()), None);
         let first = self.first_step(|split, share| {
             let holds = self.meets_g2(&share, split);
             if holds {
@@ -173,13 +179,12 @@ impl<M: Mass> Search<'_, M> {
             holds
         });
         let (split, share) = met?;
-        if share > short {
+        if share.exceeds(&short) {
             return Some(split);
         }
         // The threshold must be a score on which the test row has weight.
-        self.split_of(
-            first + gallop(row.steps() - first, 0, |ahead| row.step(first + ahead).1 > short),
-        )
+        let has_risen = |ahead| Level::after_step(row, first + ahead).1.exceeds(&short);
+        self.split_of(first + gallop(row.steps() - first, 0, has_risen))
     }
 
     fn on_grid(&self, grid: &[f64]) -> (Option<usize>, Option<f64>) {
@@ -192,7 +197,7 @@ impl<M: Mass> Search<'_, M> {
             }
             let split = self.first_split(grid[index], |share| *share >= level);
             let split = split.filter(|&split| self.table.scores()[split - 1] < f64::INFINITY);
-            let holds = split.is_none_or(|split| self.meets_g2(&level, split));
+            let holds = split.is_none_or(|split| self.meets_g2(&Level::fixed(level), split));
             if holds {
                 chosen = (split, Some(grid[index]));
             }
