@@ -50,7 +50,7 @@ impl<'py> Run<'py> {
             if self.bytes > FEW_BYTES {
                 memory::require(self.bytes)?;
             }
-            return py.detach(|| work(&Job::serial())).map_err(to_python);
+            return py.detach(|| work(&Job::brief())).map_err(to_python);
         }
         let pool = threads::borrow(py, self.object.getattr("threads")?.extract()?)?;
         // New threads take address space of their own, so this comes after they have started.

@@ -7,6 +7,9 @@ pub enum Error {
     Invalid(String),
     #[error("the computation was cancelled")]
     Cancelled,
+    /// The work has turned out far longer than planned, and must be started again in another way.
+    #[error("the computation takes longer than planned")]
+    Lengthy,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

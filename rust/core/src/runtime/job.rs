@@ -18,6 +18,9 @@ const LEAST_SHARE: usize = 1024;
 /// The longest slice that is sorted without a cancellation check.
 const SORT_CHUNK: usize = 1 << 20;
 
+/// The most nanoseconds that a step of a brief job may take.
+const MOST_BRIEF: f64 = 5e5;
+
 /// Progress is counted in this many parts of the whole.
 const TICKS: f64 = (1_u64 << 52) as f64;
 
@@ -26,6 +29,7 @@ const TICKS: f64 = (1_u64 << 52) as f64;
 struct Status {
     cancelled: Apart<AtomicBool>,
     ticks: Apart<AtomicU64>,
+    is_brief: bool,
 }
 
 /// On a cache line of its own, so that writes to its neighbours do not slow its readers.
@@ -46,6 +50,12 @@ impl Job {
     /// A job that stays on the calling thread.
     pub fn serial() -> Self {
         Self { pool: None, status: Arc::default(), fraction: 1.0, total: AtomicUsize::new(0) }
+    }
+
+    /// As [`Job::serial`], for work that is expected to end before anyone could cancel it. If it
+    /// turns out otherwise, it fails with [`Error::Lengthy`].
+    pub fn brief() -> Self {
+        Self { status: Arc::new(Status { is_brief: true, ..Status::default() }), ..Self::serial() }
     }
 
     pub fn on(pool: Arc<ThreadPool>) -> Self {
@@ -75,6 +85,11 @@ impl Job {
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
         if self.status.cancelled.0.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    /// Announces a step of so many nanoseconds that the work's price did not include.
+    pub(crate) fn allow(&self, nanoseconds: f64) -> Result<()> {
+        if self.status.is_brief && nanoseconds > MOST_BRIEF { Err(Error::Lengthy) } else { Ok(()) }
     }
 
     /// Announces the size of the main loop, in the units later given to [`Job::advance`].
