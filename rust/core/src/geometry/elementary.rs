@@ -16,6 +16,8 @@ const POLYNOMIAL: [f64; 9] = [
     0.6931471805568326,
     1.0,
 ];
+/// A bound on its relative error, with that of its evaluation.
+pub(crate) const POLYNOMIAL_ERROR: f64 = 3e-12;
 /// Adding this rounds to an integer, and leaves that integer in the low bits.
 const INTEGER: f64 = (1_u64 << 52) as f64;
 
@@ -94,4 +96,18 @@ pub(super) fn half_arcs<const N: usize>(mut keys: [f64; N]) -> [f64; N] {
         *key = if *key < f64::INFINITY { angle } else { *key };
     }
     keys
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The error is smooth, with ten extremes, so a fine grid finds its greatest value.
+    #[test]
+    fn the_polynomial_keeps_its_bound_with_room_to_spare() {
+        for step in 0..=100_000 {
+            let z = 0.5 + f64::from(step) / 100_000.0;
+            assert!((half_powers([z])[0] / (-z).exp2() - 1.0).abs() < 0.9 * POLYNOMIAL_ERROR);
+        }
+    }
 }

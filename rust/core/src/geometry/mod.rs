@@ -17,7 +17,7 @@ mod totals;
 mod tree;
 
 pub use blocks::{Blocks, LANES};
-pub(crate) use elementary::half_powers;
+pub(crate) use elementary::{POLYNOMIAL_ERROR, half_powers};
 pub use kernel::{Kernel, ONE, Shape};
 pub(crate) use metric::EARTH_RADIUS;
 pub use metric::{Coordinates, Metric};

@@ -56,6 +56,16 @@ pub(crate) fn is_roomy(arch: Arch) -> bool {
     }
 }
 
+/// The sum of a vector's lanes.
+///
+/// They are hidden from the compiler, which would otherwise split the vectors of the loop before to
+/// suit this last step.
+#[inline(always)]
+pub(crate) fn total(lanes: [f64; 8]) -> f64 {
+    let [a, b, c, d, e, f, g, h] = std::hint::black_box(lanes);
+    ((a + b) + (c + d)) + ((e + f) + (g + h))
+}
+
 /// A bit for each lane that meets a condition.
 #[inline(always)]
 pub(crate) fn marks(holds: impl Fn(usize) -> bool) -> u32 {
