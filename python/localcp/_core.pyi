@@ -30,10 +30,13 @@ class Prepared:
         points: Points,
         scores: Floats,
         route: str,
+        stored: NDArray[np.uint64] | None,
         run: Run,
     ) -> Prepared: ...
     @property
     def width(self) -> int: ...
+    @property
+    def is_estimated(self) -> bool: ...
     def sums(
         self, part: int, parts: int, run: Run
     ) -> tuple[NDArray[np.uint32], NDArray[np.uint64]]: ...

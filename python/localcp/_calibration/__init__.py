@@ -14,7 +14,7 @@ A public `Calibration` is a reader and an engine: see `parts_of` and `calibratio
 """
 
 from .calibration import Calibration, calibrate, calibration_of, load, parts_of
-from .dispatch import answer, answer_once, build, mid_ranks
+from .dispatch import answer, answer_once, build, exact_sums, mid_ranks
 from .engine import Engine, Sample
 from .question import Question, Rule, p_value_question, threshold_question
 from .reader import Points, Reader
@@ -34,6 +34,7 @@ __all__ = [
     "calibrate",
     "calibration_of",
     "effective_rows",
+    "exact_sums",
     "load",
     "local_weights",
     "mid_ranks",

@@ -18,6 +18,7 @@ _ROWS_PER_TASK = 2000
 _BYTES_PER_STRATUM = 3000
 _BYTES_PER_WEIGHT = 50
 _NANOSECONDS_PER_TASK = 200_000_000
+_ESTIMATING_ROUTES = ("auto", "estimated", "inflated")
 
 
 def _tasks(wanted: int, rows: int, executor: Executor) -> int:
@@ -43,9 +44,23 @@ def build(sample: Sample, run: Run) -> Engine:
 
 def mid_ranks(sample: Sample, run: Run) -> Floats:
     """Returns each point's local rank, in which its own weight counts half: (B + H_ii / 2) / T."""
-    prepared, sums, done = _row_sums(sample, run)
+    prepared, sums, done = _exact_row_sums(sample, run)
     with run.part(done, 1):
         return prepared.core.mid_ranks(sums, run)
+
+
+def exact_sums(engine: Engine, run: Run) -> Sums:
+    """Returns the whole table of row sums. It is formed now if the engine only estimates it."""
+    return _exact_row_sums(engine.sample, run)[1] if engine.is_estimated else engine.sums
+
+
+def _exact_row_sums(sample: Sample, run: Run) -> tuple[Prepared, Sums, float]:
+    route = run.route
+    run.route = "exact" if route in _ESTIMATING_ROUTES else route
+    try:
+        return _row_sums(sample, run)
+    finally:
+        run.route = route
 
 
 def _row_sums(sample: Sample, run: Run) -> tuple[Prepared, Sums, float]:

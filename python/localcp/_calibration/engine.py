@@ -32,12 +32,12 @@ class Sample(NamedTuple):
 
 
 class Prepared:
-    """Forms the table of row sums (B and T), in parts that add up."""
+    """Forms the table of row sums (B and T), in parts that add up, unless it is `stored`."""
 
-    def __init__(self, sample: Sample, run: Run) -> None:
+    def __init__(self, sample: Sample, run: Run, stored: Sums | None = None) -> None:
         localizer, points, scores, sizes = sample
         each = None if sizes is None else sizes.tolist()
-        self.core = _core.Prepared(spec_of(localizer), each, points, scores, run.route, run)
+        self.core = _core.Prepared(spec_of(localizer), each, points, scores, run.route, stored, run)
         self.supplier: Supplier | None = None
         if isinstance(localizer, Custom):
             self.supplier = Supplier(localizer, points, scores)
@@ -75,7 +75,9 @@ class Engine:
         self.sums = sums
         # An executor's workers build their own copy from this, once each.
         self.recipe = Recipe(os.urandom(16).hex(), Engine, (sample, sums))
-        prepared = prepared or Prepared(sample, run)
+        prepared = prepared or Prepared(sample, run, sums)
+        # Whether `sums` leaves out those of a smooth kernel, which the core estimates.
+        self.is_estimated = prepared.core.is_estimated
         self.core = prepared.core.finish(sums, run)
         self._supplier = prepared.supplier
         self._random_centre: RandomCentreEngine | None = None

@@ -94,6 +94,9 @@ class Box(ByDistance):
 class Gaussian(ByDistance):
     """Weight exp(−d² / (2 bandwidth²)) at distance d.
 
+    It takes near-linear time on one to three Euclidean features, and otherwise visits all pairs
+    of rows that are within 6.8 bandwidths.
+
     Parameters
     ----------
     bandwidth : float
@@ -107,7 +110,7 @@ class Gaussian(ByDistance):
 
     See Also
     --------
-    Spline : Nearly the same weights in linear time, on up to four features.
+    Spline : Nearly the same weights in linear time, also on four features and on the globe.
 
     Examples
     --------
@@ -119,10 +122,16 @@ class Gaussian(ByDistance):
     _SIZE = "bandwidth"
     bandwidth: float
 
+    def _bytes_per_row(self, columns: int) -> int:
+        return 350 + 150 * columns if columns <= 3 else super()._bytes_per_row(columns)
+
 
 @dataclass(frozen=True, repr=False)
 class Exponential(ByDistance):
     """Weight exp(−d / bandwidth) at distance d.
+
+    It takes near-linear time on one feature, and otherwise visits all pairs of rows that are
+    within 23 bandwidths.
 
     Parameters
     ----------
@@ -148,6 +157,9 @@ class Exponential(ByDistance):
 
     _SIZE = "bandwidth"
     bandwidth: float
+
+    def _bytes_per_row(self, columns: int) -> int:
+        return 650 if columns == 1 else super()._bytes_per_row(columns)
 
 
 @dataclass(frozen=True, repr=False)

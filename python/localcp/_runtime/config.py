@@ -23,7 +23,8 @@ class Settings(NamedTuple):
     threads: int | None = None
     progress: bool | None = None
     executor: Executor | None = None
-    # Every route gives the same results. Tests and benchmarks force "all_pairs", "tree", "filter".
+    # Every route gives the same results. Tests and benchmarks force "all_pairs", "tree", "filter",
+    # "exact" (the quickest that estimates no sums), "estimated", and "inflated" (with large errors).
     route: str = "auto"
 
 

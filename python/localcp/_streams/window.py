@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from .. import _core
-from .._calibration import Engine, Points, Question, Sample, answer, build
+from .._calibration import Engine, Points, Question, Sample, answer, build, exact_sums
 from .._inputs.arrays import Floats
 from .._localizers.families import Custom, spec_of
 from .._runtime.cached import cached_property
@@ -17,6 +17,10 @@ _FEW_TEST_ROWS = 8
 # the weights of all pairs of rows, it does so for up to this share of the window too.
 _SMALL_BATCH = 16
 _SMALL_SHARE = 1 / 8
+# A calibration that estimates its sums costs as much as sliding in about this many rows. Sliding
+# must first sum all pairs, so it starts only once it would have saved a quarter of that.
+_ESTIMATING_COST = 250
+_SAVINGS_SHARE = 1 / 16
 
 
 @dataclass
@@ -45,6 +49,8 @@ class Window:
     largest_slide: int
     # The core's copy of these rows, if they were reached by sliding.
     sliding: _core.Window | None = None
+    # What sliding would have saved so far, in rows slid, over calibrations that estimate their sums.
+    missed_savings: int = 0
     _cache: _Cache = field(default_factory=_Cache)
 
     @classmethod
@@ -88,6 +94,9 @@ class Window:
             return Window.of(sample)
         sliding, largest_slide = self.sliding, self.largest_slide
         if sliding is None and new.rows <= largest_slide:
+            missed = self.missed_savings + max(0, _ESTIMATING_COST - new.rows)
+            if self.engine(run).is_estimated and missed < _SAVINGS_SHARE * sample.points.rows:
+                return Window(sample, largest_slide, missed_savings=missed)
             sliding, largest_slide = self._start_sliding(run)
         if sliding is None or new.rows > largest_slide:
             return Window(sample, largest_slide)
@@ -103,7 +112,7 @@ class Window:
     def _start_sliding(self, run: Run) -> tuple[_core.Window | None, int]:
         """Copy these rows to the core. Returns the copy, and the largest batch that suits it."""
         sample = self.sample
-        sums = self.engine(run).sums
+        sums = exact_sums(self.engine(run), run)
         spec = spec_of(sample.localizer)
         sliding = _core.window(spec, sample.points, sample.scores, sums, run.quiet)
         if sliding is None:

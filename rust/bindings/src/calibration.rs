@@ -1,11 +1,11 @@
 //! The core's prepared data and engines as Python objects.
 
-use localcp_core::{Answers, Batch};
+use localcp_core::{Answers, Batch, Error};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat};
-use crate::localizer::{Spec, route_named};
+use crate::localizer::{Spec, route_named, summation_on};
 use crate::points::Points;
 use crate::question::Question;
 use crate::run::{Run, sorting_cost};
@@ -27,16 +27,18 @@ impl Prepared {
         points: Points,
         scores: In,
         route: &str,
+        stored: Option<In<u64>>,
         run: Run,
     ) -> PyResult<Self> {
-        let route = route_named(route)?;
+        let route = (route_named(route)?, summation_on(route));
+        let stored = stored.as_ref().map(flat).transpose()?;
         let sizes = sizes.unwrap_or_else(|| vec![spec.size]);
         let localizers =
             sizes.into_iter().map(|size| spec.sized(size)).collect::<PyResult<Vec<_>>>()?;
         let (points, strata, scores) = (points.view()?, points.strata()?, flat(&scores)?);
         let (len, dims) = (points.len, points.dims);
         let prepared = run.work(sorting_cost(len) + (len * dims) as f64, |job| {
-            localcp_core::Prepared::new(points, scores, strata, &localizers, route, job)
+            localcp_core::Prepared::new(points, scores, strata, &localizers, route, stored, job)
         })?;
         Ok(Self { prepared, len, dims })
     }
@@ -44,6 +46,11 @@ impl Prepared {
     #[getter]
     fn width(&self) -> usize {
         self.prepared.width()
+    }
+
+    #[getter]
+    fn is_estimated(&self) -> bool {
+        self.prepared.is_estimated()
     }
 
     fn sums<'py>(
@@ -119,7 +126,13 @@ impl Engine {
         let (batch, strata) = (Batch { points: points.view()?, supplied }, points.strata()?);
         let each = self.0.cost() + 1000 * question.width().max(1);
         let cost = batch.points.len as f64 * each as f64;
-        run.work(cost, |job| self.0.answer(batch, strata, question, job))
+        let answer = |job: &_| self.0.answer(batch, strata, question, job);
+        // A few test points may turn out to need many exact sums, and then Ctrl-C must work.
+        let attempt = run.work(cost, |job| match answer(job) {
+            Err(Error::Lengthy) => Ok(None),
+            outcome => outcome.map(Some),
+        })?;
+        attempt.map_or_else(|| run.work(f64::INFINITY, answer), Ok)
     }
 }
 

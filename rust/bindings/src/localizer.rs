@@ -1,7 +1,7 @@
 //! Python's description of a localizer.
 
 use localcp_core::geometry::{Metric, Shape};
-use localcp_core::{Localizer, Route};
+use localcp_core::{Localizer, Route, Summation};
 use pyo3::prelude::*;
 
 use crate::errors::{to_python, unknown};
@@ -53,10 +53,20 @@ pub fn metric_named(name: &str) -> PyResult<Metric> {
 
 pub fn route_named(name: &str) -> PyResult<Route> {
     match name {
-        "auto" => Ok(Route::Auto),
+        "auto" | "exact" | "estimated" | "inflated" => Ok(Route::Auto),
         "all_pairs" => Ok(Route::AllPairs),
         "filter" => Ok(Route::Filter),
         "tree" => Ok(Route::Tree),
         other => Err(unknown("route", other)),
+    }
+}
+
+/// Whether the route of this name may estimate sums.
+pub fn summation_on(route: &str) -> Summation {
+    match route {
+        "auto" => Summation::Cheapest,
+        "estimated" => Summation::Forced { is_inflated: false },
+        "inflated" => Summation::Forced { is_inflated: true },
+        _ => Summation::Exact,
     }
 }

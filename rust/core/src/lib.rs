@@ -26,7 +26,7 @@ pub use functions::quantile::weighted_quantiles;
 pub use functions::subsets::random_subset_sums;
 pub use localizers::matrix::answer_from_matrix;
 pub use localizers::supplied::supplied_sums;
-pub use localizers::{Batch, Localizer, PartialSums, Points, Route};
+pub use localizers::{Batch, Localizer, PartialSums, Points, Route, Summation};
 pub use rules::{Answers, Jumps, Question, Report, Rule};
 pub use runtime::error::{Error, Result};
 pub use runtime::job::Job;

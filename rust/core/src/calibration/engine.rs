@@ -3,7 +3,7 @@
 
 use super::strata::Strata;
 use super::stratum::{PreparedStratum, Stratum};
-use crate::localizers::{Batch, Localizer, PartialSums, Points, Route};
+use crate::localizers::{Batch, Localizer, PartialSums, Points, Route, Summation};
 use crate::runtime::error::require;
 use crate::{Answers, Error, Job, Question, Result};
 
@@ -21,12 +21,16 @@ pub struct Prepared {
 
 impl Prepared {
     /// `codes` number the strata from 0 with no gap. There is one localizer for all, or one each.
+    ///
+    /// `stored` is the table of sums of an earlier calibration on the same data. A stratum is then
+    /// estimated just if it was before, which is if the table has no total for it.
     pub fn new(
         points: Points,
         scores: &[f64],
         codes: Option<&[u32]>,
         localizers: &[Localizer],
-        route: Route,
+        (route, summation): (Route, Summation),
+        stored: Option<&[u64]>,
         job: &Job,
     ) -> Result<Self> {
         let strata = Strata::of_calibration(points, scores, codes, job)?;
@@ -35,8 +39,16 @@ impl Prepared {
         let each = strata.map(job, |index, members, job| {
             let localizer = &localizers[index % localizers.len()];
             let scores = members.pick(scores, 1, 1);
+            let first = members.indices().next().unwrap_or(0);
+            let total = |table: &[u64]| table.get(table.len() / points.len * first + 1).copied();
+            let summation = match (stored.map(total), summation) {
+                (Some(Some(1..)), _) => Summation::Exact,
+                (None, _) | (_, Summation::Forced { .. }) => summation,
+                (Some(_), _) => Summation::Estimated,
+            };
             members.with_points(points, |points| {
-                let prepare = || PreparedStratum::new(points, &scores, localizer, route, job);
+                let prepare =
+                    || PreparedStratum::new(points, &scores, localizer, route, summation, job);
                 points.have_weight().then(prepare).transpose()
             })
         })?;
@@ -48,6 +60,11 @@ impl Prepared {
     /// A stratum that needs fewer leaves the rest zero.
     pub fn width(&self) -> usize {
         self.width
+    }
+
+    /// Whether the table of sums leaves out those of a stratum, as they are estimated.
+    pub fn is_estimated(&self) -> bool {
+        self.each.iter().flatten().any(|stratum| stratum.index.is_estimated())
     }
 
     /// The number of pairs of points within the strata.
@@ -102,9 +119,10 @@ impl Prepared {
             };
             self.each[index].as_ref().map(finish).transpose()
         })?;
-        let cost = each.iter().flatten().map(|stratum| stratum.ranks.cost()).max().unwrap_or(0);
+        let cost = |&index: &usize| each[index].as_ref().map(|stratum| stratum.ranks.cost());
+        let costliest = (0..each.len()).max_by_key(cost).unwrap_or(0);
         let sizes = self.strata.iter().map(|members| members.len).collect();
-        Ok(Engine { each, sizes, dims: self.dims, cost })
+        Ok(Engine { each, sizes, dims: self.dims, costliest })
     }
 }
 
@@ -114,13 +132,14 @@ pub struct Engine {
     /// The number of points in each stratum.
     sizes: Vec<usize>,
     dims: usize,
-    cost: usize,
+    /// The stratum whose test points cost the most.
+    costliest: usize,
 }
 
 impl Engine {
     /// A rough price of one test point, in nanoseconds.
     pub fn cost(&self) -> usize {
-        self.cost
+        self.each[self.costliest].as_ref().map_or(0, |stratum| stratum.ranks.cost())
     }
 
     /// The answers for each test point. A code beyond the calibration's stands for a stratum with

@@ -2,12 +2,14 @@
 //!
 //! A point's *row sums* are its weight on smaller scores (B) and its total weight (T), whose ratio is
 //! its local rank. They are the only costly state. Their table has one row for each point, is the
-//! same on every route, can be formed in parts that add up, and is what gets saved.
+//! same on every exact route, can be formed in parts that add up, and is what gets saved.
 
 use std::sync::Arc;
 
 use crate::geometry::LANES;
-use crate::localizers::{Batch, Data, Index, LocalRanks, Localizer, Points, Queries, Route};
+use crate::localizers::{
+    Batch, Data, Index, LocalRanks, Localizer, Points, Queries, Route, Summation,
+};
 use crate::numeric::scores::Scores;
 use crate::numeric::shift::{ShiftWeights, Unit};
 use crate::{Answers, Job, Question, Result};
@@ -25,11 +27,13 @@ impl PreparedStratum {
         scores: &[f64],
         localizer: &Localizer,
         route: Route,
+        summation: Summation,
         job: &Job,
     ) -> Result<Self> {
         let localizer = localizer.among(scores.len());
         let coordinates = localizer.embed(points, job)?;
         let mut data = Data {
+            summation,
             scores: Scores::new(scores, job)?,
             shift_weights: ShiftWeights::new(points.weights, scores.len())?,
         };
@@ -80,7 +84,16 @@ impl Stratum {
         if let Some(order) = order {
             coordinates = coordinates.select(order, job)?;
         }
-        let queries = Queries { batch, coordinates, order, places, question, unit: self.unit, job };
+        let queries = Queries {
+            batch,
+            coordinates,
+            skipped: 0,
+            order,
+            places,
+            question,
+            unit: self.unit,
+            job,
+        };
         Ok(Answers::gather(self.ranks.answer(&queries)?, order))
     }
 }

@@ -5,6 +5,7 @@
 
 mod dense;
 mod duplicates;
+mod estimated;
 pub(crate) mod factored;
 mod families;
 mod leaves;
@@ -39,8 +40,23 @@ pub enum Route {
     Filter,
 }
 
+/// Whether the row sums of a smooth kernel may be estimated. No answer depends on it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Summation {
+    /// They are estimated where that is much quicker.
+    Cheapest,
+    /// The exact sums are wanted, or are at hand.
+    Exact,
+    /// They were estimated before the calibration was saved, so no exact ones are at hand.
+    Estimated,
+    /// For tests: estimated however few the points, and perhaps with large errors on purpose.
+    Forced { is_inflated: bool },
+}
+
 /// The sorted scores and the covariate-shift weights of the calibration points.
+#[derive(Clone)]
 pub(crate) struct Data {
+    pub summation: Summation,
     pub scores: Scores,
     pub shift_weights: ShiftWeights,
 }
@@ -90,6 +106,11 @@ impl PartialSums {
 pub(crate) trait Index: Send + Sync {
     /// Columns in the table of sums.
     fn width(&self) -> usize;
+
+    /// Whether it estimates sums that another route would store.
+    fn is_estimated(&self) -> bool {
+        false
+    }
 
     /// Whether it still reads the order and the score indices in [`Data::scores`], once it is made.
     /// If not, they are freed.

@@ -22,7 +22,9 @@ pub(crate) struct Queries<'a> {
     pub batch: Batch<'a>,
     /// The batch's coordinates, in the order in which they are answered.
     pub coordinates: Coordinates,
-    /// Where each of those is in the batch, if the route has changed their order.
+    /// The number of test points that are answered before these.
+    pub skipped: usize,
+    /// Where each is in the batch, if the route has changed their order.
     pub order: Option<&'a [u32]>,
     /// Where each point of the batch is among those of the question, if that has others too.
     pub places: Option<&'a [u32]>,
@@ -32,6 +34,13 @@ pub(crate) struct Queries<'a> {
 }
 
 impl Queries<'_> {
+    /// Some of these test points.
+    pub fn part(&self, tests: Range<usize>) -> Result<Self> {
+        let rows: Vec<_> = (tests.start as u32..tests.end as u32).collect();
+        let coordinates = self.coordinates.select(&rows, self.job)?;
+        Ok(Self { coordinates, skipped: self.skipped + tests.start, ..*self })
+    }
+
     /// Runs `work(scratch, test points, out)` on tiles of at most `size` test points. It appends
     /// their answers to `out`, in order. Returns the answers of each tile.
     pub fn for_tiles<S: Default>(
@@ -60,7 +69,7 @@ impl Queries<'_> {
     }
 
     fn in_batch(&self, test: usize) -> usize {
-        self.order.map_or(test, |order| order[test] as usize)
+        self.order.map_or(self.skipped + test, |order| order[self.skipped + test] as usize)
     }
 
     /// Where a test point is among those of the question.

@@ -15,6 +15,7 @@ const MAX_POINTS: usize = 1 << 30;
 /// Scores that a thread takes at a time.
 const CHUNK: usize = 1 << 15;
 
+#[derive(Clone)]
 pub(crate) struct Scores {
     /// The distinct scores, ascending.
     pub values: Arc<Vec<f64>>,

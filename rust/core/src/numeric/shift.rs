@@ -38,6 +38,7 @@ impl Unit {
 }
 
 /// What each point counts for among the covered points: w, or 1 with no shift.
+#[derive(Clone)]
 pub(crate) struct ShiftWeights {
     weighted: Option<(Unit, Vec<u128>)>,
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Family, Lasting, Matrix, Points, only_joined};
 use crate::geometry::{Blocks, Coordinates, Kernel, Metric, ONE, Shape, Space};
 use crate::localizers::dense::Dense;
+use crate::localizers::estimated::{Estimated, ExactCost, Plan, Smooth};
 use crate::localizers::line::{Extent, Line};
 use crate::localizers::spatial::{Entries, Sparse, is_worth_a_trial};
 use crate::localizers::{Data, Index, Route};
@@ -48,15 +49,14 @@ impl Family for Fixed {
         if let Some(extent) = self.extent(&points).filter(|_| route == Route::Auto) {
             return Ok(Arc::new(Line::new(&points, extent, false, &data.scores, job)?));
         }
-        if route == Route::Tree
-            || (route == Route::Auto && is_worth_a_trial(&points, &kernel, job)?)
-        {
-            let sparse = Sparse::new(Entries::new(&points, &data.scores, route, job)?, kernel);
-            if route == Route::Tree || sparse.beats_all_pairs() {
-                return Ok(Arc::new(sparse));
-            }
-        }
-        Ok(Arc::new(Dense::new(&points, &data.scores, kernel, job)?))
+        let (exact, exact_cost) = exact_index(&points, kernel, data, route, job)?;
+        let Some(smooth) = Smooth::new(self.shape, self.width, self.metric, points.dims()) else {
+            return Ok(exact);
+        };
+        Ok(match Plan::worth_making(smooth, &points, data, exact_cost, job)? {
+            Some(plan) => Arc::new(Estimated { plan, exact, exact_cost }),
+            None => exact,
+        })
     }
 
     fn extent(&self, points: &Coordinates) -> Option<Extent> {
@@ -67,4 +67,25 @@ impl Family for Fixed {
     fn kernel(&self, points: &Coordinates) -> Option<Kernel> {
         Some(self.kernel_for(points))
     }
+}
+
+/// The quickest route to the exact sums, and what it costs.
+fn exact_index(
+    points: &Coordinates,
+    kernel: Kernel,
+    data: &Data,
+    route: Route,
+    job: &Job,
+) -> Result<(Arc<dyn Index>, ExactCost)> {
+    let len = points.len();
+    if route == Route::Tree || (route == Route::Auto && is_worth_a_trial(points, &kernel, job)?) {
+        let sparse = Sparse::new(Entries::new(points, &data.scores, route, job)?, kernel);
+        let row = sparse.row_cost();
+        if route == Route::Tree || row < len / 2 {
+            let cost = ExactCost { row: row as f64, test: sparse.test_cost() as f64 };
+            return Ok((Arc::new(sparse), cost));
+        }
+    }
+    let cost = ExactCost { row: len as f64 / 2.0, test: len as f64 };
+    Ok((Arc::new(Dense::new(points, &data.scores, kernel, job)?), cost))
 }

@@ -102,7 +102,7 @@ impl Sparse {
     }
 
     /// The mean price of a point's row, from a sample.
-    fn row_cost(&self) -> usize {
+    pub fn row_cost(&self) -> usize {
         let (entries, mut runs) = (&self.entries, Vec::new());
         let rows = entries.duplicates.rows();
         let sample = (0..rows).step_by(rows.div_ceil(64));
@@ -119,8 +119,10 @@ impl Sparse {
         costs.sum::<usize>() / sample.len() * rows / entries.duplicates.points().len()
     }
 
-    pub fn beats_all_pairs(&self) -> bool {
-        self.row_cost() < self.entries.duplicates.points().len() / 2
+    /// The mean price of a test point's row, which must also be put in score order.
+    pub fn test_cost(&self) -> usize {
+        let duplicates = &self.entries.duplicates;
+        3 * self.row_cost() * duplicates.points().len() / duplicates.rows()
     }
 
     /// The sums of a lone entry, given its weights.

@@ -1,0 +1,136 @@
+//! Exact sums for when estimates cannot decide: of single rows at first, and of all rows by an exact
+//! route once the single ones have cost a fixed share of that. So no data can make this route much
+//! slower than the exact one.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::{Arc, OnceLock};
+
+use super::Estimated;
+use super::cost::{ExactCost, MOST_WASTE, PAIR_NANOSECONDS};
+use super::sums::RowSums;
+use crate::localizers::{Data, Index, LocalRanks, Summation};
+use crate::numeric::rank::Sums;
+use crate::runtime::simd::Aligned;
+use crate::{Error, Job, Result};
+
+/// The share of the exact sums' cost that single rows may take, however much the estimates took.
+const LEAST_ALLOWANCE: f64 = 0.02;
+
+/// The whole table of an exact route's sums.
+pub(super) fn table_of_sums(index: &dyn Index, data: &Data, job: &Job) -> Result<Vec<u64>> {
+    let (part, mut table) = (index.sums(0, 1, job)?, vec![[0; 2]; data.scores.len()]);
+    for (&point, sums) in part.points.iter().zip(part.values.as_chunks().0) {
+        table[point as usize] = *sums;
+    }
+    Ok(table.into_flattened())
+}
+
+/// The exact route, and the account of what has been spent to avoid it.
+pub(super) struct Fallback {
+    index: Arc<dyn Index>,
+    data: Data,
+    cost: ExactCost,
+    allowance: u64,
+    spent: AtomicU64,
+    ranks: OnceLock<Box<dyn LocalRanks>>,
+}
+
+impl Fallback {
+    pub fn new(route: &Estimated, data: &Data) -> Self {
+        let whole = route.exact_cost.row * data.scores.len() as f64;
+        let allowance = match data.summation {
+            Summation::Forced { .. } => u64::MAX,
+            _ => (MOST_WASTE * whole - route.plan.cost).max(LEAST_ALLOWANCE * whole) as u64,
+        };
+        Self {
+            index: route.exact.clone(),
+            data: data.clone(),
+            cost: route.exact_cost,
+            allowance,
+            spent: AtomicU64::new(0),
+            ranks: OnceLock::new(),
+        }
+    }
+
+    /// Does a test want estimates at any price?
+    pub fn is_forced(&self) -> bool {
+        matches!(self.data.summation, Summation::Forced { .. })
+    }
+
+    pub fn is_due(&self) -> bool {
+        self.spent.load(Relaxed) > self.allowance
+    }
+
+    /// Accounts for the weights of so many pairs. It fails once the exact route is due.
+    pub fn spend(&self, pairs: usize) -> Result<()> {
+        if pairs > 0 {
+            self.spent.fetch_add(pairs as u64, Relaxed);
+        }
+        if self.is_due() { Err(Error::Lengthy) } else { Ok(()) }
+    }
+
+    /// Accounts for an exact test row, as far as it costs more than on the exact route.
+    pub fn spend_on_test_row(&self, sources: usize) -> Result<()> {
+        self.spend(sources.saturating_sub(self.cost.test as usize))
+    }
+
+    pub fn if_ready(&self) -> Option<&dyn LocalRanks> {
+        self.ranks.get().map(|ranks| &**ranks)
+    }
+
+    /// The exact route's ranks. Calls that race to form them hold no lock, so each can be cancelled.
+    pub fn ranks(&self, job: &Job) -> Result<&dyn LocalRanks> {
+        if let Some(ranks) = self.if_ready() {
+            return Ok(ranks);
+        }
+        job.allow(self.cost.row * self.data.scores.len() as f64 * PAIR_NANOSECONDS)?;
+        let sums = table_of_sums(&*self.index, &self.data, job)?;
+        let ranks = self.index.clone().finish(&self.data, &sums, job)?;
+        Ok(&**self.ranks.get_or_init(|| ranks))
+    }
+}
+
+/// The exact sums of the rows that have needed them: B, and T or zero.
+pub(super) struct ExactRows(Vec<[AtomicU64; 2]>);
+
+impl ExactRows {
+    pub fn new(len: usize, job: &Job) -> Result<Self> {
+        job.tabulate(len, |_| Default::default()).map(Self)
+    }
+
+    /// A row's exact sums, if they are known.
+    pub fn get(&self, sums: &RowSums, row: usize) -> Option<Sums<u64>> {
+        let (estimate, [below, total]) = (&sums.estimates[row], &self.0[row]);
+        match total.load(Acquire) {
+            0 => estimate.is_exact().then_some(estimate.sums),
+            total => Some(Sums { below: below.load(Relaxed), total }),
+        }
+    }
+
+    /// Makes the sums of these rows known. Duplicates are summed once.
+    pub fn sum(&self, sums: &RowSums, rows: &[u32], fallback: &Fallback, job: &Job) -> Result<()> {
+        let rows = rows.iter().map(|&row| row as usize);
+        let mut missing: Vec<_> = rows.filter(|&row| self.get(sums, row).is_none()).collect();
+        let key = |row: usize| (sums.score_indices[row], sums.points.row(row));
+        missing.sort_unstable_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(a.cmp(&b)));
+        let groups: Vec<_> = missing.chunk_by(|&a, &b| key(a) == key(b)).collect();
+        let pairs = groups.iter().map(|rows| sums.region_of(key(rows[0]).1).len()).sum();
+        job.allow(pairs as f64 * PAIR_NANOSECONDS)?;
+        fallback.spend(pairs)?;
+        let each = job.map_ranges(0..groups.len(), 8, |scratch: &mut Aligned, some| {
+            for rows in &groups[some] {
+                let (score_index, centre) = key(rows[0]);
+                let region = sums.region_of(centre);
+                let step = region.score_indices.partition_point(|&other| other < score_index);
+                let exact = region.exact_sums(centre, region.starts[step] as usize, scratch);
+                for [below, total] in rows.iter().map(|&row| &self.0[row]) {
+                    below.store(exact.below, Relaxed);
+                    total.store(exact.total, Release);
+                }
+            }
+            Ok(())
+        });
+        each.map(drop)
+    }
+}
