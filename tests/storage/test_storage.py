@@ -160,14 +160,14 @@ def test_foreign_and_newer_files_are_told_apart(saved):
     whole, calibration = saved.read_bytes(), lcp.load(saved)
     for content, message in [
         (pickle.dumps(calibration), "not a localcp calibration"),
-        (whole[:8] + b"\3" + whole[9:], "format 3.* upgrade localcp"),
+        (whole[:8] + b"\4" + whole[9:], "format 4.* upgrade localcp"),
         (whole + b"\n", "damaged"),
     ]:
         saved.write_bytes(content)
         with pytest.raises(ValueError, match=message):
             lcp.load(saved)
-    with pytest.raises(ValueError, match=r"format 3.* upgrade localcp"):
-        object.__new__(lcp.Calibration).__setstate__(calibration.__getstate__() | {"format": 3})
+    with pytest.raises(ValueError, match=r"format 4.* upgrade localcp"):
+        object.__new__(lcp.Calibration).__setstate__(calibration.__getstate__() | {"format": 4})
 
 
 JUNK = [

@@ -24,6 +24,7 @@ _DIGEST_SIZE = 32
 # For each format, its arrays in their order.
 _ARRAYS = {1: {"features": "<f8", "scores": "<f8", "weights": "<f8", "sums": "<u8"}}
 _ARRAYS[2] = _ARRAYS[1] | {"strata": "<u8", "sizes": "<f8"}
+_ARRAYS[3] = _ARRAYS[2]
 # Bytes between two chances for Ctrl-C.
 _PIECE = 1 << 24
 _IS_WINDOWS = sys.platform == "win32"

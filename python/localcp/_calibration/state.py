@@ -16,7 +16,7 @@ from .engine import Engine, Sample
 from .reader import Points, Reader
 from .strata import Strata
 
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 # A calibration that needs nothing newer is written in format 1, which every release reads.
 _FORMAT_1_FAMILIES = ("KNN", "Box", "Gaussian", "Exponential", "Uniform", "ShiftKNN", "Custom")
 
@@ -38,10 +38,11 @@ def state_of(reader: Reader, engine: Engine) -> dict[str, Any]:
         "weights": points.weights,
         "sums": engine.sums,
     }
-    if reader.strata is None and state["family"] in _FORMAT_1_FAMILIES:
+    if reader.strata is None and state["family"] in _FORMAT_1_FAMILIES and not engine.is_estimated:
         return state
     keys = None if reader.strata is None else reader.strata.keys
-    return state | {"format": 2, "strata_labels": keys, "strata": points.strata, "sizes": sizes}
+    state |= {"strata_labels": keys, "strata": points.strata, "sizes": sizes}
+    return state | {"format": 3 if engine.is_estimated else 2}
 
 
 def restore(state: dict[str, Any]) -> tuple[Reader, Engine]:
@@ -58,6 +59,8 @@ def restore(state: dict[str, Any]) -> tuple[Reader, Engine]:
     require_room(sample)
     with Run("Loading") as run:
         engine = Engine(sample, sums, run)
+    if engine.is_estimated and state["format"] < 3:
+        raise ValueError("the stored calibration is damaged (some row sums are missing)")
     return Reader(sample.localizer, layout, sample.points.weights is not None, strata), engine
 
 
