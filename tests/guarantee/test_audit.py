@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import localcp as lcp
-from cases import KINDS, draw, on_route, quiet, seeds
+from cases import ESTIMATED, KINDS, draw, on_route, quiet, seeds
 
 pytestmark = quiet
 LEVELS = np.array([0.3, 0.55, 0.8, 0.9])
 ROUTED = [(kind, "auto") for kind in KINDS] + [
     (kind, route) for kind in KINDS if "-" in kind for route in ("all_pairs", "tree")
 ]
-ROUTED += [("KNN-euclidean", "filter"), ("KNN-cosine", "filter")]
+ROUTED += [("KNN-euclidean", "filter"), ("KNN-cosine", "filter"), *ESTIMATED]
 
 
 def turns(size):

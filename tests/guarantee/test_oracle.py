@@ -7,7 +7,7 @@ import pytest
 
 import localcp as lcp
 import oracle
-from cases import KINDS, draw, quiet, seeds
+from cases import ESTIMATED, KINDS, draw, on_route, quiet, seeds
 
 pytestmark = quiet
 GRID = [0.0, 0.1, 0.25, 0.4, 0.5, 0.6, 2 / 3, 0.75, 0.8, 0.9]
@@ -30,12 +30,14 @@ def level_of(seed):
     return [0.5, 0.3, 0.6, 0.75, 0.05, 0.8, 0.4][seed % 7]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_calibration_equals_the_oracle(kind):
+@pytest.mark.parametrize(("kind", "route"), [(kind, "auto") for kind in KINDS] + ESTIMATED)
+def test_calibration_equals_the_oracle(kind, route):
     for seed in seeds(14):
         size = 3 + seed % 6
         case, coverage = draw(kind, size, seed), level_of(seed)
-        calibration, H, V = case.calibrate(slice(-1)), case.matrix(slice(None)), case.scores[:-1]
+        with on_route(route):
+            calibration = case.calibrate(slice(-1))
+        H, V = case.matrix(slice(None)), case.scores[:-1]
         point, weight = case.X[-1:], case.w(slice(-1, None))
         for options, expected in expected_thresholds(H, V, coverage, case.weights, seed):
             found = calibration.threshold(point, coverage=coverage, weights=weight, **options)

@@ -67,7 +67,7 @@ def test_every_route_equals_all_pairs(kind):
         case = draw(kind, n + 40, seed)
         with on_route("all_pairs"):
             expected = answers(case, slice(n), slice(n, None))
-        for route in ("auto", "tree", "filter"):
+        for route in ("auto", "tree", "filter", "estimated", "inflated"):
             with on_route(route):
                 np.testing.assert_array_equal(answers(case, slice(n), slice(n, None)), expected)
 

@@ -45,6 +45,12 @@ KINDS = [
     *(f"Spline-{metric}" for metric in ("line", "euclidean", "haversine")),
     "Overlap-euclidean",
 ]
+# The kinds whose sums can be estimated, with each route that forces that.
+ESTIMATED = list(
+    itertools.product(
+        ["Gaussian-line", "Gaussian-euclidean", "Exponential-line"], ["estimated", "inflated"]
+    )
+)
 
 
 @dataclass
