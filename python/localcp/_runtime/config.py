@@ -24,7 +24,7 @@ class Settings(NamedTuple):
     progress: bool | None = None
     executor: Executor | None = None
     # Every route gives the same results. Tests and benchmarks force "all_pairs", "tree", "filter",
-    # "exact" (the quickest that estimates no sums), "estimated", and "inflated" (with large errors).
+    # "exact" (the quickest that estimates no sums), "estimated", and "inflated" (large errors).
     route: str = "auto"
 
 

@@ -49,7 +49,7 @@ class Window:
     largest_slide: int
     # The core's copy of these rows, if they were reached by sliding.
     sliding: _core.Window | None = None
-    # What sliding would have saved so far, in rows slid, over calibrations that estimate their sums.
+    # What sliding would have saved, in rows slid, over calibrations that estimate their sums.
     missed_savings: int = 0
     _cache: _Cache = field(default_factory=_Cache)
 
