@@ -14,8 +14,9 @@ const KERNELS: [(Shape, usize); 4] =
 /// Points that are kept back as test points.
 const TESTS: usize = 10;
 
-/// Each takes a uniform number in (−2, 2) and the point's index, and gives a coordinate.
-const FEATURES: [(&str, fn(f64, usize) -> f64); 8] = [
+/// Takes a uniform number in (−2, 2) and the point's index, and gives a coordinate.
+type Feature = fn(f64, usize) -> f64;
+const FEATURES: [(&str, Feature); 8] = [
     ("uniform", |x, _| x),
     ("heavy tails", |x, _| (x * std::f64::consts::FRAC_PI_4).tan()),
     ("far outliers", |x, point| x * [1e9, -1e140].get(point % 40).unwrap_or(&1.0)),
