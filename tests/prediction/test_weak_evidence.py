@@ -45,6 +45,21 @@ def test_a_new_stratum_a_heavy_test_weight_and_a_matrix_have_floors_too():
         assert lcp.p_value_from_matrix(np.ones((4, 4)), [1, 2, 3, 99]) == 0.25
 
 
+@pytest.mark.parametrize("per_class", [False, True])
+def test_so_have_a_classifier_s_labels(per_class):
+    options = {"localizer": lcp.Spline(1.0), "per_class": per_class, "random_state": 0}
+    classifier = lcp.LocalizedClassifier(LogisticRegression(), **options).fit(X, SCORES > 0.5)
+    with pytest.warns(lcp.UnboundedWarning, match=FLOOR):
+        assert (classifier.predict_p_value([[0, 0], [50, 50]])[1] == 1).all()
+
+
+def test_and_those_of_a_new_stratum_under_auto():
+    classifier = lcp.LocalizedClassifier(LogisticRegression(), strata=lambda X: X[:, 0] > 9)
+    classifier.set_params(random_state=0).fit(X, X[:, 0] + SCORES > 0.5)
+    with pytest.warns(lcp.UnboundedWarning, match=FLOOR):
+        classifier.predict_p_value([[0, 0], [50, 50]])
+
+
 def heavy(X):
     """Three weights of 300 among those of 1."""
     return np.where(np.isin(X[:, 0], HEAVY_ROWS), 300.0, 1.0)

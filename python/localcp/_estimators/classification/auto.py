@@ -142,7 +142,8 @@ class AutoSets:
         self, batch: Batch, new: Points, proba: Floats, draws: Floats | None, level: float, run: Run
     ) -> Floats:
         """Returns the (m, K) p-values on which `decide` decides at this level."""
-        return self._p_values(self._test_rows(batch, new, proba, draws), level, run.quiet)
+        rows = self._test_rows(batch, new, proba, draws)
+        return self._p_values(rows, level, run.quiet, warns=True)
 
     def _test_rows(
         self, batch: Batch, new: Points, proba: Floats, draws: Floats | None
@@ -150,10 +151,10 @@ class AutoSets:
         candidates = self.scoring.candidates(proba, draws)
         return _TestRows(new, *self.plan.predict(batch.X, proba), candidates)
 
-    def _p_values(self, rows: _TestRows, level: float, run: Run) -> Floats:
+    def _p_values(self, rows: _TestRows, level: float, run: Run, *, warns: bool = False) -> Floats:
         """The module `cap` says why these are valid."""
         at, pairs, candidates = self._at(level, run), self._cells[1], rows.candidates
-        plain = label_p_values(self._plain, pairs, rows.points, candidates, None, run)
+        plain = label_p_values(self._plain, pairs, rows.points, candidates, None, run, warns=warns)
         if at.engine is None:
             return plain
         points = _placed(rows.points, rows.axes, at.bins)

@@ -74,7 +74,8 @@ class FixedSets:
         self, batch: Batch, new: Points, proba: Floats, draws: Floats | None, level: float, run: Run
     ) -> Floats:
         engine, pairs = self._engine_and_pairs
-        return label_p_values(engine, pairs, new, self.scoring.candidates(proba, draws), None, run)
+        candidates = self.scoring.candidates(proba, draws)
+        return label_p_values(engine, pairs, new, candidates, None, run, warns=True)
 
     @cached_property
     def _engine_and_pairs(self) -> tuple[Engine, NDArray[np.int64] | None]:

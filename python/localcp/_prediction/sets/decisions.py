@@ -13,6 +13,7 @@ from ..._calibration import Engine, Points, Question, answer
 from ..._inputs.arrays import Floats
 from ..._inputs.limits import require_memory
 from ..._runtime.run import Run
+from ..._runtime.warn import warn_of_floors
 from .label_scores import Candidates
 from .per_class import answers_by_class
 
@@ -82,19 +83,29 @@ def label_p_values(
     candidates: Candidates,
     smoothing: Floats | None,
     run: Run,
+    *,
+    warns: bool = False,
 ) -> Floats:
-    """Returns the (m, K) p-values on which `decide_labels` would decide."""
+    """Returns the (m, K) p-values on which `decide_labels` would decide.
+
+    If it `warns`, that is of rows where a label's p-value could not have been small.
+    """
     shape = candidates.proba.shape
     require_memory(8 * math.prod(shape), f"an array of p-values of shape {shape}")
     if pairs is None:
-        return answer(engine, new, Question("p_value", candidates.scores(), draws=smoothing), run)
-    p_values = np.empty(shape)
+        question = Question("p_value_and_floor", candidates.scores(), draws=smoothing)
+        found = answer(engine, new, question, run)
+        p_values, floors = found[:, :-1].copy(), found[:, -1]
+    else:
+        p_values, floors = np.empty(shape), np.empty(shape[0])
 
-    def ask(scores: Floats) -> Question:
-        return Question("p_value", scores[:, None])
+        def ask(scores: Floats) -> Question:
+            return Question("p_value_and_floor", scores[:, None])
 
-    for rows, found in answers_by_class(engine, pairs, new, candidates, ask, smoothing, run):
-        p_values[rows] = found[..., 0]
+        for rows, found in answers_by_class(engine, pairs, new, candidates, ask, smoothing, run):
+            p_values[rows], floors[rows] = found[..., 0], found[..., 1].max(axis=1)
+    if warns:
+        warn_of_floors(floors)
     return p_values
 
 
