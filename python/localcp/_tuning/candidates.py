@@ -61,7 +61,7 @@ class Sizer(NamedTuple):
     def _long_distance(self) -> float:
         """About the distance between two rows that have nothing in common."""
         columns = self.features.shape[1]
-        by_metric = {"euclidean": math.sqrt(columns), "manhattan": columns, "cosine": 1}
+        by_metric = {"euclidean": math.sqrt(columns), "manhattan": float(columns), "cosine": 1.0}
         return by_metric.get(self.metric, _EARTH_RADIUS)
 
     def default_sizes(self, run: Run) -> Floats:

@@ -157,8 +157,8 @@ def tune(
     labels = table.labels(positions)
     named = len({label for label in labels if isinstance(label, str)}) == len(labels)
     columns = labels if named else positions if pick_one else None
-    options = {"scale": scale[positions] if is_scaled else None, "columns": columns}
-    options |= {"metric": metric}
+    learned = scale[positions] if is_scaled else None
+    options = {"scale": learned, "columns": columns, "metric": metric}
     unsized = family(1, **options)
     scaled = features_of(table, unsized)
 
