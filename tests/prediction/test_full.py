@@ -187,6 +187,24 @@ def test_bounds_change_no_piece_on_awkward_data(shape, localizer):
         assert np.isfinite(found).any()
 
 
+@pytest.mark.parametrize("localizer", [lcp.Gaussian(0.4), lcp.KNN(11), lcp.Box(0.7)], ids=repr)
+def test_bounds_change_no_piece_where_few_neighbours_leave_far_candidates_in_doubt(localizer):
+    """There are enough rows for whole ones to be bounded before they are swept."""
+    for seed in seeds(1):
+        data = awkward_regression("plain", 900, np.random.default_rng(seed))
+        assert_equals_the_whole_sweep(*data, model=lcp.Ridge(1), localizer=localizer)
+
+
+def test_exact_ridge_agrees_with_refitting_on_many_rows():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(25_001, 2)), rng.normal(size=25_000)
+    found = lcp.full_interval(X[:-1], y, X[-1:], model=lcp.Ridge(1), localizer=lcp.Uniform())
+    ((lower, upper),) = found.pieces[0]
+    for probe in (lower - 1e-7, lower + 1e-7, upper - 1e-7, upper + 1e-7):
+        scores = np.abs(np.r_[y, probe] - Ridge(1).fit(X, np.r_[y, probe]).predict(X))
+        assert ((scores >= scores[-1]).mean() > 0.1) == (lower < probe < upper)
+
+
 def test_exact_ridge_covers_a_perfect_fit_and_is_unbounded_with_few_points():
     x, options = np.arange(30.0), {"model": lcp.Ridge(0), "localizer": lcp.KNN(12)}
     found = lcp.full_interval(x, 0.1 * x + 0.3, [40], **options)
