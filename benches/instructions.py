@@ -38,6 +38,7 @@ LOOPS = [
     Loop(lcp.Exponential(2), 2000, 8, 80),
     Loop(lcp.Box(9, metric="manhattan"), 2000, 8, 63),
     Loop(lcp.KNN(2000), 6000, 1, 44),
+    Loop(lcp.KNN(1000), 4000, 2, 600),
     Loop(lcp.KNN(30), 2000, 5, 100),
     Loop(lcp.KNN(30, metric="manhattan"), 1000, 48, 285),
     Loop(lcp.KNN(30, metric="cosine"), 2000, 256, 490),
