@@ -163,7 +163,7 @@ LONG_CALLS = {
     "custom": "lcp.calibrate(X[:, 0], y, localizer=lcp.Custom(lambda a, b: abs(a - b.T) < 1))",
     "drift": "lcp.drift_test(y, y, y, y, localizer=lcp.KNN(100), n_resamples=5_000_000)",
     "tune": "lcp.tune(X, y, candidates=np.arange(20, 3000, 50))",
-    "ridge": "lcp.full_interval(X[:20000], y[:20000], X[:99], model=lcp.Ridge(1), "
+    "ridge": "lcp.full_interval(X[:20000], y[:20000], X[:99999], model=lcp.Ridge(1), "
     "localizer=lcp.Uniform())",
     "grid": "lcp.full_interval(X[:, 0], y, X[:9, 0], model=lambda X, y: y, "
     "localizer=lcp.Uniform())",
