@@ -40,6 +40,7 @@ PARTS = {
     "crps": guarantees.crps,
     "matrix": guarantees.matrix,
     "sets": sets.many_classes,
+    "per-class": sets.each_class,
     "stream": guarantees.stream_step,
     "drift": guarantees.drift,
     "outliers": diagnostics.outliers,

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import localcp as lcp
+from localcp._calibration import Question, answer, parts_of
+from localcp._runtime.run import Run
 
 from .timing import against, best, show
 
@@ -15,12 +17,14 @@ ROWS, CLASSES, COVERAGE = 25_000, 1000, 0.9
 Array = NDArray[Any]
 
 
-def _classifier(rng: np.random.Generator, sharpness: float) -> tuple[Array, Array]:
+def _classifier(
+    rng: np.random.Generator, sharpness: float, rows: int = ROWS, classes: int = CLASSES
+) -> tuple[Array, Array]:
     """Returns softmax probabilities of normal logits, and true labels drawn from them."""
-    proba = np.exp(sharpness * rng.standard_normal((ROWS, CLASSES), np.float32), dtype=np.float64)
+    proba = np.exp(sharpness * rng.standard_normal((rows, classes), np.float32), dtype=np.float64)
     proba /= proba.sum(axis=1, keepdims=True)
-    labels = (proba.cumsum(axis=1) < rng.random((ROWS, 1))).sum(axis=1)
-    return proba, np.minimum(labels, CLASSES - 1)
+    labels = (proba.cumsum(axis=1) < rng.random((rows, 1))).sum(axis=1)
+    return proba, np.minimum(labels, classes - 1)
 
 
 def _aps_by_sorting(proba: Array, rng: np.random.Generator) -> Array:
@@ -55,3 +59,30 @@ def many_classes() -> None:
         size = with_aps().sum(axis=1).mean()
         show(f'"lac", {model}', plain / lac, against(lac, plain), least=8)
         show(f"APS(), {model}", plain / aps, f"{against(aps, plain)}; {size:.0f} a set", least=3)
+
+
+def _by_p_values(x: Array, labels: Array, known: Array, x_new: Array, new: Array, k: int) -> Array:
+    """Asks for each label's p-value, and for that of an infinite score, as the warning needs."""
+    rows, classes = new.shape
+    scores = 1 - known[np.arange(len(known)), labels]
+    reader, engine = parts_of(lcp.calibrate(x, scores, localizer=lcp.KNN(k), strata=labels))
+    points = reader.read(np.repeat(x_new, classes, 0), strata=np.tile(np.arange(classes), rows))
+    candidates = np.column_stack([1 - new.ravel(), np.full(new.size, np.inf)])
+    p_values = answer(engine, points, Question("p_value", candidates), Run("").quiet)
+    sets: Array = p_values[:, 0].reshape(new.shape) > 1 - COVERAGE + 1e-12
+    return sets
+
+
+def each_class() -> None:
+    """per_class sets with KNN(100), 30,000 + 10,000 rows, against a p-value for every label"""
+    rng = np.random.default_rng(0)
+    for classes in (10, 100):
+        known, labels = _classifier(rng, 3.0, 30_000, classes)
+        new, _ = _classifier(rng, 3.0, 10_000, classes)
+        data = known.max(axis=1), labels, known, new.max(axis=1), new
+        ours = partial(lcp.split_set, *data, localizer=lcp.KNN(100), per_class=True)
+        theirs = partial(_by_p_values, *data, 100)
+        if not np.array_equal(ours(), theirs()):
+            raise RuntimeError("the sets differ from those of the p-values")
+        slow, fast = best(theirs, ours, rounds=3)
+        show(f"{classes} classes", slow / fast, against(fast, slow), least=2)

@@ -7,7 +7,10 @@ import pytest
 
 import localcp as lcp
 from cases import KINDS, draw, quiet, seeds
+from localcp._calibration import Question, answer, parts_of
+from localcp._prediction.sets.decisions import keeps
 from localcp._prediction.sets.label_scores import Candidates, Resolution
+from localcp._runtime.run import Run
 
 LEVELS = np.array([0.4, 0.7, 0.9])
 
@@ -53,6 +56,21 @@ def test_a_label_is_judged_among_the_rows_of_its_class(monkeypatch):
         apart = lcp.calibrate(x[own], 1 - proba[own, label], localizer=lcp.KNN(40))
         p_values = apart.p_value(x[400:], 1 - proba[400:, label], smooth=True, random_state=2)
         np.testing.assert_array_equal(sets[:, label], p_values > 0.3)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_verdicts_by_bounds_are_those_of_the_p_values(kind):
+    edges = np.arange(1, 50, 7) / 50 / (1 - 1e-12)
+    levels = np.r_[LEVELS, 1e-9, 1 - 1e-9, np.nextafter(edges, 0), edges]
+    for seed in seeds(4):
+        case, known, new = draw(kind, 79, seed), np.arange(49), np.arange(49, 79)
+        reader, engine = parts_of(case.calibrate(known))
+        points, rng = reader.read(case.X[new], case.w(new)), np.random.default_rng(seed)
+        scores = np.sort(rng.choice(np.r_[case.scores, -np.inf, np.inf], (30, 12)), axis=1)
+        draws = rng.random(30) if seed % 2 else None
+        p_values = answer(engine, points, Question("p_value", scores, draws=draws), Run(""))
+        counts = answer(engine, points, Question("kept", scores, grid=levels, draws=draws), Run(""))
+        np.testing.assert_array_equal(counts, keeps(p_values[..., None], levels).sum(axis=1))
 
 
 def test_the_warning_names_a_rare_class():

@@ -22,6 +22,7 @@ class Question(NamedTuple):
         "cutoff",
         "p_value",
         "p_value_and_floor",
+        "kept",
         "cdf",
         "weights",
         "effective_rows",
@@ -29,6 +30,7 @@ class Question(NamedTuple):
     # The coverages, a row of candidate scores for each test point, or the scores to be weighed.
     values: Floats
     rule: str = "g1"
+    # The levels of the rule "g2", or the coverages at which "kept" counts the scores that are kept.
     grid: Floats | None = None
     # For each test point, one uniform number, or for "rlcp" the offset of its random centre.
     draws: Floats | None = None
@@ -36,6 +38,8 @@ class Question(NamedTuple):
     @property
     def width(self) -> int:
         """The number of answers for each test point."""
+        if self.report == "kept" and self.grid is not None:
+            return len(self.grid)
         has_one_more = self.report in ("p_value_and_floor", "effective_rows")
         return int(self.values.shape[-1]) + has_one_more
 

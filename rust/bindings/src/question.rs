@@ -8,12 +8,13 @@ use crate::errors::unknown;
 
 #[derive(FromPyObject)]
 pub struct Question<'py> {
-    /// "threshold", "adjusted_level", "cutoff", "p_value", "p_value_and_floor", "cdf", "weights"
-    /// or "effective_rows".
+    /// "threshold", "adjusted_level", "cutoff", "p_value", "p_value_and_floor", "kept", "cdf",
+    /// "weights" or "effective_rows".
     report: String,
     /// The coverages, a row of candidate scores for each test point, or the scores to be weighed.
     values: In<'py>,
     rule: String,
+    /// The levels of the rule "g2", or the coverages of "kept".
     grid: Option<In<'py>>,
     draws: Option<In<'py>>,
 }
@@ -29,6 +30,10 @@ impl Question<'_> {
             name @ ("p_value" | "p_value_and_floor") => {
                 let (scores, with_floor) = (values, name != "p_value");
                 return Ok(localcp_core::Question::PValue { scores, columns, draws, with_floor });
+            }
+            "kept" => {
+                let (scores, coverages) = (values, optional(&self.grid)?.unwrap_or_default());
+                return Ok(localcp_core::Question::Kept { scores, columns, coverages, draws });
             }
             "cdf" => return Ok(localcp_core::Question::Cdf { scores: values, columns }),
             "weights" => return Ok(localcp_core::Question::Weights { scores: values }),

@@ -68,11 +68,11 @@ def decide_labels(
 
     def ask(scores: Floats) -> Question:
         rising = scores, np.maximum(scores, impossible), np.full(len(scores), np.inf)
-        return Question("p_value", np.column_stack(rising))
+        return Question("kept", np.column_stack(rising), grid=coverages)
 
-    for rows, p_values in answers_by_class(engine, pairs, new, candidates, ask, smoothing, run):
+    for rows, counts in answers_by_class(engine, pairs, new, candidates, ask, smoothing, run):
         for place, marks in enumerate(decisions):
-            marks[rows] = keeps(p_values[..., place, None], coverages)
+            marks[rows] = counts > place
     return decisions
 
 

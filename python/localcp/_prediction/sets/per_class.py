@@ -49,7 +49,7 @@ def answers_by_class(
     ask: Callable[[Floats], Question],
     smoothing: Floats | None,
     run: Run,
-) -> Iterator[tuple[slice, Floats]]:
+) -> Iterator[tuple[NDArray[np.intp], Floats]]:
     """Yields batches of rows, and the (rows, K, width) answers that their labels get.
 
     `ask` makes the question about some labels from their scores. Each is answered among the
@@ -57,15 +57,18 @@ def answers_by_class(
     """
     rows, classes = candidates.proba.shape
     size = max(1, _BATCH // classes // (new.features.shape[1] + 4))
+    # The core goes class by class, and along the feature if there is one. In that order already,
+    # the labels need no sorting for each class, and are read from memory in sequence.
+    order = np.argsort(new.features[:, 0]) if new.features.shape[1] == 1 else np.arange(rows)
     for start in range(0, rows, size):
-        end = min(start + size, rows)
-        repeated = np.repeat(np.arange(start, end), classes)
-        points = new.take(repeated)
-        wanted = pairs_of(points.strata, np.tile(np.arange(classes), end - start), classes)
-        points = points._replace(strata=codes_among(pairs, wanted))
-        question = ask(candidates.take(slice(start, end)).scores().ravel())
+        own = order[start : start + size]
+        repeated = np.tile(own, classes)
+        strata = None if new.strata is None else new.strata[own]
+        codes = codes_among(pairs, pairs_of(strata, np.arange(classes)[:, None], classes))
+        codes = np.broadcast_to(codes, (classes, len(own))).ravel()
+        question = ask(candidates.take(own).scores().T.ravel())
         if smoothing is not None:
             question = question._replace(draws=smoothing[repeated])
-        with run.part(start / rows, end / rows):
-            found = answer(engine, points, question, run)
-        yield slice(start, end), found.reshape(end - start, classes, -1)
+        with run.part(start / rows, (start + len(own)) / rows):
+            found = answer(engine, new.take(repeated)._replace(strata=codes), question, run)
+        yield own, found.reshape(classes, len(own), -1).swapaxes(0, 1)

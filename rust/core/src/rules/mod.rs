@@ -13,6 +13,7 @@ mod level;
 mod question;
 mod table;
 mod threshold;
+mod verdicts;
 mod weights;
 
 use std::ops::Range;

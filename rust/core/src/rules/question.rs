@@ -3,7 +3,8 @@
 use super::cut::Joined;
 use super::level::Level;
 use super::{
-    Jumps, RankTable, Report, Rule, TestPoint, TestRow, distribution, p_value, threshold, weights,
+    Jumps, RankTable, Report, Rule, TestPoint, TestRow, distribution, p_value, threshold, verdicts,
+    weights,
 };
 use crate::numeric::rank::{Mass, Rank};
 use crate::runtime::error::require;
@@ -25,6 +26,13 @@ pub enum Question<'a> {
         /// Whether one more number follows: the largest p-value of those candidates that exceed
         /// the scores of all the point's neighbours, or 0 if none does.
         with_floor: bool,
+    },
+    /// At each coverage, how many of a test point's `columns` ascending scores the p-value keeps.
+    Kept {
+        scores: &'a [f64],
+        columns: usize,
+        coverages: &'a [f64],
+        draws: Option<&'a [f64]>,
     },
     /// The distribution function at each of `columns` scores for each test point.
     Cdf {
@@ -97,7 +105,7 @@ impl Question<'_> {
     /// How many numbers answer it for each test point.
     pub fn width(&self) -> usize {
         match self {
-            Self::Threshold { coverages, .. } => coverages.len(),
+            Self::Threshold { coverages, .. } | Self::Kept { coverages, .. } => coverages.len(),
             Self::PValue { columns, with_floor, .. } => columns + usize::from(*with_floor),
             Self::Cdf { columns, .. } => *columns,
             Self::Distribution => 0,
@@ -110,7 +118,7 @@ impl Question<'_> {
     pub(crate) fn needs_exact_rows(&self) -> bool {
         match self {
             Self::Threshold { report, .. } => matches!(report, Report::AdjustedLevel),
-            Self::PValue { .. } | Self::Cdf { .. } => false,
+            Self::PValue { .. } | Self::Kept { .. } | Self::Cdf { .. } => false,
             Self::Weights { .. } | Self::EffectiveRows | Self::Distribution => true,
         }
     }
@@ -123,7 +131,8 @@ impl Question<'_> {
             }
             Self::Threshold { .. } | Self::Distribution | Self::EffectiveRows => true,
             Self::Weights { scores } => scores.is_sorted(),
-            Self::PValue { scores, columns, draws, .. } => {
+            Self::PValue { scores, columns, draws, .. }
+            | Self::Kept { scores, columns, draws, .. } => {
                 scores.len() == points * columns && draws.is_none_or(|d| d.len() == points)
             }
             Self::Cdf { scores, columns } => scores.len() == points * columns,
@@ -156,6 +165,13 @@ impl Question<'_> {
                     out.numbers.push(p_value_floor(table, test, scores, &out.numbers[first..]));
                 }
                 Ok(())
+            }
+            Self::Kept { scores, columns, coverages, draws } => {
+                let draw = draws.map_or(0.0, |draws| draws[index]);
+                let scores = &scores[index * columns..][..columns];
+                out.extend(coverages, job, |coverage| {
+                    verdicts::count_kept(table, test, scores, coverage, draw) as f64
+                })
             }
             Self::Cdf { scores, columns } => {
                 let scores = &scores[index * columns..][..columns];
