@@ -68,6 +68,18 @@ def test_sets_are_at_most_twice_the_plain_size_and_no_threshold_is_void(model, n
     assert (auto[range(3000), y].mean(axis=0) > [0.77, 0.88]).all()
 
 
+@pytest.mark.parametrize("classes", [30, 50, 300])
+@few_trees
+def test_that_holds_with_few_rows_for_each_class(classes):
+    X = rows(1000, 999, 0.03, classes)[0]
+    for seed in seeds(4):
+        auto, plain = (
+            fitted(Softmax(3), rows(700, seed, 0.03, classes), localizer=localizer).predict_set(X)
+            for localizer in ("auto", lcp.Uniform())
+        )
+        assert auto.sum() <= 2 * plain.sum()
+
+
 @few_trees
 def test_thresholds_are_finite_in_every_stratum_in_which_the_plain_one_is():
     def strata(X):

@@ -56,7 +56,8 @@ def on_fine_grid(values: Floats, step: float) -> Floats:
 def on_relative_grid(proba: Floats) -> Floats:
     """Rounds each probability by at most `PROBABILITY_STEP` of its own size."""
     dropped = np.uint64(round(PROBABILITY_STEP * 2**52))
-    rounded = ((proba.view(np.uint64) + dropped // 2) // dropped * dropped).view(np.float64)
+    bits = proba.view(np.uint64) + dropped // np.uint64(2)
+    rounded = (bits & ~(dropped - np.uint64(1))).view(np.float64)
     # Subnormal numbers have too few bits to spare.
     return np.where(proba < np.finfo(float).tiny, proba, rounded)
 

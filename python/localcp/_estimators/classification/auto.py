@@ -1,5 +1,6 @@
 """Sets under "auto", which localizes on how hard it expects each row to be."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -28,6 +29,8 @@ from .scoring import Scoring
 # Localizing needs this many calibration scores above the plain threshold, and so many in each bin.
 _TAIL_POINTS = 8
 _TAIL_POINTS_IN_A_BIN = 3
+# It also needs this many rows for each class.
+_ROWS_PER_CLASS = 4
 # The most bins along one axis, and along each of two. More enlarge the sets and even out little.
 _MOST_BINS = {1: 30, 2: 12}
 # Each axis is binned so many times, with shifted edges. The share of those in which two rows have
@@ -36,6 +39,7 @@ _SHIFTS = 16
 # `Leaves` is told of a tail this many times the real one, so that all pairs share less weight.
 # That weight is mostly on easy rows' low scores, and so it lowers the thresholds of hard rows.
 _TAILS = 3
+_LABELS_AT_A_TIME = 100_000
 
 
 def can_localize(level: float, rows: float | Floats) -> NDArray[np.bool_]:
@@ -92,7 +96,7 @@ class AutoSets:
         return self.calibrate(self.plan, self.scoring, rows)
 
     def describe(self, coverage: float, names: tuple[Label, ...] | None) -> str:
-        if not can_localize(coverage, self._counts).any():
+        if not self._is_local(coverage).any():
             return f"auto({Uniform()})"
         axes = " and the largest probability" if self.plan.by_confidence else ""
         parts = [f"{self._bins(coverage)} overlapping bins of the learned difficulty{axes}"]
@@ -133,17 +137,20 @@ class AutoSets:
             return LabelDecisions.by_cutoffs(rows.candidates, np.column_stack(cutoffs))
         pairs = self._cells[1]
         found = decide_labels(self._plain, pairs, new, rows.candidates, None, coverages, run)
-        for place, level in enumerate(coverages.tolist()):
-            if self._at(level, run).engine is not None:
-                found.kept[..., place] = keeps(self._p_values(rows, level, run), level)
+        for level, kept in zip(coverages.tolist(), np.moveaxis(found.kept, 2, 0), strict=True):
+            for (row, label), local in self._within_cap(rows, level, run):
+                kept[row, label] = keeps(local, level) | (rows.is_in_doubt[row] & kept[row, label])
         return LabelDecisions(*(marks & found.kept for marks in found))
 
     def p_values(
         self, batch: Batch, new: Points, proba: Floats, draws: Floats | None, level: float, run: Run
     ) -> Floats:
         """Returns the (m, K) p-values on which `decide` decides at this level."""
-        rows = self._test_rows(batch, new, proba, draws)
-        return self._p_values(rows, level, run.quiet, warns=True)
+        rows, pairs, run = self._test_rows(batch, new, proba, draws), self._cells[1], run.quiet
+        found = label_p_values(self._plain, pairs, new, rows.candidates, None, run, warns=True)
+        for (row, label), local in self._within_cap(rows, level, run):
+            found[row, label] = np.maximum(local, rows.is_in_doubt[row] * found[row, label])
+        return found
 
     def _test_rows(
         self, batch: Batch, new: Points, proba: Floats, draws: Floats | None
@@ -151,33 +158,43 @@ class AutoSets:
         candidates = self.scoring.candidates(proba, draws)
         return _TestRows(new, *self.plan.predict(batch.X, proba), candidates)
 
-    def _p_values(self, rows: _TestRows, level: float, run: Run, *, warns: bool = False) -> Floats:
-        """The module `cap` says why these are valid."""
-        at, pairs, candidates = self._at(level, run), self._cells[1], rows.candidates
-        plain = label_p_values(self._plain, pairs, rows.points, candidates, None, run, warns=warns)
+    def _within_cap(
+        self, rows: _TestRows, level: float, run: Run
+    ) -> Iterator[tuple[tuple[Positions, Positions], Floats]]:
+        """Yields batches of the labels within the cap: their rows and columns, and p-values.
+
+        Other labels have the plain p-values. The module `cap` says why that is valid.
+        """
+        at = self._at(level, run)
         if at.engine is None:
-            return plain
-        points = _placed(rows.points, rows.axes, at.bins)
-        cells = self._cells_of(rows.points)
-        local = label_p_values(at.engine, pairs, points, candidates, None, run)
-        local = 1 - at.within[cells] * (1 - local)
-        local = np.where(rows.is_in_doubt[:, None], np.maximum(local, plain), local)
-        return np.where(candidates.scores() <= at.caps[cells], local, plain)
+            return
+        scores = rows.candidates.scores()
+        cells = np.broadcast_to(self._cells_of(rows.points), scores.shape)
+        every_row, every_label = np.nonzero(scores <= at.caps[cells])
+        for start in range(0, len(every_row), _LABELS_AT_A_TIME):
+            some = slice(start, start + _LABELS_AT_A_TIME)
+            places = every_row[some], every_label[some]
+            points = _placed(rows.points.take(places[0]), rows.axes[places[0]], at.bins)
+            points = points._replace(strata=cells[places].astype(np.uint32))
+            local = answer(at.engine, points, Question("p_value", scores[places][:, None]), run)
+            yield places, 1 - at.within[cells[places]] * (1 - local[:, 0])
 
     def _cutoffs(self, rows: _TestRows, level: float, plain: Floats, run: Run) -> Floats:
-        """Returns the greatest score that `_p_values` keeps, in each row."""
+        """Returns the greatest score that `p_values` keeps, in each row."""
         at = self._at(level, run)
         if at.engine is None:
             return plain
         cells = self._cells_of(rows.points)[:, 0]
         caps, within = at.caps[cells], at.within[cells]
-        points = _placed(rows.points, rows.axes, at.bins)
-        cutoffs = caps.copy()
+        firsts, places = _distinct(rows.points, cells, _steps(rows.axes, at.bins))
+        local = np.full(len(firsts), np.inf)
         for share in np.unique(within[within > level * (1 - 1e-12)]):
-            own = np.flatnonzero(within == share)
+            is_asked = within[firsts] == share
+            own = firsts[is_asked]
+            points = _placed(rows.points.take(own), rows.axes[own], at.bins)
             question = Question("cutoff", np.array([level / share]))
-            local = answer(at.engine, points.take(own), question, run)[:, 0]
-            cutoffs[own] = np.minimum(local, caps[own])
+            local[is_asked] = answer(at.engine, points, question, run)[:, 0]
+        cutoffs = np.minimum(local[places], caps)
         return np.where(rows.is_in_doubt | (plain > caps), np.maximum(cutoffs, plain), cutoffs)
 
     def _cells_of(self, new: Points) -> NDArray[np.intp]:
@@ -195,7 +212,7 @@ class AutoSets:
         return self._by_level[level]
 
     def _calibrated_at(self, level: float, run: Run) -> _Level:
-        points, is_local = self._cells[0], can_localize(level, self._counts)
+        points, is_local = self._cells[0], self._is_local(level)
         least, greatest = cap.caps_by_cell(points, self.scores, self.caps, level, is_local).T
         cells = np.zeros(points.rows, np.intp) if points.strata is None else points.strata
         weights = np.ones(points.rows) if points.weights is None else points.weights
@@ -210,6 +227,11 @@ class AutoSets:
             scores = without_ties(self.scores, self.rows.seed)
             engine = build(Sample(Leaves(_TAILS * (1 - level)), points, scores), run)
         return _Level(engine, bins, greatest, within)
+
+    def _is_local(self, level: float) -> NDArray[np.bool_]:
+        """Marks the cells that are localized. With few rows a class, the cap is too uncertain."""
+        labels = 1 if self.scoring.per_class else self.scoring.class_count
+        return can_localize(level, self._counts) & (self._counts >= _ROWS_PER_CLASS * labels)
 
     def _bins(self, level: float) -> int:
         """Suits the cell of a typical row. Only counts matter, which keeps the guarantee."""
@@ -238,9 +260,26 @@ class AutoSets:
         return build(Sample(Uniform(), self._cells[0], self.scores), Run("").quiet)
 
 
+def _steps(axes: Floats, bins: int) -> NDArray[np.intp]:
+    """Returns ranks in units of one shift, which is all that their bins depend on."""
+    return (axes * (bins * _SHIFTS)).astype(np.intp)
+
+
+def _distinct(
+    points: Points, cells: NDArray[np.intp], steps: NDArray[np.intp]
+) -> tuple[Positions, Positions]:
+    """Returns one of each set of rows that must get the same cutoff, and the set of each row."""
+    if points.weights is not None or points.rows < 2:
+        return np.arange(points.rows), np.arange(points.rows)
+    columns = cells, *steps.T
+    keys = np.ravel_multi_index(columns, [column.max() + 1 for column in columns])
+    _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+    return firsts, places
+
+
 def _placed(points: Points, axes: Floats, bins: int) -> Points:
     """Gives the points weights, and the features of `Leaves`: each rank's bin under each shift."""
-    shifted = np.floor(axes[:, :, None] * bins + np.arange(_SHIFTS) / _SHIFTS)
+    shifted = np.floor((_steps(axes, bins)[:, :, None] + np.arange(_SHIFTS)) / _SHIFTS)
     return points._replace(
         features=shifted.reshape(points.rows, axes.shape[1] * _SHIFTS),
         weights=np.ones(points.rows) if points.weights is None else points.weights,

@@ -28,8 +28,10 @@ from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
 from ..._prediction.sets.label_scores import Candidates
 
-# It is less than 2, since new rows have more labels within the cap by chance.
+# It is less than 2, to leave room for chance and for the test row's own labels.
 GROWTH = 1.9
+# So the test row adds less than a tenth of a label to the mean size.
+_ROWS_PER_COUNTED_LABEL = 20
 
 
 def members_of(points: Points) -> Iterator[Positions]:
@@ -62,10 +64,13 @@ def caps_by_row(
 
 def _caps(thresholds: Floats, of_labels: Floats, impossible: float) -> Floats:
     """`of_labels` has a row for each calibration row, with the scores of its labels in the cell."""
-    each = of_labels.shape[1]
+    rows, each = of_labels.shape
+    # Counting fewer of the plain labels only lowers the cap, and it limits the test row's part.
+    most = min(each, max(rows // _ROWS_PER_COUNTED_LABEL, 1))
+    counted = np.sort(np.partition(of_labels, most - 1, axis=1)[:, :most], axis=None)
     rising = np.concatenate([[-np.inf], np.sort(of_labels, axis=None), [np.inf]])
-    plain = np.searchsorted(rising[1:-1], thresholds, "right")
-    allowed = np.column_stack([GROWTH * plain - each, GROWTH * (plain + each)])
+    plain = np.searchsorted(counted, thresholds, "right")
+    allowed = np.column_stack([GROWTH * plain - each, GROWTH * (plain + most)])
     first_excluded = rising[np.clip(np.floor(allowed).astype(np.intp) + 1, 0, len(rising) - 1)]
     # A label of probability 0 is kept only if the plain threshold keeps it.
     limit = np.where(thresholds < impossible, impossible, np.inf)[:, None]
