@@ -114,6 +114,8 @@ def test_every_regressor_gives_finite_intervals_that_cover(model):
     models_of("classifier", LogisticRegression(), DecisionTreeClassifier(max_depth=3)),
     indirect=True,
 )
+# Trees give many true labels the probability 0.
+@pytest.mark.filterwarnings("ignore:.*rules nothing out")
 @few_trees
 def test_every_classifier_gives_sets_that_cover_or_is_refused_by_cause(model):
     X, y = data_for(model, [1.4, 2.4])

@@ -43,7 +43,7 @@ def require_single_labels(value: Any, name: str) -> None:
     """Refuses rows that have several labels, or one-hot ones, and says what to do with them."""
     if is_sparse(value):
         shape = value.shape
-    elif holds_lists(value):
+    elif holds_lists(value, name):
         raise (ValueError if isinstance(value, list | tuple) else TypeError)(
             f"{name} holds lists, but must hold one label for each row, as text or numbers. If "
             "a row can have several, use split_multilabel, with the matrix that scikit-learn's "
@@ -59,7 +59,7 @@ def require_single_labels(value: Any, name: str) -> None:
         )
 
 
-def holds_lists(value: Any) -> bool:
+def holds_lists(value: Any, name: str) -> bool:
     """Whether the rows are lists or sets that make no matrix: in one column, or of any lengths."""
     if isinstance(value, list | tuple):
         if not (kinds := {list, tuple, set, np.ndarray} & set(map(type, value))):
@@ -68,7 +68,7 @@ def holds_lists(value: Any) -> bool:
         return set in kinds or len(set(map(len, rows))) > 1
     if value is None or is_sparse(value):
         return False
-    cells = array(value, "labels")
+    cells = array(value, name)
     return cells.dtype == object and bool({list, set, np.ndarray} & set(map(type, cells.flat)))
 
 

@@ -157,7 +157,7 @@ class _TrueLabels(NamedTuple):
 
 
 def _dense_labels(y_cal: Any) -> tuple[Table, _TrueLabels]:
-    if holds_lists(y_cal):
+    if holds_lists(y_cal, "y_cal"):
         if isinstance(y_cal, list | tuple):
             raise ValueError(f"y_cal has rows of different lengths, or sets, but {_ZERO_OR_ONE}")
         raise TypeError(f"y_cal holds lists, but {_ZERO_OR_ONE}")
