@@ -104,17 +104,29 @@ impl<'a, P: Probability> Candidates<'a, P> {
     }
 
     #[inline(always)]
-    fn plain_lac(&self, probability: P) -> f64 {
+    fn plain_lac(&self, probability: impl Probability) -> f64 {
         (1.0 - clipped(probability)) - self.resolution.discount()
     }
 
     #[inline(always)]
-    fn lac(&self, probability: P) -> f64 {
+    fn lac(&self, probability: impl Probability) -> f64 {
         if clipped(probability) < self.resolution.small {
             self.resolution.score_of_small(clipped(probability))
         } else {
             self.plain_lac(probability)
         }
+    }
+
+    /// The least probability whose [`Score::Lac`] is at most `cutoff`. It exceeds 1 if none is.
+    fn least_kept(&self, cutoff: f64) -> f64 {
+        // The bits of probabilities sort as the probabilities do.
+        let (mut low, mut high) = (0, 1.0_f64.to_bits() + 1);
+        while low < high {
+            let middle = u64::midpoint(low, high);
+            let is_kept = self.lac(f64::from_bits(middle)) <= cutoff;
+            (low, high) = if is_kept { (low, middle) } else { (middle + 1, high) };
+        }
+        f64::from_bits(high)
     }
 
     /// The score of a tie among the probabilities `own` of this row.
@@ -244,7 +256,9 @@ impl<'a, P: Probability> Candidates<'a, P> {
                     cutoffs.iter().any(|&cutoff| self.resolution.is_small_within(cutoff));
                 let Score::Aps(aps) = self.score else {
                     if needs_small {
-                        mark(own, cutoffs, kept, |p, cutoff| self.lac(p) <= cutoff);
+                        floors.clear();
+                        floors.extend(cutoffs.iter().map(|&cutoff| self.least_kept(cutoff)));
+                        mark(own, floors, kept, |p, floor| clipped(p) >= floor);
                     } else {
                         mark(own, cutoffs, kept, |p, cutoff| self.plain_lac(p) <= cutoff);
                     }

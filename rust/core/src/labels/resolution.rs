@@ -25,7 +25,7 @@ impl Resolution {
     /// How far this probability may have moved.
     #[inline(always)]
     pub fn slack_at(&self, probability: f64) -> f64 {
-        if probability < self.small {
+        if self.slack > 0.0 && probability < self.small {
             (self.slack * (probability / self.small)).max(self.least_slack)
         } else {
             self.slack
@@ -41,7 +41,7 @@ impl Resolution {
     /// Whether a score whose remainder is small can be as low as `cutoff`.
     #[inline(always)]
     pub fn is_small_within(&self, cutoff: f64) -> bool {
-        cutoff >= 1.0 - 2.0 * self.small - self.discount()
+        cutoff >= 1.0 - self.small - self.discount()
     }
 
     /// The score of a small remainder, with its discount. It is 1 only if both are zero.
