@@ -68,6 +68,17 @@ def test_sets_are_at_most_twice_the_plain_size_and_no_threshold_is_void(model, n
     assert (auto[range(3000), y].mean(axis=0) > [0.77, 0.88]).all()
 
 
+@few_trees
+def test_the_cap_holds_under_shift_weights():
+    options = {"shift_weights": lambda X: 1.5 - X[:, 0]}
+    auto, plain = (
+        fitted(Softmax(1e9), rows(5000, 0), localizer=localizer, **options)
+        for localizer in ("auto", lcp.Uniform())
+    )
+    X = rows(1000, 1)[0]
+    assert auto.predict_set(X).sum() <= 2 * plain.predict_set(X).sum()
+
+
 @pytest.mark.parametrize("classes", [30, 50, 300])
 @few_trees
 def test_that_holds_with_few_rows_for_each_class(classes):

@@ -38,7 +38,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
         untouched, and is cloned unless `prefit`.
     localizer : Localizer or "auto", default "auto"
         With "auto", the model's held-out scores teach it how hard each row is, and it localizes on
-        that. Without `shift_weights`, its sets are then at most twice the plain size on average.
+        that. Its sets are then at most about twice the size of `Uniform`'s on average.
         Any other localizer is used as given.
     coverage : float or sequence of floats, default 0.9
         The share of targets to be covered. "auto" is tuned for the highest.

@@ -74,8 +74,8 @@ class AutoSets:
     scores: Floats
     # Each calibration row's class.
     truth: Positions
-    # What `caps_by_row` gives, or None under shift weights.
-    caps: Floats | None
+    # What `caps_by_row` gives.
+    caps: Floats
 
     @classmethod
     def calibrate(cls, plan: SetPlan, scoring: Scoring, rows: CalibrationRows) -> Self:
@@ -85,11 +85,10 @@ class AutoSets:
         # The draws that order tied scores must be independent of those in the scores.
         seed = None if rows.seed is None else rows.seed + 1
         placed = PlacedRows.of(space, batch.strata, batch.weights, rows.groups, seed)
-        scores, caps = scoring.true_scores(proba, rows), None
-        if batch.weights is None:
-            candidates = scoring.candidates(proba, scoring.draws(rows))
-            classes = rows.targets if scoring.per_class else None
-            caps = cap.caps_by_row(placed.points, candidates, scores, classes)
+        scores = scoring.true_scores(proba, rows)
+        candidates = scoring.candidates(proba, scoring.draws(rows))
+        classes = rows.targets if scoring.per_class else None
+        caps = cap.caps_by_row(placed.points, candidates, scores, classes)
         return cls(scoring, plan, placed, scores, rows.targets, caps)
 
     def recalibrated(self, rows: CalibrationRows) -> Self:
@@ -195,7 +194,8 @@ class AutoSets:
             question = Question("cutoff", np.array([level / share]))
             local[is_asked] = answer(at.engine, points, question, run)[:, 0]
         cutoffs = np.minimum(local[places], caps)
-        return np.where(rows.is_in_doubt | (plain > caps), np.maximum(cutoffs, plain), cutoffs)
+        keeps_plain = rows.is_in_doubt | (plain > caps)
+        return np.asarray(np.where(keeps_plain, np.maximum(cutoffs, plain), cutoffs))
 
     def _cells_of(self, new: Points) -> NDArray[np.intp]:
         """Returns the cell of each row, in shape (m, 1), or of each of its labels."""

@@ -14,6 +14,9 @@ The test row's label is not known, and so neither is that cap. But it can move t
 by only one place, and adds only its own labels to the count. That gives a least and a greatest cap.
 Calibration rows are judged by the least and test rows by the greatest, which can only add labels.
 
+The cap itself ignores any weights, so that the test row's weight cannot move it. If the weighted
+plain threshold lies beyond it, that threshold decides.
+
 Each stratum, and with `per_class` each class in it, is a *cell* with a cap of its own.
 """
 
@@ -79,18 +82,16 @@ def _caps(thresholds: Floats, of_labels: Floats, impossible: float) -> Floats:
 
 
 def caps_by_cell(
-    cells: Points, scores: Floats, caps: Floats | None, level: float, is_local: NDArray[np.bool_]
+    cells: Points, scores: Floats, caps: Floats, level: float, is_local: NDArray[np.bool_]
 ) -> Floats:
-    """Returns the least and the greatest cap of each cell, given those of `caps_by_row`, if any.
+    """Returns the least and the greatest cap of each cell, given those of `caps_by_row`.
 
     A cell that is not localized has the cap −∞, and so plain p-values. One more such cell comes
     last, for test rows whose own has no calibration rows.
     """
     found = np.full((len(is_local) + 1, 2), -np.inf)
     for cell, rows in enumerate(members_of(cells)):
-        if is_local[cell] and caps is None:
-            found[cell] = np.inf
-        elif is_local[cell] and caps is not None:
+        if is_local[cell]:
             rising = rows[np.argsort(scores[rows])]
             place = math.ceil(level * (len(rows) + 1) * (1 - 1e-12)) - 1
             found[cell] = caps[rising[place - 1], 0] if place else -np.inf, caps[rising[place], 1]
