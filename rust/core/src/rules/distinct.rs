@@ -93,6 +93,11 @@ impl<M: Mass> DistinctRanks<M> {
         self.weight_below.get(self.ranks.len())
     }
 
+    /// One of the distinct ranks, or +∞ beyond the last.
+    pub fn rank_at(&self, index: usize) -> f64 {
+        self.ranks.get(index).map_or(f64::INFINITY, Rank::value)
+    }
+
     /// Where the weight reaches `need`, of which `own` may come from the test point.
     pub fn critical(&self, need: f64, own: f64) -> Critical {
         let len = self.ranks.len();

@@ -11,6 +11,7 @@ mod distribution;
 mod estimates;
 mod level;
 mod question;
+mod staircase;
 mod table;
 mod threshold;
 mod verdicts;
@@ -41,6 +42,14 @@ pub(crate) trait TestRow<M: Mass> {
     /// As [`TestRow::step`], but from the localizer's weights alone, without any cap on the scores.
     fn weight_through(&self, index: usize) -> (usize, Rank<M>) {
         self.step(index)
+    }
+
+    /// Visits all the steps in order.
+    fn for_each_step(&self, visit: &mut dyn FnMut(usize, Rank<M>)) {
+        for index in 0..self.steps() {
+            let (score_index, share) = self.step(index);
+            visit(score_index, share);
+        }
     }
 
     /// The share of the row at score indices below `split`.

@@ -7,6 +7,7 @@ use super::{
     weights,
 };
 use crate::numeric::rank::{Mass, Rank};
+use crate::numeric::shift::needed;
 use crate::runtime::error::require;
 use crate::{Job, Result};
 
@@ -151,6 +152,17 @@ impl Question<'_> {
     ) -> Result<()> {
         let test = if self.needs_exact_rows() { &test.exact() } else { test };
         match *self {
+            Self::Threshold { coverages, rule: Rule::G1, report: Report::Threshold }
+                if distribution::beats_searching(table, test, coverages.len()) =>
+            {
+                let outranked = distribution::outranked(table, test);
+                let whole = table.total() as f64 + test.shift_weight;
+                out.extend(coverages, job, |coverage| {
+                    let need = needed(coverage, whole);
+                    let first = outranked.partition_point(|&[_, weight]| weight < need);
+                    outranked.get(first).map_or(f64::INFINITY, |&[score, _]| score)
+                })
+            }
             Self::Threshold { coverages, rule, report } => out.extend(coverages, job, |coverage| {
                 threshold::find(table, test, coverage, rule, index, report)
             }),

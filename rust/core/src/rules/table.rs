@@ -121,7 +121,7 @@ impl<M: Mass> RankTable<M> {
         Self::new(rows, |_| Rank::zero(), |_| [0.0; 2], job)
     }
 
-    fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.rows.score_indices.len()
     }
 
@@ -162,6 +162,11 @@ impl<M: Mass> RankTable<M> {
         self.distinct.tally(level, hint)
     }
 
+    /// The rank at a place that [`RankTable::tally`] has given, or +∞ beyond the last.
+    pub(super) fn rank_at(&self, index: usize) -> f64 {
+        self.distinct.rank_at(index)
+    }
+
     /// The rows whose estimated rank may be on the wrong side of one of the ascending `levels`.
     /// `hint` is where [`RankTable::tally`] says that the first falls.
     pub(super) fn unsure(&self, levels: impl Iterator<Item = Bounds>, hint: usize) -> Vec<u32> {
@@ -177,6 +182,13 @@ impl<M: Mass> RankTable<M> {
         let expected = self.mean_band + (levels[1] - levels[0]) * self.len() as f64;
         let few_touched =
             touched.is_some_and(|touched| touched.cost as f64 <= expected * RANDOM_ACCESS);
+        if levels[0] <= 0.0 && levels[1] >= 1.0 {
+            let all = 0..self.len();
+            let ranges = touched.map_or(std::slice::from_ref(&all), |touched| touched.rows);
+            let mut rows = Vec::new();
+            ranges.iter().for_each(|range| rows.extend(range.start as u32..range.end as u32));
+            return rows;
+        }
         let levels = levels.map(|level| level as f32);
         let all = 0..self.len();
         let all = std::slice::from_ref(&all);

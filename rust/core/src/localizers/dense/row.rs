@@ -117,6 +117,21 @@ impl TestRow<u64> for DenseRow<'_> {
         (index, self.share_below(index + 1))
     }
 
+    fn for_each_step(&self, visit: &mut dyn FnMut(usize, Rank<u64>)) {
+        let (ends, total, mut step) = (&self.table.counts[1..], self.total(), 0);
+        for chunk in 0..self.before.len() - 1 {
+            let start = chunk * self.table.chunk;
+            self.look_into(chunk, |running| {
+                while let Some(&below) =
+                    ends.get(step).and_then(|&end| running.get(end as usize - 1 - start))
+                {
+                    visit(step, Rank::new(below, total));
+                    step += 1;
+                }
+            });
+        }
+    }
+
     fn share_below(&self, split: usize) -> Rank<u64> {
         Rank::new(self.weight_before(self.table.counts[split] as usize), self.total())
     }
