@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::Coordinates;
-use super::metric::CHUNK;
 use crate::{Job, Result};
 
 /// Coordinates in a block: enough for several registers, which hides the latency of `exp`.
@@ -13,6 +12,18 @@ pub const LANES: usize = 32;
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 pub struct Lanes(pub [f64; LANES]);
+
+impl Lanes {
+    /// One coordinate of at most [`LANES`] of the `points`.
+    #[inline]
+    fn of(points: &Coordinates, rows: impl Iterator<Item = usize>, axis: usize) -> Self {
+        let (mut lanes, values) = ([f64::INFINITY; LANES], points.values());
+        for (lane, row) in lanes.iter_mut().zip(rows) {
+            *lane = values[row * points.dims() + axis];
+        }
+        Self(lanes)
+    }
+}
 
 /// Blocks of [`LANES`] points, each stored coordinate by coordinate.
 ///
@@ -26,15 +37,9 @@ pub struct Blocks {
 impl Blocks {
     pub fn new(points: &Coordinates, job: &Job) -> Result<Self> {
         let (len, dims) = (points.len(), points.dims());
-        let (mut lanes, step) = (
-            Vec::with_capacity(len.div_ceil(LANES) * dims),
-            CHUNK.div_ceil(dims).next_multiple_of(LANES),
-        );
-        for start in (0..len).step_by(step) {
-            job.check()?;
-            lanes.extend(Self::of(points, start..len.min(start + step)).lanes);
-        }
-        Ok(Self { lanes, dims })
+        let lanes =
+            |index: usize| Lanes::of(points, (index / dims * LANES..len).take(LANES), index % dims);
+        Ok(Self { lanes: job.tabulate(len.div_ceil(LANES) * dims, lanes)?, dims })
     }
 
     pub(crate) fn empty(dims: usize) -> Self {
@@ -47,6 +52,16 @@ impl Blocks {
             Self { lanes: Vec::with_capacity(rows.len().div_ceil(LANES) * dims), dims };
         rows.enumerate().for_each(|(index, row)| blocks.put(index, points.row(row)));
         blocks
+    }
+
+    /// Replaces all the points by these `rows` of `points`.
+    pub(crate) fn gather(&mut self, points: &Coordinates, rows: &[u32]) {
+        self.dims = points.dims();
+        self.lanes.clear();
+        for rows in rows.chunks(LANES) {
+            let lanes = |axis| Lanes::of(points, rows.iter().map(|&row| row as usize), axis);
+            self.lanes.extend((0..self.dims).map(lanes));
+        }
     }
 
     /// Replaces a point, or adds one if `index` is the number of points so far.

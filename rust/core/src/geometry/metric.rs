@@ -4,7 +4,7 @@ use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// Coordinates between two cancellation checks.
-pub(super) const CHUNK: usize = 1 << 15;
+const CHUNK: usize = 1 << 15;
 /// The mean radius of the Earth, in kilometres.
 pub(crate) const EARTH_RADIUS: f64 = 6371.0088;
 
@@ -96,9 +96,21 @@ impl Coordinates {
     }
 
     pub(crate) fn select(&self, rows: &[u32], job: &Job) -> Result<Self> {
-        Self::written(rows.len(), self.dims, job, |index, row| {
-            row.copy_from_slice(self.row(rows[index] as usize))
-        })
+        // A copy of a known size is no call, so many reads at random are under way at once.
+        match self.dims {
+            1 => self.select_short::<1>(rows, job),
+            2 => self.select_short::<2>(rows, job),
+            3 => self.select_short::<3>(rows, job),
+            dims => Self::written(rows.len(), dims, job, |index, row| {
+                row.copy_from_slice(self.row(rows[index] as usize))
+            }),
+        }
+    }
+
+    fn select_short<const DIMS: usize>(&self, rows: &[u32], job: &Job) -> Result<Self> {
+        let points = self.values.as_chunks::<DIMS>().0;
+        let picked = job.tabulate(rows.len(), |index| points[rows[index] as usize])?;
+        Ok(Self { values: picked.into_flattened(), dims: DIMS })
     }
 
     /// These points and one more.

@@ -45,7 +45,9 @@ pub(super) struct DistinctRanks<M> {
 impl<M: Mass> DistinctRanks<M> {
     /// `rows` must come by ascending rank.
     pub fn of_sorted(rows: impl Iterator<Item = Tied<M>>, job: &Job) -> Result<Self> {
-        let (mut ranks, mut extremes) = (Vec::new(), Vec::<[f32; 2]>::new());
+        let most = rows.size_hint().0;
+        let (mut ranks, mut extremes) =
+            (Vec::with_capacity(most), Vec::<[f32; 2]>::with_capacity(most));
         let mut weight_below = Amounts::Narrow(Vec::new());
         let (mut total, mut highest) = (0, 0.0_f32);
         for Tied { rank, shift_weight, span: [low, high] } in rows {
@@ -61,6 +63,8 @@ impl<M: Mass> DistinctRanks<M> {
             *last = [last[0].min(low), highest];
         }
         weight_below.push(total);
+        ranks.shrink_to_fit();
+        extremes.shrink_to_fit();
         for index in (1..extremes.len()).rev() {
             extremes[index - 1][0] = extremes[index - 1][0].min(extremes[index][0]);
         }

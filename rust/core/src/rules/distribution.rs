@@ -156,7 +156,7 @@ pub(super) fn beats_searching<M: Mass>(
     // and of each row that it finds in the band.
     const STEP_OR_ROW: f64 = 50.0;
     const SEARCH: f64 = 1100.0;
-    const ROW_IN_BAND: f64 = 7.5;
+    const ROW_IN_BAND: f64 = 28.0;
     if levels == 1 {
         return false;
     }

@@ -57,6 +57,28 @@ impl<M: Mass> RankTable<M> {
         span: impl Fn(usize) -> [f64; 2] + Sync,
         job: &Job,
     ) -> Result<Self> {
+        Self::with_errors(rows, rank, span, None, job)
+    }
+
+    /// As [`RankTable::new`], where each `rank` is an estimate within one of `errors` of the exact
+    /// one. Each `span` must hold the estimate too.
+    pub fn estimated(
+        rows: Rows,
+        rank: impl Fn(usize) -> Rank<M> + Sync,
+        span: impl Fn(usize) -> [f64; 2] + Sync,
+        errors: &[f32],
+        job: &Job,
+    ) -> Result<Self> {
+        Self::with_errors(Rows { most_touched: None, ..rows }, rank, span, Some(errors), job)
+    }
+
+    fn with_errors(
+        rows: Rows,
+        rank: impl Fn(usize) -> Rank<M> + Sync,
+        span: impl Fn(usize) -> [f64; 2] + Sync,
+        errors: Option<&[f32]>,
+        job: &Job,
+    ) -> Result<Self> {
         let len = rows.score_indices.len();
         let by_row = Band::new(len, |row| Band::widen(span(row)), job)?;
         let mean_band = by_row.total_length();
@@ -81,7 +103,15 @@ impl<M: Mass> RankTable<M> {
         } else {
             let order = job.tabulate(len, |index| sorted[index].1)?;
             let band = Band::new(len, |index| by_row.span(order[index] as usize), job)?;
-            Some(ByRank { order, band, envelope: None })
+            let envelope = errors.map(|errors| {
+                let errors = job.tabulate(len, |index| errors[order[index] as usize])?;
+                Envelope::new(
+                    len,
+                    |at| Bounds::around(sorted[at].0.value(), errors[at].into()),
+                    job,
+                )
+            });
+            Some(ByRank { envelope: envelope.transpose()?, order, band })
         };
         let ascending = sorted.into_iter().enumerate().map(|(index, (rank, row))| {
             let span = match &by_rank {
@@ -92,23 +122,6 @@ impl<M: Mass> RankTable<M> {
         });
         let distinct = DistinctRanks::of_sorted(ascending, job)?;
         Ok(Self { rows, distinct, by_row, by_rank, mean_band })
-    }
-
-    /// As [`RankTable::new`], where `rank` is an estimate and `bounds` hold the exact rank. Each
-    /// `span` must hold the estimate too.
-    pub fn estimated(
-        rows: Rows,
-        rank: impl Fn(usize) -> Rank<M> + Sync,
-        bounds: impl Fn(usize) -> Bounds + Sync,
-        span: impl Fn(usize) -> [f64; 2] + Sync,
-        job: &Job,
-    ) -> Result<Self> {
-        let mut table = Self::new(Rows { most_touched: None, ..rows }, rank, span, job)?;
-        if let Some(ByRank { order, envelope, .. }) = &mut table.by_rank {
-            let at = |place: usize| bounds(order[place] as usize);
-            *envelope = Some(Envelope::new(order.len(), at, job)?);
-        }
-        Ok(table)
     }
 
     pub(super) fn empty(job: &Job) -> Result<Self> {

@@ -3,12 +3,12 @@
 use super::summary::Method;
 
 /// A pair takes about this many nanoseconds.
-pub(super) const PAIR_NANOSECONDS: f64 = 0.7;
+pub(super) const PAIR_NANOSECONDS: f64 = 0.5;
 /// What this route may add to the cost of the exact sums, as a share of it, before it turns out
 /// that they are needed after all.
-pub(super) const MOST_WASTE: f64 = 0.25;
-/// A row's share of sorting, dividing into regions and ordering the ranks.
-pub(super) const ROW: f64 = 250.0;
+pub(super) const MOST_WASTE: f64 = 0.27;
+/// A row's share of arranging the points and ordering the ranks, on any route.
+pub(super) const ROW: f64 = 350.0;
 /// Listing and copying one source.
 pub(super) const SOURCE: f64 = 40.0;
 
@@ -21,9 +21,16 @@ pub(in crate::localizers) struct ExactCost {
     pub test: f64,
 }
 
+impl ExactCost {
+    /// From the pairs that a row's sums and a test row take.
+    pub fn new(row: usize, test: usize) -> Self {
+        Self { row: row as f64 + ROW, test: test as f64 }
+    }
+}
+
 /// One pass over a point's taps.
 pub(super) fn pass(dims: usize) -> f64 {
-    [40.0, 80.0, 800.0][dims - 1]
+    [70.0, 170.0, 1600.0][dims - 1]
 }
 
 impl Method {
@@ -37,7 +44,7 @@ impl Method {
                     + sources * pass(dims)
                     + residents * (2.0 * pass(dims) + chunk / 4.0)
             }
-            Self::Decay { .. } => sources * 200.0 + residents * 300.0,
+            Self::Decay { .. } => sources * 250.0 + residents * 450.0,
         }
     }
 

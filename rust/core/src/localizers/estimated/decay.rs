@@ -22,6 +22,8 @@ pub(super) struct Decay {
     origin: f64,
     bandwidth: f64,
     root: Node,
+    /// The sources of each child of the root in turn. In that order the tree is read from the cache.
+    pub order: Vec<u32>,
 }
 
 #[derive(Default)]
@@ -48,11 +50,19 @@ struct Sides {
 
 impl Decay {
     pub fn new(origin: f64, bandwidth: f64, sources: &Coordinates, job: &Job) -> Result<Self> {
-        let mut this = Self { origin, bandwidth, root: Node::default() };
+        let mut this = Self { origin, bandwidth, root: Node::default(), order: Vec::new() };
         let heights = job.tabulate(sources.len(), |source| this.height(sources.row(source)[0]))?;
         let sorted = ascending(&heights, job)?;
         let mut places = vec![0; heights.len()];
-        (0..).zip(sorted.order).for_each(|(place, source)| places[source as usize] = place);
+        (0..).zip(&sorted.order).for_each(|(place, &source)| places[source as usize] = place);
+        let size = child_size(places.len());
+        let mut next: Vec<_> = (0..places.len()).step_by(size).collect();
+        this.order = sorted.order;
+        for (source, &place) in (0..).zip(&places) {
+            let next = &mut next[(place / size as u32) as usize];
+            this.order[*next] = source;
+            *next += 1;
+        }
         this.root = Node::new(heights, &places, &sorted.values, job)?;
         job.expect(1);
         job.advance(1);
@@ -92,7 +102,7 @@ impl Decay {
                     }
                     add_ratios(&node.heights[count.min(chunks * CHUNK)..count], height, &mut near);
                     let child = node.pivots.partition_point(|&pivot| pivot <= height);
-                    let sides = node.sides[(chunks - 1) * node.children.len() + child];
+                    let sides = node.sides[child * node.heights.len().div_ceil(CHUNK) + chunks - 1];
                     (left, right) = (left + sides.left, right + sides.right);
                     (node, count) = (&node.children[child], sides.within as usize);
                 }
@@ -121,19 +131,27 @@ fn add_ratios(others: &[f64], height: f64, sums: &mut [f64; 8]) {
     }
 }
 
+/// The sources in each child of a node that has `len`, but for the last.
+fn child_size(len: usize) -> usize {
+    len.div_ceil(CHILDREN).max(LEAF / 2)
+}
+
 impl Node {
     /// `places` says where each of the `heights` is among the `sorted` ones.
     fn new(heights: Vec<f64>, places: &[u32], sorted: &[f64], job: &Job) -> Result<Self> {
         if heights.len() <= LEAF {
             return Ok(Self { heights, ..Self::default() });
         }
-        let size = heights.len().div_ceil(CHILDREN).max(LEAF / 2);
+        let size = child_size(heights.len());
         let count = heights.len().div_ceil(size);
         let part = |_| (Vec::with_capacity(size), Vec::with_capacity(size));
         let (mut parts, mut own): (Vec<_>, _) =
             ((0..count).map(part).collect(), vec![[0.0; 2]; count]);
-        let mut sides = Vec::with_capacity(heights.len().div_ceil(CHUNK) * count);
-        for (heights, places) in heights.chunks(CHUNK).zip(places.chunks(CHUNK)) {
+        let chunks = heights.len().div_ceil(CHUNK);
+        let mut sides = vec![Sides::default(); count * chunks];
+        for (chunk, (heights, places)) in
+            heights.chunks(CHUNK).zip(places.chunks(CHUNK)).enumerate()
+        {
             job.check()?;
             for (&height, &place) in heights.iter().zip(places) {
                 let child = (place / size as u32) as usize;
@@ -142,13 +160,14 @@ impl Node {
                 parts[child].1.push(place % size as u32);
             }
             let (mut left, mut right) = (0.0, 0.0);
-            for (own, (members, _)) in own.iter().zip(&parts) {
-                sides.push(Sides { left, right: 0.0, within: members.len() as u32 });
-                left += own[0];
+            for (child, (members, _)) in parts.iter().enumerate() {
+                let sides = &mut sides[child * chunks + chunk];
+                (sides.left, sides.within) = (left, members.len() as u32);
+                left += own[child][0];
             }
-            for (sides, own) in sides.iter_mut().rev().zip(own.iter().rev()) {
-                sides.right = right;
-                right += own[1];
+            for child in (0..count).rev() {
+                sides[child * chunks + chunk].right = right;
+                right += own[child][1];
             }
         }
         let mut children: Vec<_> = (0..count).map(|_| Self::default()).collect();

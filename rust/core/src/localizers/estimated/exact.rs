@@ -2,13 +2,13 @@
 //! route once the single ones have cost a fixed share of that. So no data can make this route much
 //! slower than the exact one.
 
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::{Arc, OnceLock};
 
-use super::Estimated;
 use super::cost::{ExactCost, MOST_WASTE, PAIR_NANOSECONDS};
 use super::sums::RowSums;
+use super::{Estimated, ExactRoute};
 use crate::localizers::{Data, Index, LocalRanks, Summation};
 use crate::numeric::rank::Sums;
 use crate::runtime::simd::Aligned;
@@ -16,6 +16,8 @@ use crate::{Error, Job, Result};
 
 /// The share of the exact sums' cost that single rows may take, however much the estimates took.
 const LEAST_ALLOWANCE: f64 = 0.02;
+/// Rows whose exact sums are allocated together.
+const PAGE: usize = 256;
 
 /// The whole table of an exact route's sums.
 pub(super) fn table_of_sums(index: &dyn Index, data: &Data, job: &Job) -> Result<Vec<u64>> {
@@ -28,7 +30,7 @@ pub(super) fn table_of_sums(index: &dyn Index, data: &Data, job: &Job) -> Result
 
 /// The exact route, and the account of what has been spent to avoid it.
 pub(super) struct Fallback {
-    index: Arc<dyn Index>,
+    route: ExactRoute,
     data: Data,
     cost: ExactCost,
     allowance: u64,
@@ -44,7 +46,7 @@ impl Fallback {
             _ => (MOST_WASTE * whole - route.plan.cost).max(LEAST_ALLOWANCE * whole) as u64,
         };
         Self {
-            index: route.exact.clone(),
+            route: route.exact.clone(),
             data: data.clone(),
             cost: route.exact_cost,
             allowance,
@@ -85,27 +87,40 @@ impl Fallback {
             return Ok(ranks);
         }
         job.allow(self.cost.row * self.data.scores.len() as f64 * PAIR_NANOSECONDS)?;
-        let sums = table_of_sums(&*self.index, &self.data, job)?;
-        let ranks = self.index.clone().finish(&self.data, &sums, job)?;
+        let index = (self.route)(&self.data, job)?;
+        let sums = table_of_sums(&*index, &self.data, job)?;
+        let ranks = index.finish(&self.data, &sums, job)?;
         Ok(&**self.ranks.get_or_init(|| ranks))
     }
 }
 
-/// The exact sums of the rows that have needed them: B, and T or zero.
-pub(super) struct ExactRows(Vec<[AtomicU64; 2]>);
+/// The exact sums of the rows that have needed them. A page is allocated when it is first written.
+pub(super) struct ExactRows {
+    /// For each row B, and T or zero.
+    pages: Vec<OnceLock<Box<[[AtomicU64; 2]]>>>,
+}
 
 impl ExactRows {
-    pub fn new(len: usize, job: &Job) -> Result<Self> {
-        job.tabulate(len, |_| Default::default()).map(Self)
+    pub fn new(len: usize) -> Self {
+        Self { pages: (0..len.div_ceil(PAGE)).map(|_| OnceLock::new()).collect() }
     }
 
     /// A row's exact sums, if they are known.
     pub fn get(&self, sums: &RowSums, row: usize) -> Option<Sums<u64>> {
-        let (estimate, [below, total]) = (&sums.estimates[row], &self.0[row]);
-        match total.load(Acquire) {
-            0 => estimate.is_exact().then_some(estimate.sums),
-            total => Some(Sums { below: below.load(Relaxed), total }),
+        if sums.estimates[row].is_exact() {
+            return Some(sums.estimates[row].sums);
         }
+        let [below, total] = &self.pages[row / PAGE].get()?[row % PAGE];
+        let total = total.load(Acquire);
+        (total > 0).then(|| Sums { below: below.load(Relaxed), total })
+    }
+
+    fn set(&self, row: usize, sums: Sums<u64>) {
+        let page =
+            self.pages[row / PAGE].get_or_init(|| (0..PAGE).map(|_| Default::default()).collect());
+        let [below, total] = &page[row % PAGE];
+        below.store(sums.below, Relaxed);
+        total.store(sums.total, Release);
     }
 
     /// Makes the sums of these rows known. Duplicates are summed once.
@@ -124,10 +139,7 @@ impl ExactRows {
                 let region = sums.region_of(centre);
                 let step = region.score_indices.partition_point(|&other| other < score_index);
                 let exact = region.exact_sums(centre, region.starts[step] as usize, scratch);
-                for [below, total] in rows.iter().map(|&row| &self.0[row]) {
-                    below.store(exact.below, Relaxed);
-                    total.store(exact.total, Release);
-                }
+                rows.iter().for_each(|&row| self.set(row, exact));
             }
             Ok(())
         });

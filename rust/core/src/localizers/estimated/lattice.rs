@@ -24,6 +24,8 @@ const ALIGNMENT: usize = 4;
 const NEGLIGIBLE: f64 = 3.02e-11;
 /// The relative error of the sum over all nodes of an axis: 2 exp(−π² / 2 STEP²), rounded up.
 const ALIASING: f64 = 3.53e-10;
+/// Points whose taps are formed together, so that one need not wait for another.
+const BATCH: usize = 8;
 /// Totals that a thread forms at a time, at the least.
 const LEAST_SHARE: usize = 1 << 12;
 
@@ -40,9 +42,17 @@ pub(super) struct Nodes {
 }
 
 /// A point's taps along each axis, from the nodes `starts` on. A node's tap is their product.
+#[repr(C, align(64))]
 pub(super) struct Taps {
-    starts: [usize; MOST_DIMS],
     values: [[f64; WINDOW]; MOST_DIMS],
+    starts: [usize; MOST_DIMS],
+}
+
+/// Axes that the features lack keep these taps.
+impl Default for Taps {
+    fn default() -> Self {
+        Self { values: [[1.0; WINDOW]; MOST_DIMS], starts: [0; MOST_DIMS] }
+    }
 }
 
 impl Nodes {
@@ -66,8 +76,7 @@ impl Nodes {
     }
 
     #[inline(always)]
-    fn taps(&self, point: &[f64]) -> Taps {
-        let mut taps = Taps { starts: [0; MOST_DIMS], values: [[1.0; WINDOW]; MOST_DIMS] };
+    fn write_taps(&self, point: &[f64], taps: &mut Taps) {
         for (axis, x) in (MOST_DIMS - self.dims..).zip(point) {
             let place = (x - self.origin[axis]) * self.per_step - self.first[axis];
             let start = (place + 0.5 - (TAPS / 2) as f64) as u32 as usize;
@@ -85,21 +94,22 @@ impl Nodes {
             }
             (taps.starts[axis], taps.values[axis]) = (start, half_powers(exponents));
         }
-        taps
     }
 
     /// Visits each window along the last axis that has a tap worth keeping, with its first node
     /// and the product of the taps along the other axes.
     #[inline(always)]
     fn for_windows(&self, taps: &Taps, mut visit: impl FnMut(usize, f64)) {
-        let [planes, lines, length] = self.counts;
+        let ([planes, lines, length], inner) = (self.counts, &taps.values[1]);
         for (plane, outer) in (taps.starts[0]..).zip(&taps.values[0][..planes.min(TAPS)]) {
-            let mut node = (plane * lines + taps.starts[1]) * length + taps.starts[2];
-            for inner in &taps.values[1][..lines.min(TAPS)] {
-                if outer * inner > NEGLIGIBLE {
-                    visit(node, outer * inner);
-                }
-                node += length;
+            let mut kept = 0_u32;
+            for (line, inner) in inner.iter().enumerate() {
+                kept |= u32::from(outer * inner > NEGLIGIBLE) << line;
+            }
+            kept &= (1 << lines.min(TAPS)) - 1;
+            let first = (plane * lines + taps.starts[1]) * length + taps.starts[2];
+            for line in kept.trailing_zeros() as usize..32 - kept.leading_zeros() as usize {
+                visit(first + line * length, outer * inner[line]);
             }
         }
     }
@@ -125,13 +135,20 @@ impl Lattice {
         job.for_chunks(
             totals,
             LEAST_SHARE.next_multiple_of(count),
-            |(): &mut (), offset, some| {
+            |batch: &mut [Taps; BATCH], offset, some| {
                 for (index, totals) in (offset / count..).zip(some.chunks_mut(count)) {
                     simd::best(
                         #[inline(always)]
                         || {
-                            for source in index * chunk..len.min((index + 1) * chunk) {
-                                spread(&nodes, sources.row(source), totals);
+                            let end = len.min((index + 1) * chunk);
+                            for first in (index * chunk..end).step_by(BATCH) {
+                                let batch = &mut batch[..BATCH.min(end - first)];
+                                for (source, taps) in (first..).zip(&mut *batch) {
+                                    nodes.write_taps(sources.row(source), taps);
+                                }
+                                for taps in batch {
+                                    spread(&nodes, taps, totals);
+                                }
                             }
                         },
                     );
@@ -163,49 +180,61 @@ impl Lattice {
         chunk + self.totals.len() / self.nodes.count() + TAPS * TAPS + WINDOW
     }
 
-    pub fn taps(&self, centre: &[f64]) -> Taps {
+    pub fn taps<'a>(&self, centre: &[f64], taps: &'a mut Taps) -> &'a Taps {
         simd::best(
             #[inline(always)]
-            || self.nodes.taps(centre),
-        )
+            || self.nodes.write_taps(centre, taps),
+        );
+        taps
     }
 
-    /// The weight that the first `chunks` chunks, at least one, give to the centre with these taps.
-    pub fn weight(&self, taps: &Taps, chunks: usize) -> f64 {
+    /// The weight that the first so many `chunks`, at least one, give to the centre with these taps.
+    /// It takes one or two such numbers.
+    pub fn weights<const N: usize>(&self, taps: &Taps, chunks: [usize; N]) -> [f64; N] {
+        const { assert!(N == 1 || N == 2) };
         let count = self.nodes.count();
-        let totals = &self.totals[self.start + (chunks - 1) * count..][..count];
+        let totals = |chunks: usize| &self.totals[self.start + (chunks - 1) * count..][..count];
+        let (first, second) = (totals(chunks[0]), totals(chunks[N - 1]));
         simd::best(
             #[inline(always)]
             || {
-                let mut sums = [0.0; WINDOW];
+                // Spelled out, as the compiler keeps a nested array in memory.
+                let (mut a, mut b, mut weights) = ([0.0; WINDOW], [0.0; WINDOW], [0.0; N]);
                 self.nodes.for_windows(
                     taps,
                     #[inline(always)]
                     |node, tap| {
-                        for (sum, total) in sums.iter_mut().zip(&totals[node..][..WINDOW]) {
-                            *sum = total.mul_add(tap, *sum);
+                        add_multiple(&mut a, &first[node..][..WINDOW], tap);
+                        if N == 2 {
+                            add_multiple(&mut b, &second[node..][..WINDOW], tap);
                         }
                     },
                 );
-                self.scale * dot(&sums, &taps.values[2])
+                weights[0] = self.scale * dot(&a, &taps.values[2]);
+                if N == 2 {
+                    weights[N - 1] = self.scale * dot(&b, &taps.values[2]);
+                }
+                weights
             },
         )
     }
 }
 
+#[inline(always)]
+fn add_multiple(sums: &mut [f64], values: &[f64], factor: f64) {
+    for (sum, value) in sums.iter_mut().zip(values) {
+        *sum = value.mul_add(factor, *sum);
+    }
+}
+
 /// Adds a point's taps to the `totals`.
 #[inline(always)]
-fn spread(nodes: &Nodes, point: &[f64], totals: &mut [f64]) {
-    let taps = nodes.taps(point);
+fn spread(nodes: &Nodes, taps: &Taps, totals: &mut [f64]) {
     let last = taps.values[2];
     nodes.for_windows(
-        &taps,
+        taps,
         #[inline(always)]
-        |node, tap| {
-            for (total, along) in totals[node..][..WINDOW].iter_mut().zip(&last) {
-                *total = along.mul_add(tap, *total);
-            }
-        },
+        |node, tap| add_multiple(&mut totals[node..][..WINDOW], &last, tap),
     );
 }
 

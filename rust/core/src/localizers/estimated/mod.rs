@@ -35,7 +35,7 @@ use sums::RowSums;
 /// Beyond these bandwidths the recipe's squares overflow or vanish, and it is no longer the kernel.
 const BANDWIDTHS: std::ops::Range<f64> = 1e-140..1e140;
 /// The memory for the lattices' totals, for each calibration point.
-const TOTALS_BYTES: f64 = 64.0;
+const TOTALS_BYTES: f64 = 48.0;
 
 /// A kernel that can be estimated.
 #[derive(Clone, Copy)]
@@ -84,7 +84,7 @@ impl Smooth {
 pub(super) struct Plan {
     smooth: Smooth,
     /// In score order.
-    points: Coordinates,
+    points: Arc<Coordinates>,
     grid: Grid,
     /// A region with no method is summed exactly.
     regions: Vec<(Members, Option<Method>)>,
@@ -138,14 +138,16 @@ impl Plan {
             (members, method)
         };
         let regions = each.into_iter().map(choose).collect();
-        Ok(Self { smooth, points, grid, regions, cost, search_cost })
+        Ok(Self { smooth, points: Arc::new(points), grid, regions, cost, search_cost })
     }
 }
 
+/// Builds the route that would be taken otherwise.
+type ExactRoute = Arc<dyn Fn(&Data, &Job) -> Result<Arc<dyn Index>> + Send + Sync>;
+
 pub(super) struct Estimated {
     pub plan: Plan,
-    /// The route that would be taken otherwise.
-    pub exact: Arc<dyn Index>,
+    pub exact: ExactRoute,
     pub exact_cost: ExactCost,
 }
 
@@ -163,7 +165,8 @@ impl Index for Estimated {
     }
 
     fn mid_ranks(&self, data: &Data, _: &[u64], job: &Job) -> Result<Vec<f64>> {
-        self.exact.mid_ranks(data, &exact::table_of_sums(&*self.exact, data, job)?, job)
+        let exact = (self.exact)(data, job)?;
+        exact.mid_ranks(data, &exact::table_of_sums(&*exact, data, job)?, job)
     }
 
     fn finish(self: Arc<Self>, data: &Data, _: &[u64], job: &Job) -> Result<Box<dyn LocalRanks>> {

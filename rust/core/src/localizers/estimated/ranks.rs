@@ -53,9 +53,9 @@ impl EstimatedRanks {
         };
         let estimates = &sums.estimates;
         let rank = |row: usize| estimates[row].sums.rank();
-        let bounds = |row: usize| estimates[row].bounds(&rank(row));
-        let table = RankTable::estimated(rows, rank, bounds, |row| estimates[row].span(), job)?;
-        let exact = ExactRows::new(estimates.len(), job)?;
+        let errors = job.tabulate(estimates.len(), |row| estimates[row].rank_error())?;
+        let table = RankTable::estimated(rows, rank, |row| estimates[row].span(), &errors, job)?;
+        let exact = ExactRows::new(estimates.len());
         Ok(Self { sums, table, exact, fallback, search_cost })
     }
 
@@ -77,7 +77,7 @@ impl EstimatedRanks {
         let estimates_pay = !queries.question.needs_exact_rows()
             && (searches <= region.len() as f64 || self.fallback.is_forced());
         let was_exact = if let Some(summary) = region.summary.as_ref().filter(|_| estimates_pay) {
-            let row = EstimatedRow::new(region, centre, summary.probe(centre), row);
+            let row = EstimatedRow::new(region, centre, summary, row);
             queries.answer(&self.table, test, &row, &joining, touched, out)?;
             row.was_summed_exactly()
         } else {
@@ -146,9 +146,7 @@ impl Joining<'_> {
         let (blocks, weights) = &mut *self.gathered.borrow_mut();
         let blocks = blocks.get_or_insert_with(|| Blocks::empty(points.dims()));
         for rows in rows.chunks(GATHERED) {
-            for (place, &row) in rows.iter().enumerate() {
-                blocks.put(place, points.row(row as usize));
-            }
+            blocks.gather(points, rows);
             let weights = weights.at_least(rows.len().next_multiple_of(LANES));
             kernel.fill(self.centre, blocks, 0, weights);
             rows.iter().zip(&*weights).for_each(|(&row, &weight)| visit(row as usize, weight));

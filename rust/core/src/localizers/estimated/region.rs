@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use super::summary::{Estimate, Summary};
+use super::summary::{Estimate, Probe, Summary};
 use crate::geometry::{Blocks, Coordinates, Kernel, LANES};
 use crate::numeric::rank::Sums;
+use crate::numeric::search::gallop;
 use crate::runtime::simd::Aligned;
 use crate::{Job, Result};
 
@@ -30,7 +31,8 @@ impl Region {
         summary: Option<Summary>,
         job: &Job,
     ) -> Result<Self> {
-        let (mut score_indices, mut starts) = (Vec::new(), Vec::new());
+        let mut score_indices = Vec::with_capacity(sources.len());
+        let mut starts = Vec::with_capacity(sources.len() + 1);
         for (source, score_index) in (0..).zip(score_of_each) {
             if score_indices.last() != Some(&score_index) {
                 score_indices.push(score_index);
@@ -38,6 +40,8 @@ impl Region {
             }
         }
         starts.push(sources.len() as u32);
+        score_indices.shrink_to_fit();
+        starts.shrink_to_fit();
         Ok(Self { kernel, blocks: Blocks::new(sources, job)?, score_indices, starts, summary })
     }
 
@@ -85,19 +89,41 @@ impl Region {
         Sums { below, total: below + self.weight(centre, smaller..self.len(), scratch) }
     }
 
+    /// The number of sources whose scores are smaller than this one's.
+    #[inline]
+    pub fn smaller_than(&self, source: u32) -> usize {
+        if self.score_indices.len() == self.len() {
+            return source as usize;
+        }
+        self.starts[self.step_of(source as usize)] as usize
+    }
+
+    /// The place of a source's score among the distinct ones.
+    #[inline]
+    pub fn step_of(&self, source: usize) -> usize {
+        let steps = self.score_indices.len();
+        if steps == self.len() {
+            return source.min(steps);
+        }
+        let guess = source as u64 * steps as u64 / self.len() as u64;
+        gallop(steps, guess as usize, |step| self.starts[step + 1] as usize > source)
+    }
+
     /// Estimates [`Region::exact_sums`] from the nearest end of a chunk.
     #[inline]
-    pub fn sums(&self, centre: &[f64], smaller: usize, scratch: &mut Aligned) -> Estimate {
-        let Some(summary) = &self.summary else {
-            return Estimate::exact(self.exact_sums(centre, smaller, scratch));
-        };
-        let (probe, chunks) =
-            (summary.probe(centre), (smaller + summary.chunk / 2) / summary.chunk);
-        let estimates = [probe.weight(chunks), probe.weight(summary.chunks())];
+    pub fn sums(
+        &self,
+        centre: &[f64],
+        probe: &Probe,
+        smaller: usize,
+        scratch: &mut Aligned,
+    ) -> Estimate {
+        let summary = probe.summary;
+        let chunks = ((smaller + summary.chunk / 2) as u32 / summary.chunk as u32) as usize;
         let between = match summary.sources_in(chunks) {
             end if end <= smaller => self.weight(centre, end..smaller, scratch) as i64,
             end => -(self.weight(centre, smaller..end, scratch) as i64),
         };
-        summary.sums(chunks, estimates, between, 0)
+        summary.sums(chunks, probe.weights([chunks, summary.chunks()]), between, 0)
     }
 }

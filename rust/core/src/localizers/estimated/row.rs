@@ -5,8 +5,9 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 
+use super::lattice::Taps;
 use super::region::{PANEL, Region};
-use super::summary::{Estimate, Probe};
+use super::summary::{Estimate, Probe, Summary};
 use crate::geometry::ONE;
 use crate::numeric::bounds::Bounds;
 use crate::numeric::rank::Rank;
@@ -76,14 +77,11 @@ impl<'a> Chunks<'a> {
 
     /// The step at which the running weight within a chunk first exceeds `weight`.
     fn step_beyond(&self, chunk: usize, weight: u64) -> usize {
-        let (starts, len) = (&self.region.starts, self.region.len());
-        if chunk * self.size >= len {
-            return starts.len() - 1;
+        if chunk * self.size >= self.region.len() {
+            return self.region.score_indices.len();
         }
         let within = self.look_into(chunk, |running| running.partition_point(|&sum| sum <= weight));
-        let source = chunk * self.size + within;
-        let guess = source as u64 * (starts.len() - 1) as u64 / len as u64;
-        gallop(starts.len() - 1, guess as usize, |step| starts[step + 1] as usize > source)
+        self.region.step_of(chunk * self.size + within)
     }
 }
 
@@ -139,6 +137,7 @@ impl TestRow<u64> for ExactRow<'_> {
 pub(super) struct RowScratch {
     running: Aligned,
     pub exact: Aligned,
+    taps: Taps,
     known: Vec<(usize, f64)>,
     /// The chunk in which the last search ended. The next test point is likely to be near.
     hint: Cell<usize>,
@@ -160,13 +159,13 @@ impl<'a> EstimatedRow<'a> {
     pub fn new(
         region: &'a Region,
         centre: &'a [f64],
-        probe: Probe<'a>,
-        RowScratch { running, exact, known, hint }: &'a mut RowScratch,
+        summary: &'a Summary,
+        RowScratch { running, exact, taps, known, hint }: &'a mut RowScratch,
     ) -> Self {
         known.clear();
         Self {
-            chunks: Chunks::new(region, centre, probe.summary.chunk, running),
-            probe,
+            chunks: Chunks::new(region, centre, summary.chunk, running),
+            probe: summary.probe(centre, taps),
             known: RefCell::new(known),
             hint,
             last: Cell::new((usize::MAX, Estimate::default())),
@@ -184,7 +183,7 @@ impl<'a> EstimatedRow<'a> {
         let mut known = self.known.borrow_mut();
         let place = known.partition_point(|entry| entry.0 < chunks);
         if known.get(place).is_none_or(|entry| entry.0 != chunks) {
-            known.insert(place, (chunks, self.probe.weight(chunks)));
+            known.insert(place, (chunks, self.probe.weights([chunks])[0]));
         }
         known[place].1
     }

@@ -37,6 +37,7 @@ pub(super) struct Summary {
     totals: Totals,
     /// It can give the weight of the sources up to each multiple of this number, and of all.
     pub chunk: usize,
+    chunks: usize,
     len: usize,
     /// The gap to the rounded kernel.
     error: PairError,
@@ -53,9 +54,8 @@ pub(super) struct Probe<'a> {
     skew: f64,
 }
 
-#[expect(clippy::large_enum_variant, reason = "it is made for each row, and stays on the stack")]
 enum Reading<'a> {
-    Lattice(&'a Lattice, Taps),
+    Lattice(&'a Lattice, &'a Taps),
     Decay(&'a Decay, f64),
 }
 
@@ -81,13 +81,22 @@ impl Summary {
             absolute: own.absolute + 0.5 + EXPONENT_ERROR + inflation,
             relative: own.relative + POLYNOMIAL_ERROR,
         };
+        let len = sources.len();
         // A few multiplications round each term too.
         let rounding = (additions + 32) as f64 * f64::EPSILON / 2.0;
-        Ok(Self { totals, chunk, len: sources.len(), error, rounding, is_inflated })
+        Ok(Self { totals, chunk, chunks: len.div_ceil(chunk), len, error, rounding, is_inflated })
+    }
+
+    /// An order of the sources in which the summary is quickest to read, if not by score.
+    pub fn take_order(&mut self) -> Option<Vec<u32>> {
+        match &mut self.totals {
+            Totals::Lattice(_) => None,
+            Totals::Decay(decay) => Some(std::mem::take(&mut decay.order)),
+        }
     }
 
     pub fn chunks(&self) -> usize {
-        self.len.div_ceil(self.chunk)
+        self.chunks
     }
 
     /// The number of sources in the first `chunks` chunks.
@@ -96,9 +105,9 @@ impl Summary {
     }
 
     #[inline]
-    pub fn probe(&self, centre: &[f64]) -> Probe<'_> {
+    pub fn probe<'a>(&'a self, centre: &[f64], taps: &'a mut Taps) -> Probe<'a> {
         let reading = match &self.totals {
-            Totals::Lattice(lattice) => Reading::Lattice(lattice, lattice.taps(centre)),
+            Totals::Lattice(lattice) => Reading::Lattice(lattice, lattice.taps(centre, taps)),
             Totals::Decay(decay) => Reading::Decay(decay, decay.height(centre[0])),
         };
         let skew = match self.is_inflated {
@@ -136,15 +145,19 @@ impl Summary {
 }
 
 impl Probe<'_> {
-    /// The weight of the sources in the first `chunks` chunks.
+    /// The weight of the sources in the first so many `chunks`. Several are quicker together.
     #[inline]
-    pub fn weight(&self, chunks: usize) -> f64 {
-        let weight = match &self.reading {
-            _ if chunks == 0 => 0.0,
-            Reading::Lattice(lattice, taps) => lattice.weight(taps, chunks),
-            Reading::Decay(decay, height) => decay.weight(*height, chunks),
+    pub fn weights<const N: usize>(&self, chunks: [usize; N]) -> [f64; N] {
+        let weights = match &self.reading {
+            Reading::Lattice(lattice, taps) => {
+                lattice.weights(taps, chunks.map(|some| some.max(1)))
+            }
+            Reading::Decay(decay, height) => chunks.map(|chunks| decay.weight(*height, chunks)),
         };
-        weight + self.skew * self.summary.sources_in(chunks) as f64
+        std::array::from_fn(|which| match self.summary.sources_in(chunks[which]) {
+            0 => 0.0,
+            sources => weights[which] + self.skew * sources as f64,
+        })
     }
 }
 
@@ -175,8 +188,19 @@ impl Estimate {
     /// Bounds on the exact value of `rank`, which is this row's, alone or with a point added.
     #[inline]
     pub fn bounds(&self, rank: &Rank<u64>) -> Bounds {
-        let (value, [below, above]) = (rank.value(), self.errors.map(f64::from));
-        Bounds::around(value, ((1.0 - value) * below + value * above) / self.least_total())
+        let value = rank.value();
+        Bounds::around(value, self.error_at(value))
+    }
+
+    #[inline]
+    fn error_at(&self, rank: f64) -> f64 {
+        let [below, above] = self.errors;
+        ((1.0 - rank) * f64::from(below) + rank * f64::from(above)) / self.least_total()
+    }
+
+    /// A bound on the error of the row's own rank.
+    pub fn rank_error(&self) -> f32 {
+        (self.error_at(self.sums.rank().value()) * MARGIN) as f32
     }
 
     /// No such rank has a greater error.

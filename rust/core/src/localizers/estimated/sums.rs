@@ -1,4 +1,4 @@
-//! The estimated sums of all calibration points. Rows come region by region, each in score order.
+//! The estimated sums of all calibration points. Rows come region by region.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -7,11 +7,11 @@ use foldhash::HashMap;
 
 use super::Plan;
 use super::grid::{Grid, Members, Place};
+use super::lattice::Taps;
 use super::region::Region;
-use super::summary::{Estimate, Method, Summary};
+use super::summary::{Estimate, Summary};
 use crate::geometry::{Coordinates, Kernel};
 use crate::localizers::{Data, Summation};
-use crate::numeric::search::gallop;
 use crate::runtime::simd::Aligned;
 use crate::{Job, Result};
 
@@ -24,7 +24,7 @@ pub(super) struct RowSums {
     /// Each region that has sources, with the rows that lie in it.
     regions: HashMap<Place, (Region, Range<usize>)>,
     empty: Region,
-    pub points: Coordinates,
+    pub points: Arc<Coordinates>,
     /// The caller's index of each row.
     pub order: Vec<u32>,
     pub score_indices: Arc<Vec<u32>>,
@@ -35,38 +35,47 @@ impl RowSums {
     pub fn new(plan: &Plan, data: &Data, job: &Job) -> Result<Self> {
         let (kernel, scores) = (plan.smooth.kernel, &data.scores);
         let len = scores.len();
-        let by_score =
-            job.tabulate(len, |place| scores.score_indices[scores.order[place] as usize])?;
+        let by_score = job.tabulate(len, |at| scores.score_indices[scores.order[at] as usize])?;
         let mut estimates = job.tabulate(len, |_| Estimate::default())?;
+        // Where each row is among the plan's points.
+        let mut rows = vec![0; len];
         let mut made: Vec<_> = plan.regions.iter().map(|_| None).collect();
-        let mut rest = &mut estimates[..];
-        let rows =
-            plan.regions.iter().map_while(|(of, _)| rest.split_off_mut(..of.residents.len()));
+        let (mut other_estimates, mut other_rows) = (&mut estimates[..], &mut rows[..]);
+        let parts = plan.regions.iter().map_while(|(members, _)| {
+            let own = ..members.residents.len();
+            other_estimates.split_off_mut(own).zip(other_rows.split_off_mut(own))
+        });
         let is_inflated = data.summation == Summation::Forced { is_inflated: true };
-        job.for_tasks(made.iter_mut().zip(rows), |index, (made, estimates)| {
+        job.for_tasks(made.iter_mut().zip(parts), |index, (made, (estimates, rows))| {
             let (members, method) = &plan.regions[index];
-            // A lattice takes about as long to fill as to read.
-            let half = || job.part(0.5 * estimates.len() as f64 / len as f64);
-            let (first, second) = (half(), half());
-            let region = region(plan, members, method.as_ref(), &by_score, is_inflated, &first)?;
-            estimate(&region, members, &plan.points, estimates, &second)?;
-            *made = Some(region);
+            // A summary takes about as long to make as to read.
+            let [making, reading] =
+                [(); 2].map(|()| job.part(0.5 * rows.len() as f64 / len as f64));
+            let sources = pick(&plan.points, &members.sources, job)?;
+            let summarize = |method| Summary::new(method, &sources, is_inflated, &making);
+            let mut summary = method.as_ref().map(summarize).transpose()?;
+            list_residents(members, summary.as_mut().and_then(Summary::take_order), rows);
+            let scores = members.sources.iter().map(|&source| by_score[source as usize]);
+            let region = made.insert(Region::new(kernel, &sources, scores, summary, job)?);
+            let centres = pick(&sources, rows, job)?;
+            estimate(region, &centres, rows, estimates, &reading)?;
+            rows.iter_mut().for_each(|row| *row = members.sources[*row as usize]);
             Ok(())
         })?;
-        let (mut regions, mut rows) = (HashMap::default(), Vec::with_capacity(len));
+        let (mut regions, mut end) = (HashMap::default(), 0);
         for ((members, _), region) in plan.regions.iter().zip(made.into_iter().flatten()) {
-            let start = rows.len();
-            rows.extend(members.residents.iter().map(|&source| members.sources[source as usize]));
-            regions.insert(members.place, (region, start..rows.len()));
+            regions.insert(members.place, (region, end..end + members.residents.len()));
+            end += members.residents.len();
         }
+        let in_rows = |values: &[u32]| job.tabulate(len, |row| values[rows[row] as usize]);
         Ok(Self {
             kernel,
             grid: plan.grid.clone(),
             regions,
             empty: Region::empty(kernel, plan.points.dims()),
-            points: plan.points.select(&rows, job)?,
-            order: job.tabulate(len, |row| scores.order[rows[row] as usize])?,
-            score_indices: job.tabulate(len, |row| by_score[rows[row] as usize])?.into(),
+            points: pick(&plan.points, &rows, job)?,
+            order: in_rows(&scores.order)?,
+            score_indices: in_rows(&by_score)?.into(),
             estimates,
         })
     }
@@ -84,40 +93,44 @@ impl RowSums {
     }
 }
 
-/// `score_indices` are those of the plan's points.
-fn region(
-    plan: &Plan,
-    members: &Members,
-    method: Option<&Method>,
-    score_indices: &[u32],
-    is_inflated: bool,
-    job: &Job,
-) -> Result<Region> {
-    let has_all = members.sources.len() == plan.points.len();
-    let some = (!has_all).then(|| plan.points.select(&members.sources, job)).transpose()?;
-    let sources = some.as_ref().unwrap_or(&plan.points);
-    let summary =
-        method.map(|method| Summary::new(method, sources, is_inflated, job)).transpose()?;
-    let scores = members.sources.iter().map(|&source| score_indices[source as usize]);
-    Region::new(plan.smooth.kernel, sources, scores, summary, job)
+/// Some of the `points`, with no copy if those are all of them in their order.
+fn pick(points: &Arc<Coordinates>, rows: &[u32], job: &Job) -> Result<Arc<Coordinates>> {
+    if rows.iter().copied().eq(0..points.len() as u32) {
+        return Ok(points.clone());
+    }
+    points.select(rows, job).map(Arc::new)
 }
 
-/// Writes the sums of the region's residents.
+/// Writes where each resident is among the sources, following an `order` of those if there is one.
+fn list_residents(members: &Members, order: Option<Vec<u32>>, out: &mut [u32]) {
+    let Some(mut order) = order else { return out.copy_from_slice(&members.residents) };
+    if out.len() < order.len() {
+        let mut is_resident = vec![false; order.len()];
+        members.residents.iter().for_each(|&source| is_resident[source as usize] = true);
+        order.retain(|&source| is_resident[source as usize]);
+    }
+    out.copy_from_slice(&order);
+}
+
+/// Writes the sums of some of the region's `sources`, which lie at the `centres`.
 fn estimate(
     region: &Region,
-    members: &Members,
-    points: &Coordinates,
+    centres: &Coordinates,
+    sources: &[u32],
     out: &mut [Estimate],
     job: &Job,
 ) -> Result<()> {
     job.expect(out.len());
-    job.for_chunks(out, TILE, |(scratch, step): &mut (Aligned, usize), offset, out| {
-        for (out, &source) in out.iter_mut().zip(&members.residents[offset..]) {
+    job.for_chunks(out, TILE, |(scratch, taps): &mut (Aligned, Taps), offset, out| {
+        for (row, out) in (offset..).zip(&mut *out) {
             job.check()?;
-            let starts = &region.starts;
-            *step = gallop(starts.len() - 1, *step + 1, |step| starts[step + 1] > source);
-            let centre = points.row(members.sources[source as usize] as usize);
-            *out = region.sums(centre, starts[*step] as usize, scratch);
+            let (centre, smaller) = (centres.row(row), region.smaller_than(sources[row]));
+            *out = match &region.summary {
+                Some(summary) => {
+                    region.sums(centre, &summary.probe(centre, taps), smaller, scratch)
+                }
+                None => Estimate::exact(region.exact_sums(centre, smaller, scratch)),
+            };
         }
         job.advance(out.len());
         Ok(())

@@ -66,7 +66,7 @@ fn share_of_bound(smooth: Smooth, features: &[f64], scores: &[f64]) -> f64 {
         let (region, weights) = (sums.region_of(centre), weights(centre));
         let (mut scratch, total) = (row::RowScratch::default(), weights.iter().sum::<u64>() + ONE);
         let Some(summary) = &region.summary else { continue };
-        let row = row::EstimatedRow::new(region, centre, summary.probe(centre), &mut scratch);
+        let row = row::EstimatedRow::new(region, centre, summary, &mut scratch);
         for split in (0..=weights.len()).step_by(weights.len() / 40 + 1) {
             let share = weights[..split].iter().sum::<u64>() as f64 / total as f64;
             let bounds = row.bounds(split).unwrap();

@@ -49,14 +49,25 @@ impl Family for Fixed {
         if let Some(extent) = self.extent(&points).filter(|_| route == Route::Auto) {
             return Ok(Arc::new(Line::new(&points, extent, false, &data.scores, job)?));
         }
-        let (exact, exact_cost) = exact_index(&points, kernel, data, route, job)?;
-        let Some(smooth) = Smooth::new(self.shape, self.width, self.metric, points.dims()) else {
-            return Ok(exact);
+        let (len, dims) = (points.len(), points.dims());
+        let (sparse, exact_cost) = match sparse_if_quicker(&points, kernel, data, route, job)? {
+            Some((sparse, cost)) => (Some(sparse), cost),
+            None => (None, ExactCost::new(len / 2, len)),
         };
-        Ok(match Plan::worth_making(smooth, &points, data, exact_cost, job)? {
-            Some(plan) => Arc::new(Estimated { plan, exact, exact_cost }),
-            None => exact,
-        })
+        let plan = match Smooth::new(self.shape, self.width, self.metric, dims) {
+            Some(smooth) => Plan::worth_making(smooth, &points, data, exact_cost, job)?,
+            None => None,
+        };
+        let exact = move |data: &Data, job: &Job| -> Result<Arc<dyn Index>> {
+            match &sparse {
+                Some(sparse) => Ok(sparse.clone()),
+                None => Ok(Arc::new(Dense::new(&points, &data.scores, kernel, job)?)),
+            }
+        };
+        match plan {
+            Some(plan) => Ok(Arc::new(Estimated { plan, exact: Arc::new(exact), exact_cost })),
+            None => exact(data, job),
+        }
     }
 
     fn extent(&self, points: &Coordinates) -> Option<Extent> {
@@ -69,23 +80,22 @@ impl Family for Fixed {
     }
 }
 
-/// The quickest route to the exact sums, and what it costs.
-fn exact_index(
+/// The route through a tree and what it costs, if it is forced or beats all pairs.
+fn sparse_if_quicker(
     points: &Coordinates,
     kernel: Kernel,
     data: &Data,
     route: Route,
     job: &Job,
-) -> Result<(Arc<dyn Index>, ExactCost)> {
-    let len = points.len();
+) -> Result<Option<(Arc<Sparse>, ExactCost)>> {
     if route == Route::Tree || (route == Route::Auto && is_worth_a_trial(points, &kernel, job)?) {
         let sparse = Sparse::new(Entries::new(points, &data.scores, route, job)?, kernel);
         let row = sparse.row_cost();
-        if route == Route::Tree || row < len / 2 {
-            let cost = ExactCost { row: row as f64, test: sparse.test_cost() as f64 };
-            return Ok((Arc::new(sparse), cost));
+        if route == Route::Tree || row < points.len() / 2 {
+            // That price is for short runs of entries, and long ones cost half of it.
+            let cost = ExactCost::new(row / 2, sparse.test_cost(row));
+            return Ok(Some((Arc::new(sparse), cost)));
         }
     }
-    let cost = ExactCost { row: len as f64 / 2.0, test: len as f64 };
-    Ok((Arc::new(Dense::new(points, &data.scores, kernel, job)?), cost))
+    Ok(None)
 }

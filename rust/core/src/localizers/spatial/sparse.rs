@@ -120,9 +120,9 @@ impl Sparse {
     }
 
     /// The mean price of a test point's row, which must also be put in score order.
-    pub fn test_cost(&self) -> usize {
+    pub fn test_cost(&self, row_cost: usize) -> usize {
         let duplicates = &self.entries.duplicates;
-        3 * self.row_cost() * duplicates.points().len() / duplicates.rows()
+        3 * row_cost * duplicates.points().len() / duplicates.rows()
     }
 
     /// The sums of a lone entry, given its weights.
