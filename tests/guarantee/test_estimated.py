@@ -4,12 +4,15 @@
 within a bound that is as large, so that many answers need exact sums.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
 import localcp as lcp
 from cases import Case, on_route, quiet, seeds
 from localcp._calibration import parts_of
+from localcp._runtime.run import Run
 from questions import answers
 
 pytestmark = quiet
@@ -97,8 +100,8 @@ def test_sets_boxes_and_distributions_get_the_answers_of_all_pairs(family, dims,
 @each_kernel
 def test_the_route_is_chosen_for_large_strata_only(family, dims):
     rng = np.random.default_rng(0)
-    n = 30_000 if dims == 3 else 8000
-    X, scores = rng.uniform(-1, 1, (n + 60, dims)), rng.exponential(size=n + 60)
+    n = 60_000 if dims == 3 else 8000
+    X, scores = rng.uniform(-0.5, 0.5, (n + 60, dims)), rng.exponential(size=n + 60)
     strata = np.r_[np.zeros(n), np.arange(60) % 2 + 1]
 
     def ask(rows):
@@ -152,3 +155,44 @@ def test_what_needs_exact_sums_still_gets_them():
 
     on_all_routes(drift)
     on_all_routes(stream)
+
+
+@each_kernel
+def test_threads_and_executors_change_nothing(family, dims):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(3300, dims))
+    case, rows = (
+        Case(family(0.5), X, SCORES["noisy"](X, rng), None),
+        (slice(3200), slice(3200, None)),
+    )
+    with on_route("all_pairs"):
+        expected = answers(case, *rows)
+    with on_route("estimated"), ThreadPoolExecutor(2) as executor:
+        for settings in ({"n_jobs": 1}, {"n_jobs": 3}, {"executor": executor}):
+            with lcp.config(**settings):
+                np.testing.assert_array_equal(answers(case, *rows), expected)
+
+
+def test_progress_is_reported_while_the_estimates_are_formed(monkeypatch):
+    def report(self, share):
+        if 0 < share < 1 and self._span[1] > 0.5:
+            raise InterruptedError
+
+    monkeypatch.setattr(Run, "report", report)
+    X = np.random.default_rng(0).normal(size=(1_000_000, 3))
+    with pytest.raises(InterruptedError):
+        lcp.calibrate(X, X[:, 0], localizer=lcp.Gaussian(1))
+
+
+@pytest.mark.parametrize(("batch", "slides"), [(1, True), (300, False)])
+def test_a_stream_sums_all_pairs_only_once_that_has_paid(batch, slides):
+    rng = np.random.default_rng(0)
+    x, scores = rng.normal(size=9000 + 4 * batch), rng.exponential(size=9000 + 4 * batch)
+    near = {"localizer": lcp.Gaussian(0.5)}
+    stream, estimated = lcp.Stream(x[:9000], scores[:9000], window=9000, step=0, **near), []
+    for end in range(9000 + batch, len(x) + 1, batch):
+        stream.update(x[end - batch : end], scores[end - batch : end])
+        fresh = lcp.calibrate(x[end - 9000 : end], scores[end - 9000 : end], **near)
+        np.testing.assert_array_equal(stream.threshold(x[:5]), fresh.threshold(x[:5]))
+        estimated.append(stream._state.calibrations[0].window.sliding is None)
+    assert estimated == [True, True, not slides, not slides]

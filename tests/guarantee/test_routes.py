@@ -1,5 +1,7 @@
 """Fast paths, thread counts, row orders and batches change no result."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -162,3 +164,17 @@ def test_custom_is_streamed_in_small_blocks():
     assert max(sizes) <= 2**20
     expected = lcp.calibrate(x, scores, localizer=lcp.Box(0.1)).threshold(x)
     np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_many_levels_at_once_equal_each_alone(kind):
+    """Many levels are read from the distribution's jumps, and one is searched for."""
+    levels = np.arange(1, 40) / 40
+    for seed in seeds(6):
+        n = (19, 79, 300)[seed % 3]
+        case, tests = draw(kind, n + 10, seed), slice(n, None)
+        with on_route("inflated" if seed % 2 else "auto"):
+            calibration = case.calibrate(slice(n))
+        ask = functools.partial(calibration.threshold, case.X[tests], weights=case.w(tests))
+        alone = np.column_stack([ask(coverage=level) for level in levels])
+        np.testing.assert_array_equal(ask(coverage=levels), alone)
