@@ -36,6 +36,8 @@ LOOPS = [
     Loop(lcp.Gaussian(8), 1000, 64, 75),
     Loop(lcp.Gaussian(200, metric="haversine"), 2000, 2, 130),
     Loop(lcp.Exponential(2), 2000, 8, 80),
+    Loop(lcp.Gaussian(1), 10_000, 2, 116),
+    Loop(lcp.Exponential(1), 10_000, 1, 78),
     Loop(lcp.Box(9, metric="manhattan"), 2000, 8, 63),
     Loop(lcp.KNN(2000), 6000, 1, 44),
     Loop(lcp.KNN(1000), 4000, 2, 600),

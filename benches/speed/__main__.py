@@ -16,12 +16,17 @@ from . import (
     refits,
     scaling,
     sets,
+    smooth,
 )
 
 PARTS = {
     "all-pairs": all_pairs.against_scikit_learn,
     "overhead": all_pairs.overhead_and_threads,
     "numpy": all_pairs.against_plain_numpy,
+    "smooth": smooth.against_all_pairs,
+    "smooth-growth": smooth.growth,
+    "smooth-worst": smooth.worst_cases,
+    "levels": smooth.many_levels,
     "neighbours": large.against_scipy,
     "many-neighbours": large.many_neighbours,
     "sorting": large.against_sorting,

@@ -10,9 +10,10 @@ import localcp as lcp
 from localcp import _core
 from localcp._inputs.arrays import Floats
 from localcp._localizers.families import spec_of
+from localcp._runtime import config
 from localcp._runtime.run import Run
 
-from .jobs import Job
+from .jobs import Job, on_route
 from .timing import against, best, show
 
 N, M = 20_000, 10_000
@@ -39,7 +40,7 @@ def against_scikit_learn() -> None:
 
 def _on_threads(threads: int, work: Callable[[], object]) -> None:
     with lcp.config(n_jobs=threads):
-        work()
+        on_route("all_pairs", work)
 
 
 def _bare_loop(job: Job, localizer: lcp.Gaussian) -> Floats:
@@ -47,10 +48,11 @@ def _bare_loop(job: Job, localizer: lcp.Gaussian) -> Floats:
 
 
 def overhead_and_threads() -> None:
-    """The same jobs: thresholds against the bare kernel loop, and two threads against one"""
+    """The same jobs on all pairs: thresholds over the bare kernel loop, and two threads over one"""
     for dims, bandwidth, _ in CASES:
         job, localizer = Job.draw(N, M, dims, "uniform"), lcp.Gaussian(bandwidth)
-        threshold, rounds = job.calibrate(localizer).threshold, 2 if dims > 8 else 15
+        with config.override(route="all_pairs"):
+            threshold, rounds = job.calibrate(localizer).threshold, 2 if dims > 8 else 15
         bare, *times = best(
             partial(_bare_loop, job, localizer),
             partial(threshold, job.X_test, rule="g1"),

@@ -7,15 +7,17 @@ from sklearn.ensemble import ExtraTreesRegressor
 
 import localcp as lcp
 
-from .jobs import Job
+from .jobs import Job, on_route
 from .timing import against, alone, best, show
 
 
 def spline() -> None:
-    """Spline(0.4) against our Gaussian(0.4), n = 200,000 uniform points"""
+    """Spline(0.4) against all pairs of Gaussian(0.4), n = 200,000 uniform points"""
     for dims, target in ((1, 100), (2, 60), (3, 25)):
         job = Job.draw(200_000, 20_000, dims, "uniform")
-        (baseline,) = best(partial(job.run, lcp.Gaussian(0.4)), rounds=1)
+        (baseline,) = best(
+            partial(on_route, "all_pairs", partial(job.run, lcp.Gaussian(0.4))), rounds=1
+        )
         (time,) = best(partial(job.run, lcp.Spline(0.4)))
         show(f"{dims} features", baseline / time, against(time, baseline), least=target)
 

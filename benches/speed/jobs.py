@@ -3,6 +3,7 @@
 import resource
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -13,6 +14,7 @@ import localcp as lcp
 from localcp._calibration import Rule
 from localcp._inputs.arrays import Floats
 from localcp._localizers.families import Localizer
+from localcp._runtime import config
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,18 @@ class Job:
         return self.calibrate(localizer).threshold(self.X_test, rule=rule)
 
 
+def on_route(route: str, work: Callable[[], object]) -> object:
+    """Runs `work` with the library's choice of route overruled."""
+    with config.override(route=route):
+        return work()
+
+
 ALONE: dict[str, tuple[int, int, int, str, Localizer]] = {
     "gaussian": (100_000, 20_000, 4, "uniform", lcp.Gaussian(0.7)),
+    "gaussian-1": (1_000_000, 100_000, 1, "uniform", lcp.Gaussian(0.4)),
+    "gaussian-2": (1_000_000, 100_000, 2, "uniform", lcp.Gaussian(0.4)),
+    "gaussian-3": (1_000_000, 100_000, 3, "uniform", lcp.Gaussian(0.7)),
+    "exponential": (1_000_000, 100_000, 1, "uniform", lcp.Exponential(0.2)),
     "spline": (1_000_000, 100_000, 2, "uniform", lcp.Spline(0.4)),
     "million": (1_000_000, 100_000, 1, "normal", lcp.KNN(1000)),
     "four-million": (4_000_000, 400_000, 1, "normal", lcp.KNN(1000)),

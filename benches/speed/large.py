@@ -9,7 +9,7 @@ import localcp as lcp
 from localcp._localizers.families import Localizer
 from localcp._runtime import config as _config
 
-from .jobs import Job
+from .jobs import Job, on_route
 from .timing import against, alone, best, show
 
 
@@ -76,8 +76,7 @@ def growth() -> None:
 def narrow_kernel() -> None:
     """Gaussian(0.02), 2 features, n = 200,000, against our all-pairs path"""
     work = partial(Job.draw(200_000, 20_000, 2).run, lcp.Gaussian(0.02))
-    with _config.override(route="all_pairs"):
-        (baseline,) = best(work, rounds=1)
+    (baseline,) = best(partial(on_route, "all_pairs", work), rounds=1)
     (time,) = best(work, rounds=3)
     show("speed-up", baseline / time, against(time, baseline), least=10)
 
