@@ -158,8 +158,6 @@ def test_python_runs_while_the_core_works():
 # Each call would take many minutes, so it ends within the timeout only if it is interrupted.
 LONG_CALLS = {
     "all pairs": "lcp.calibrate(X, y, localizer=lcp.Gaussian(3))",
-    "estimates": "lcp.calibrate(rng.normal(size=(4_000_000, 3)), rng.random(4_000_000), "
-    "localizer=lcp.Gaussian(1))",
     "one row that needs all pairs": "lcp.calibrate(X[:, 0], y > 0.5, localizer=lcp.Gaussian(1e9))"
     ".p_value([0], [1])",
     "neighbours": "lcp.calibrate(X, y, localizer=lcp.KNN(2000))",

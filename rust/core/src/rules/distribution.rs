@@ -140,7 +140,7 @@ impl<'a, M: Mass> Rises<'a, M> {
             let score = *self.table.scores().get(same[0].0.checked_sub(1)?)?;
             let rise: i128 = same.iter().map(|event| event.1).sum();
             below += rise;
-            (rise > 0 && score < f64::INFINITY).then(|| [score, below as f64])
+            (rise > 0 && score < f64::INFINITY).then_some([score, below as f64])
         };
         events.chunk_by(|a, b| a.0 == b.0).filter_map(jump).collect()
     }

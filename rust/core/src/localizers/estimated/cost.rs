@@ -4,8 +4,8 @@ use super::summary::Method;
 
 /// A pair takes about this many nanoseconds.
 pub(super) const PAIR_NANOSECONDS: f64 = 0.5;
-/// What this route may add to the cost of the exact sums, as a share of it, before it turns out
-/// that they are needed after all.
+/// The most that the estimates may cost, as a share of the exact sums. That much is wasted if those
+/// turn out to be needed after all.
 pub(super) const MOST_WASTE: f64 = 0.27;
 /// A row's share of arranging the points and ordering the ranks, on any route.
 pub(super) const ROW: f64 = 350.0;

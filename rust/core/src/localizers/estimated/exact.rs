@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::cost::{ExactCost, MOST_WASTE, PAIR_NANOSECONDS};
+use super::cost::{ExactCost, PAIR_NANOSECONDS};
 use super::sums::RowSums;
 use super::{Estimated, ExactRoute};
 use crate::localizers::{Data, Index, LocalRanks, Summation};
@@ -14,7 +14,9 @@ use crate::numeric::rank::Sums;
 use crate::runtime::simd::Aligned;
 use crate::{Error, Job, Result};
 
-/// The share of the exact sums' cost that single rows may take, however much the estimates took.
+/// The share of the exact sums' cost that the estimates and single rows may take together.
+const ALLOWANCE: f64 = 0.18;
+/// The share that single rows may take, however much the estimates took.
 const LEAST_ALLOWANCE: f64 = 0.02;
 /// Rows whose exact sums are allocated together.
 const PAGE: usize = 256;
@@ -43,7 +45,7 @@ impl Fallback {
         let whole = route.exact_cost.row * data.scores.len() as f64;
         let allowance = match data.summation {
             Summation::Forced { .. } => u64::MAX,
-            _ => (MOST_WASTE * whole - route.plan.cost).max(LEAST_ALLOWANCE * whole) as u64,
+            _ => (ALLOWANCE * whole - route.plan.cost).max(LEAST_ALLOWANCE * whole) as u64,
         };
         Self {
             route: route.exact.clone(),

@@ -108,8 +108,8 @@ impl Nodes {
             }
             kept &= (1 << lines.min(TAPS)) - 1;
             let first = (plane * lines + taps.starts[1]) * length + taps.starts[2];
-            for line in kept.trailing_zeros() as usize..32 - kept.leading_zeros() as usize {
-                visit(first + line * length, outer * inner[line]);
+            for line in kept.trailing_zeros()..u32::BITS - kept.leading_zeros() {
+                visit(first + line as usize * length, outer * inner[line as usize]);
             }
         }
     }

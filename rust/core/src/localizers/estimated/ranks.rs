@@ -120,7 +120,8 @@ impl LocalRanks for EstimatedRanks {
             done += round;
         }
         if done < len {
-            let ranks = self.fallback.ranks(&job.part(0.0))?;
+            // Summing all pairs takes most of the time that is left.
+            let ranks = self.fallback.ranks(&job.part(0.9 * (len - done) as f64 / len as f64))?;
             tiles.extend(ranks.answer(&queries.part(done..len)?)?);
         }
         Ok(tiles)

@@ -121,6 +121,20 @@ impl TestRow<u64> for ExactRow<'_> {
         (self.chunks.region.score_indices[index] as usize, self.share_of_first(index + 1))
     }
 
+    fn for_each_step(&self, visit: &mut dyn FnMut(usize, Rank<u64>)) {
+        let Region { starts, score_indices, .. } = self.chunks.region;
+        let (total, mut step) = (self.total(), 0);
+        for (chunk, before) in self.before[..self.before.len() - 1].iter().enumerate() {
+            self.chunks.look_into(chunk, |running| {
+                let through = |&end: &u32| running.get(end as usize - 1 - chunk * PANEL);
+                while let Some(within) = starts.get(step + 1).and_then(through) {
+                    visit(score_indices[step] as usize, Rank::new(before + within, total));
+                    step += 1;
+                }
+            });
+        }
+    }
+
     fn share_below(&self, split: usize) -> Rank<u64> {
         self.share_of_first(self.chunks.steps_below(split))
     }
