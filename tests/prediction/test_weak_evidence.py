@@ -57,7 +57,7 @@ def test_and_those_of_a_new_stratum_under_auto():
     classifier = lcp.LocalizedClassifier(LogisticRegression(), strata=lambda X: X[:, 0] > 9)
     classifier.set_params(random_state=0).fit(X, X[:, 0] + SCORES > 0.5)
     with pytest.warns(lcp.UnboundedWarning, match=FLOOR):
-        classifier.predict_p_value([[0, 0], [50, 50]])
+        classifier.predict_p_value(np.array([[0, 0], [50, 50]]))
 
 
 def heavy(X):
