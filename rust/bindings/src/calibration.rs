@@ -10,6 +10,12 @@ use crate::points::Points;
 use crate::question::Question;
 use crate::run::{Run, sorting_cost};
 
+/// The memory for one step of a calibration. Python checks the whole first, by the localizer, but
+/// that is before the threads have taken their share of the address space.
+fn bytes_of(len: usize, dims: usize) -> usize {
+    len * (100 + 24 * dims)
+}
+
 #[pyclass(frozen, module = "localcp._core")]
 pub struct Prepared {
     prepared: localcp_core::Prepared,
@@ -37,6 +43,7 @@ impl Prepared {
             sizes.into_iter().map(|size| spec.sized(size)).collect::<PyResult<Vec<_>>>()?;
         let (points, strata, scores) = (points.view()?, points.strata()?, flat(&scores)?);
         let (len, dims) = (points.len, points.dims);
+        let run = run.needing(bytes_of(len, dims));
         let prepared = run.work(sorting_cost(len) + (len * dims) as f64, |job| {
             localcp_core::Prepared::new(points, scores, strata, &localizers, route, stored, job)
         })?;
@@ -60,18 +67,21 @@ impl Prepared {
         run: Run<'py>,
     ) -> PyResult<(Out<'py, u32>, Out<'py, u64>)> {
         let cost = self.prepared.pairs() * (4 + self.dims) as f64 / 8.0;
+        let run = run.needing(self.len * (8 + 24 * self.width()));
         let sums = run.work(cost, |job| self.prepared.sums(part, parts, job))?;
         Ok((sums.points.into_pyarray(run.py()), sums.values.into_pyarray(run.py())))
     }
 
     fn mid_ranks<'py>(&self, sums: In<u64>, run: Run<'py>) -> PyResult<Out<'py>> {
         let sums = flat(&sums)?;
+        let run = run.needing(bytes_of(self.len, 0));
         let ranks = run.work(sorting_cost(self.len), |job| self.prepared.mid_ranks(sums, job))?;
         Ok(ranks.into_pyarray(run.py()))
     }
 
     fn finish(&self, sums: In<u64>, run: Run) -> PyResult<Engine> {
         let sums = flat(&sums)?;
+        let run = run.needing(bytes_of(self.len, 0));
         run.work(sorting_cost(self.len), |job| self.prepared.finish(sums, job)).map(Engine)
     }
 }
@@ -126,6 +136,7 @@ impl Engine {
         let (batch, strata) = (Batch { points: points.view()?, supplied }, points.strata()?);
         let each = self.0.cost() + 1000 * question.width().max(1);
         let cost = batch.points.len as f64 * each as f64;
+        let run = run.needing(batch.points.len * 24 * (1 + batch.points.dims + question.width()));
         let answer = |job: &_| self.0.answer(batch, strata, question, job);
         // A few test points may turn out to need many exact sums, and then Ctrl-C must work.
         let attempt = run.work(cost, |job| match answer(job) {
@@ -156,6 +167,7 @@ impl RandomCentreEngine {
     ) -> PyResult<Self> {
         let (shape, widths) = (spec.shape()?, sizes.unwrap_or_else(|| vec![spec.size]));
         let (points, strata, scores) = (points.view()?, points.strata()?, flat(&scores)?);
+        let run = run.needing(bytes_of(points.len, points.dims));
         let engine = run.work(sorting_cost(points.len) + points.features.len() as f64, |job| {
             localcp_core::RandomCentreEngine::new(points, scores, strata, shape, &widths, job)
         })?;
@@ -172,6 +184,7 @@ impl RandomCentreEngine {
         let (points, strata) = (points.view()?, points.strata()?);
         let (offsets, coverages) = (flat(&offsets)?, flat(&coverages)?);
         let cost = points.len as f64 * (self.cost + 1000 * coverages.len()) as f64;
+        let run = run.needing(points.len * 24 * (1 + points.dims + coverages.len()));
         let thresholds =
             run.work(cost, |job| self.engine.thresholds(points, strata, offsets, coverages, job))?;
         Ok(thresholds.into_pyarray(run.py()))

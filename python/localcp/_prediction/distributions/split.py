@@ -19,6 +19,7 @@ from ..._calibration import (
 )
 from ..._calibration.reader import Rows
 from ..._inputs.arrays import Data, Floats, Vector, checked, floats, require_both
+from ..._inputs.limits import require_memory
 from ..._inputs.options import Coverage, Seed, levels
 from ..._inputs.portable import Portable, require_known
 from ..._localizers.families import Localizer
@@ -209,6 +210,7 @@ def crps_of(dist: Distributions, y: Floats) -> Floats:
         parts_of(forecast.calibration)[1].sample.points.rows for forecast in dist._forecasts
     )
     scores, size = np.empty(len(y)), max(8, _MOST_JUMPS // known)
+    require_memory(32 * min(size, len(y)) * known, f"the CRPS on {known:,} calibration rows")
     with Run("CRPS") as run:
         for start in range(0, len(y), size):
             rows, folds = slice(start, start + size), []
