@@ -115,7 +115,7 @@ def unpacked(model: Any) -> Any:
         return model
     if "unit_free" in model:
         restored = UnitFree(None)
-        vars(restored).update(model["unit_free"])
+        restored.__dict__.update(model["unit_free"])
         return restored
     pipeline = _after_reading([], unpacked(model["model"]))
     vars(pipeline[0]).update(model["reading"])

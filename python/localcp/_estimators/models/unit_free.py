@@ -54,7 +54,7 @@ class UnitFree(BaseEstimator):  # type: ignore[misc]
         if not is_regressor(self.model):
             return predictions
         centre, spread = self._target_units
-        return centre + spread * predictions
+        return np.asarray(centre + spread * predictions)
 
     @available_if(lambda self: hasattr(self.model, "predict_proba"))  # type: ignore[untyped-decorator]
     def predict_proba(self, X: Any) -> Floats:

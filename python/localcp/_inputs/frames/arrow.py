@@ -83,7 +83,7 @@ def _shared_texts(chunk: Any) -> NDArray[np.object_]:
     used = places.unique()
     texts = objects(_plain(values).take(used).to_pylist())
     rows = importlib.import_module("pyarrow.compute").index_in(places, used)
-    return texts[rows.to_numpy()]
+    return np.asarray(texts[rows.to_numpy()])
 
 
 def _cast(chunk: Any, kind: Any) -> Any:
