@@ -20,6 +20,7 @@ from threadpoolctl import ThreadpoolController
 
 import localcp as lcp
 from cases import quiet
+from localcp._estimators import logistic
 from localcp._runtime.config import current
 from localcp._runtime.run import Run
 from processes import run_alone
@@ -240,7 +241,7 @@ def test_a_call_that_fails(name, monkeypatch):
     things = users_things()
     import_all_for(name)
     steps = (Run, "report"), (Ridge, "fit"), (LogisticRegression, "fit"), (np.linalg, "svd")
-    for owner, method in steps:
+    for owner, method in (*steps, (logistic, "minimize")):
         monkeypatch.setattr(owner, method, interrupt)
     if name in ("matrices", "tune", "metrics", "conditional_coverage_error"):
         things.y[-1] = np.nan
