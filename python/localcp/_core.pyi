@@ -3,11 +3,11 @@ from typing import final
 import numpy as np
 from numpy.typing import NDArray
 
-from ._auto.columns import Column
 from ._auto.error_model import ErrorModel
+from ._auto.features import Column
 from ._auto.forest import Growth, Marks
+from ._auto.guards.proximity import Proximity
 from ._auto.holdout import Holdout
-from ._auto.proximity import Proximity
 from ._auto.regression import Placement
 from ._calibration.question import Question
 from ._calibration.reader import Points

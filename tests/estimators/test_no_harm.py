@@ -12,7 +12,7 @@ from sklearn.tree import DecisionTreeClassifier
 import localcp as lcp
 from benches.quality import stress
 from benches.quality.stress_cases import CASES
-from localcp._auto import ties
+from localcp._auto.guards import ties
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 
 

@@ -6,9 +6,9 @@ from scipy.spatial.distance import cdist
 from sklearn.linear_model import LogisticRegression
 
 import localcp as lcp
-from localcp._auto.columns import Column, ColumnView
-from localcp._auto.neighbours import neighbour_columns
-from localcp._auto.proximity import Proximity
+from localcp._auto.features import Column, ColumnView
+from localcp._auto.guards.neighbours import neighbour_columns
+from localcp._auto.guards.proximity import Proximity
 from toy_models import FirstColumn, few_trees, plan_of, repeated_rows
 
 

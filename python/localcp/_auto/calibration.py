@@ -17,8 +17,8 @@ from .._localizers.families import Uniform
 from .._runtime.cached import cached_property
 from .._runtime.run import Run
 from . import sizing
+from .guards.ties import without_ties
 from .sizing import Choice, Counts, Space
-from .ties import without_ties
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from .._inputs.arrays import Floats
 from .._rounding import Tolerance, on_coarse_grid, probability_step
-from .columns import ColumnView
-from .drift import drifts
+from .features import ColumnView
 from .forest import Forest, TreeShape, ValidatedForest
+from .guards.drift import drifts
 from .holdout import Holdout
 from .ranks import knots_of, ranks
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._inputs.arrays import Floats
 from .._rounding import fine_step
-from .columns import Features
+from .features import Features
 from .forest import Forest, TreeShape, ValidatedForest
 from .holdout import Holdout
 from .ridge import Correction, fit_correction

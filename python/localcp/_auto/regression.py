@@ -10,10 +10,10 @@ from .._inputs.arrays import Floats
 from .._rounding import CELL_SHIFT, on_coarse_grid, prediction_step
 from .._runtime.cached import cached_property
 from .._runtime.run import Run
-from . import wild
-from .columns import ColumnView
-from .drift import drifts
 from .error_model import LARGEST, ErrorModel, HeldOutErrors, fit_error_model
+from .features import ColumnView
+from .guards import outliers
+from .guards.drift import drifts
 from .holdout import Holdout
 from .ranks import Support, knots_of, knots_with_tails, most_relevant, ranks
 from .sizing import Choice, Space
@@ -94,15 +94,15 @@ def fit(
 
     Each prediction comes from a model that did not see its row, and may be off by `slack`.
     """
-    typical = wild.typical_error(y, predictions, slack, coverage)
+    typical = outliers.typical_error(y, predictions, slack, coverage)
     if typical is None:
         return None
-    step = prediction_step(wild.tame(y, predictions, typical).unit, slack)
+    step = prediction_step(outliers.tame(y, predictions, typical).unit, slack)
     predictions = on_coarse_grid(predictions, step)
     # Errors that are small beside the grid's step may vanish on it.
-    if wild.typical_error(y, predictions, slack, coverage) is None:
+    if outliers.typical_error(y, predictions, slack, coverage) is None:
         return None
-    unit, tamed, residuals = wild.tame(y, predictions, typical)
+    unit, tamed, residuals = outliers.tame(y, predictions, typical)
     view = ColumnView.fit(X, [y, np.abs(residuals)], is_timed=holdout.is_timed)
     features = view.features(X, len(y))
     model, held_out = fit_error_model(features, tamed, residuals, unit, step, holdout, seed)

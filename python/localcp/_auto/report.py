@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 from .._inputs.tables import Label
 from .._localizers.families import Spline, Uniform
-from .columns import ColumnView
+from .features import ColumnView
 from .regression import RegressionPlan
 from .sizing import PLANE, Choice, Counts, localizer_of
 from .tails import CONSTANT, Mix, tail_level

@@ -15,7 +15,7 @@ from .. import _core
 from .._inputs.arrays import Floats
 from .._runtime.run import Run
 from . import forest
-from .columns import Features
+from .features import Features
 from .holdout import Holdout
 
 LANDMARKS = 384

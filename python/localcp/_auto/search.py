@@ -13,9 +13,9 @@ from .._calibration import Points, Question, answer_once
 from .._inputs.arrays import Floats
 from .._runtime.run import Run
 from . import sizing
+from .guards.ties import without_ties
 from .holdout import Holdout, Split
 from .sizing import NOWHERE, Choice, Counts, Space, can_localize, fewest_neighbours
-from .ties import without_ties
 
 FOLDS = 3
 LARGEST_SEARCH = 6000

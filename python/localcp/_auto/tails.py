@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._inputs.arrays import Floats
-from . import search, wild
+from . import search
 from .error_model import HeldOutErrors
+from .guards import outliers
 from .holdout import Holdout
 from .sizing import NOWHERE, PLANE, Choice, Space
 
@@ -68,7 +69,7 @@ def choose_tails(
 
     # Calibration scores have no limit, so the untamed ones say whether a threshold is safe.
     scores = (_by_tail(untamed - held_out.shifts) / spreads)[:, judged]
-    fewest = [k for own in scores if (k := wild.steady_neighbours(own, level, n)) is not None]
+    fewest = [k for own in scores if (k := outliers.steady_neighbours(own, level, n)) is not None]
     are_apart = len(fewest) == 2 and not _tails_cost_too_much(
         scores, spreads[:, judged], untamed[judged], coverage, holdout
     )

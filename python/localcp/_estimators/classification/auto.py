@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._auto.calibration import PlacedRows
 from ..._auto.classification import SetPlan
-from ..._auto.ties import without_ties
+from ..._auto.guards.ties import without_ties
 from ..._calibration import Engine, Points, Question, Reader, Sample, answer, build
 from ..._inputs import rows as _rows
 from ..._inputs.arrays import Floats

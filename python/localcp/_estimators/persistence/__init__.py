@@ -16,10 +16,10 @@ from typing import Any
 
 from ..._auto.calibration import PlacedRows
 from ..._auto.classification import SetPlan
-from ..._auto.columns import Column, ColumnView
 from ..._auto.error_model import ErrorModel
+from ..._auto.features import Column, ColumnView
 from ..._auto.forest import Forest
-from ..._auto.proximity import Proximity
+from ..._auto.guards.proximity import Proximity
 from ..._auto.ranks import Support
 from ..._auto.regression import Placement, RegressionPlan
 from ..._auto.ridge import Correction, KernelTerm

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._auto.columns import scaling_of
+from ..._auto.features import scaling_of
 from ..._auto.forest import LEAF
 
 State: TypeAlias = dict[str, Any]

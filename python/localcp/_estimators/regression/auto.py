@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._auto import report, sizing, ties
+from ..._auto import report, sizing
 from ..._auto.calibration import Engines, PlacedRows
+from ..._auto.guards import ties
 from ..._auto.regression import RegressionPlan
 from ..._auto.sizing import NOWHERE, Choice, Counts
 from ..._calibration import Engine, Points, Question, Reader, Sample, answer, calibration_of

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._auto.columns import ColumnView
+from ..._auto.features import ColumnView
 from ..._calibration import (
     Calibration,
     Engine,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...._auto import report, sizing
 from ...._auto.calibration import Engines, PlacedRows
-from ...._auto.columns import ColumnView
+from ...._auto.features import ColumnView
 from ...._auto.forest import Forest
 from ...._auto.ranks import ranks
 from ...._auto.sizing import NOWHERE, Choice, Space

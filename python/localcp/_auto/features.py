@@ -11,8 +11,8 @@ from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._runtime.cached import cached_property
 from .._runtime.run import Run
+from .guards.proximity import Proximity
 from .holdout import Holdout
-from .proximity import Proximity
 from .ranks import Support, knots_with_tails, relevance, usual_range
 
 # Forests take time in proportion to their columns.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._inputs.arrays import Floats
-from .holdout import Holdout
-from .ranks import relevance
+from ..._inputs.arrays import Floats
+from ..holdout import Holdout
+from ..ranks import relevance
 
 # Errors that do not change exceed this `relevance` of time in about one fit of 500.
 _CHANCE = 18.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from .._inputs.arrays import Floats
-from .sizing import fewest_neighbours
+from ..._inputs.arrays import Floats
+from ..sizing import fewest_neighbours
 
 # The learners see no error beyond this many times the size of a large one.
 _WILD_ERRORS = 20

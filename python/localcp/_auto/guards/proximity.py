@@ -13,8 +13,8 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.arrays import Floats
-from .._inputs.frames import Positions
+from ..._inputs.arrays import Floats
+from ..._inputs.frames import Positions
 from .neighbours import copy_columns, nearest_other, neighbour_columns
 
 # A row begins to be novel, and is wholly so, at these quantiles of a tuning row's distance to the

@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._inputs.arrays import Floats
-from .._inputs.frames import Positions
-from .ranks import ranks
+from ..._inputs.arrays import Floats
+from ..._inputs.frames import Positions
+from ..ranks import ranks
 
 # The places of some rows, and of a partner for each.
 _Pairs: TypeAlias = tuple[Positions, Positions]

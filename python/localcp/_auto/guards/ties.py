@@ -9,7 +9,7 @@ it would be covered by with a draw covers it without.
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs.arrays import Floats
+from ..._inputs.arrays import Floats
 
 # The most that is added, as a share of the score, or of 1 for a smaller score. It leaves room for
 # 2²² different amounts.
