@@ -14,10 +14,10 @@ from localcp._localizers.families import Leaves
 def weights_of(leaves, tail):
     """H on the calibration points and a test point, and the number of scores beyond the cap."""
     n, trees = len(leaves) - 1, leaves.shape[1]
-    shared = int(np.clip(2**16 * trees * 0.25 / (tail * n), 1, 2**30))
+    shared = int(np.clip(2**16 * trees * 0.05 / (tail * n), 1, 2**30))
     H = shared + 2**16 * (leaves[:, None] == leaves).sum(axis=2)
     np.fill_diagonal(H, 0)
-    return H, 1 + int(0.1 * tail * n)
+    return H, min(3 + int(0.04 * tail * n), n)
 
 
 def p_value(H, capped, scores, weights):

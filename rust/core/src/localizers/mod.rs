@@ -19,7 +19,7 @@ use std::sync::Arc;
 
 pub(crate) use dense::supplied;
 pub(crate) use families::{Lattice, Matrix};
-pub use families::{Localizer, Points};
+pub use families::{Localizer, Points, leaves_cap};
 pub use queries::Batch;
 pub(crate) use queries::Queries;
 

@@ -21,10 +21,17 @@ use crate::{Error, Job, Result};
 const PER_TREE: u64 = 1 << 16;
 /// Keeps a row's total within 62 bits.
 const MOST_SHARED: f64 = (1_u64 << 30) as f64;
-/// The shared weight counts as much as neighbours in all trees, of which so many lie in the tail.
-const SHARED_IN_TAIL: f64 = 0.25;
-/// The share of the tail that lies beyond the cap.
-const CAPPED_SHARE: f64 = 0.1;
+/// The shared weight counts as much as some neighbours in all trees, of which so many lie in the
+/// tail. More would draw the threshold of a small, noisy region toward those of all others.
+const SHARED_IN_TAIL: f64 = 0.05;
+/// The cap is the third largest score, or lower by this share of the scores in the tail. A lower cap
+/// leaves out more outliers, but takes coverage from rows whose scores are all large.
+const CAPPED_SHARE: f64 = 0.04;
+
+/// The place from the top of the highest threshold among `len` scores.
+pub fn leaves_cap(tail: f64, len: usize) -> usize {
+    (3 + (CAPPED_SHARE * tail * len as f64).min(len as f64) as usize).min(len)
+}
 
 pub(super) struct Leaves {
     /// The share of the scores that thresholds will leave above them.
@@ -55,7 +62,7 @@ impl Family for Leaves {
         let weights = Weights {
             per_tree: PER_TREE,
             shared: shared.clamp(1.0, MOST_SHARED) as u64,
-            capped: 1 + (CAPPED_SHARE * self.tail.min(1.0) * len) as usize,
+            capped: leaves_cap(self.tail, points.len()),
         };
         Ok(Arc::new(LeafIndex::new(&points, &data.scores.order, weights, job)?))
     }

@@ -13,6 +13,7 @@ mod uniform;
 
 use std::sync::Arc;
 
+pub use leaves::leaves_cap;
 pub(crate) use spline::Lattice;
 
 use super::line::Extent;
