@@ -1,22 +1,26 @@
-from typing import final
+from typing import TypedDict, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._auto.error_model import ErrorModel
+from ._auto import error_model, forest
+from ._auto.error_model.centre import Blend, Votes
+from ._auto.error_model.units import Units
 from ._auto.features import Column
 from ._auto.forest import Growth, Marks
+from ._auto.guards.fallback import Fallback
 from ._auto.guards.proximity import Proximity
 from ._auto.holdout import Holdout
-from ._auto.regression import Placement
 from ._calibration.question import Question
 from ._calibration.reader import Points
+from ._estimators.persistence.old.regression import CorrectedModel, Placement
 from ._inputs.arrays import Floats
 from ._localizers.families import Spec
 from ._prediction.full.problem import FullProblem
 from ._prediction.full.ridge_fit import RidgeFit
 from ._prediction.sets.label_scores import ScoreSpec
 from ._prediction.sets.probabilities import Probabilities
+from ._prediction.transform import Transform
 from ._runtime.run import Run
 
 VERSION: str
@@ -67,9 +71,11 @@ class RandomCentreEngine:
 
 @final
 class Columns:
-    def __new__(cls, columns: tuple[Column, ...], proximity: Proximity | None) -> Columns: ...
+    def __new__(
+        cls, columns: tuple[Column, ...], proximity: Proximity | None, interpolates: bool
+    ) -> Columns: ...
     def ranks(self, numbers: Floats, run: Run) -> Floats: ...
-    def standardized(self, numbers: Floats) -> Floats: ...
+    def ridge_inputs(self, numbers: Floats) -> tuple[Floats, Floats]: ...
 
 @final
 class Forest:
@@ -81,14 +87,31 @@ class Forest:
         inputs: int,
     ) -> Forest: ...
     def means(self, inputs: Floats, in_bag: Marks | None, run: Run) -> Floats: ...
-    def leaves(self, inputs: Floats, run: Run) -> Floats: ...
-    def votes(self, inputs: Floats, in_bag: Marks | None, share: float, run: Run) -> Floats: ...
+    def moments(self, inputs: Floats, in_bag: Marks | None, run: Run) -> Floats: ...
+
+@type_check_only
+class Estimates(TypedDict):
+    centre: Floats
+    spread: Floats
+    novelty: Floats
+    leaves: NDArray[np.uint8]
 
 @final
-class RegressionPlan:
+class ErrorModel:
     def __new__(
-        cls, columns: Columns, model: ErrorModel, placement: Placement, cell_shift: float
-    ) -> RegressionPlan: ...
+        cls,
+        columns: Columns,
+        parts: error_model.ErrorModel,
+        leaves: forest.Forest,
+        fallback: Fallback,
+    ) -> ErrorModel: ...
+    def predict(self, numbers: Floats, outputs: Floats, run: Run) -> Estimates: ...
+
+@final
+class OldRegressionPlan:
+    def __new__(
+        cls, columns: Columns, model: CorrectedModel, placement: Placement, cell_shift: float
+    ) -> OldRegressionPlan: ...
     def predict(self, numbers: Floats, predictions: Floats, run: Run) -> Floats: ...
 
 @final
@@ -110,9 +133,9 @@ def are_probabilities(proba: Probabilities, rounding: float, run: Run) -> bool: 
 def cells(spec: Spec, features: Floats, run: Run) -> NDArray[np.uint32]: ...
 def cores() -> int: ...
 def fit_ridge(
-    parts: list[tuple[Floats, float]],
+    parts: list[Floats],
     targets: Floats,
-    weights: Floats,
+    roughness: Floats,
     holdout: Holdout,
     stride: int,
     penalties: list[float],
@@ -120,10 +143,16 @@ def fit_ridge(
 ) -> tuple[Floats, Floats]: ...
 def grow_forest(
     inputs: Floats, quantities: Floats, growth: Growth, run: Run
-) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32], Marks, Floats]: ...
+) -> tuple[NDArray[np.uint8], NDArray[np.float32], NDArray[np.float32], Marks]: ...
 def keeps(problem: FullProblem, scores: Floats, run: Run) -> NDArray[np.bool_]: ...
 def kernel_weights(spec: Spec, centres: Floats, points: Floats) -> Floats: ...
 def label_scores(proba: Probabilities, scoring: ScoreSpec, run: Run) -> Floats: ...
+def leaves_cap(tail: float, rows: int) -> int: ...
+def marginal_likelihood(
+    points: Floats, targets: Floats, noise: float, block_size: int, run: Run
+) -> tuple[float, Floats]: ...
+def matern(points: Floats, landmarks: Floats, run: Run) -> Floats: ...
+def model_votes(units: Units, outputs: Floats) -> Floats: ...
 def mark_kept_labels(
     proba: Probabilities, scoring: ScoreSpec, cutoffs: Floats, kept: NDArray[np.bool_], run: Run
 ) -> None: ...
@@ -133,10 +162,12 @@ def random_subset_sums(
 def ridge_sets(
     problem: FullProblem, fit: RidgeFit, features: Floats, route: str, run: Run
 ) -> list[tuple[float, Floats]]: ...
+def summaries(blend: Blend, votes: Votes) -> tuple[Floats, Floats]: ...
 def supplied_sums(
     tile: Floats, centre_scores: Floats, scores: Floats, run: Run
 ) -> NDArray[np.uint64]: ...
 def total_weights(spec: Spec, centres: Floats, points: Floats, run: Run) -> Floats: ...
+def transformed(transform: Transform, values: Floats, is_inverse: bool, run: Run) -> Floats: ...
 def trial(
     features: Floats,
     scores: Floats,

@@ -24,7 +24,13 @@ mod tuning;
 #[pyo3::pymodule(gil_used = true)]
 mod _core {
     #[pymodule_export]
-    use crate::auto::{Columns, Forest, RegressionPlan, fit_ridge, grow_forest};
+    use crate::auto::error_model::{
+        ErrorModel, leaves_cap, marginal_likelihood, matern, model_votes, summaries, transformed,
+    };
+    #[pymodule_export]
+    use crate::auto::old::OldRegressionPlan;
+    #[pymodule_export]
+    use crate::auto::{Columns, Forest, fit_ridge, grow_forest};
     #[pymodule_export]
     use crate::calibration::{Engine, Prepared, RandomCentreEngine};
     #[pymodule_export]

@@ -6,8 +6,13 @@ use crate::{Job, Result};
 
 /// The rank of a missing value, apart from all others.
 const MISSING_RANK: f64 = -0.25;
-/// Standardized values are cut off at this many standard deviations.
-const FARTHEST: f64 = 5.0;
+/// A kernel sees no value beyond this many standard deviations.
+const FARTHEST: f64 = 4.0;
+/// A linear term reaches this many times a column's range from its median. Beyond that, a value is
+/// more likely an outlier than a continuation.
+const REACH: f64 = 3.0;
+/// One over the standard deviation of uniform ranks.
+const PER_RANK: f64 = 3.464;
 /// What marks a category. Two categories are then about as far apart as two values of a number.
 const MARK: f64 = 2.0;
 
@@ -34,6 +39,17 @@ impl Knots {
             false => 0,
         };
         (2 * below + tied) as f64 / (2 * self.0.len()).max(1) as f64
+    }
+
+    /// Interpolates between the knots' own `ranks`, so that a value's last bits hardly matter.
+    fn interpolated(&self, ranks: &[f64], below: usize, value: f64) -> f64 {
+        if value.is_nan() || ranks.is_empty() {
+            return MISSING_RANK;
+        }
+        let (left, right) = (below.saturating_sub(1), below.min(ranks.len() - 1));
+        let gap = self.0[right] / 2.0 - self.0[left] / 2.0;
+        let share = if gap > 0.0 { (self.0[right] / 2.0 - value / 2.0) / gap } else { 0.0 };
+        ranks[right] - share * (ranks[right] - ranks[left])
     }
 }
 
@@ -82,6 +98,28 @@ pub enum Scaling {
     Number { middle: f64, extent: f64, deviation: f64 },
 }
 
+impl Scaling {
+    /// NaN for a category, and for a missing value.
+    fn scaled(&self, value: f64) -> f64 {
+        let Self::Number { middle, extent, deviation } = self else { return f64::NAN };
+        (value / 2.0 - middle) / extent / deviation
+    }
+
+    fn within_reach(&self, value: f64) -> Option<f64> {
+        let Self::Number { deviation, .. } = self else { return None };
+        Some(self.scaled(value)).filter(|scaled| scaled.abs() * deviation <= REACH)
+    }
+
+    /// Appends a value's marks, or its standardized value. A missing one is 0.
+    fn push(&self, value: f64, out: &mut Vec<f64>) {
+        let mark = |code: usize| if value == code as f64 { MARK } else { 0.0 };
+        match *self {
+            Self::OneHot(categories) => out.extend((0..categories).map(mark)),
+            Self::Number { .. } => out.push(if value.is_nan() { 0.0 } else { self.scaled(value) }),
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Column {
     pub knots: Knots,
@@ -96,13 +134,38 @@ pub struct Columns {
     each: Vec<Column>,
     /// `None` if a row's distance from the tuning rows does not make it novel.
     proximity: Option<Proximity>,
+    /// Each knot's rank in each column, or `None` if ranks rise in steps.
+    knot_ranks: Option<Vec<Vec<f64>>>,
+}
+
+/// Rows as a kernel ridge regression sees them.
+#[derive(Default)]
+pub struct RidgeInputs {
+    /// The mean of a standardized value and its standardized rank, which tames a long tail.
+    pub kernel: Vec<f64>,
+    /// The standardized value, or 0 if it is out of reach.
+    pub linear: Vec<f64>,
+}
+
+impl RidgeInputs {
+    pub(super) fn clear(&mut self) {
+        self.kernel.clear();
+        self.linear.clear();
+    }
 }
 
 impl Columns {
-    pub fn new(each: Vec<Column>, proximity: Option<Proximity>) -> Result<Self> {
+    pub fn new(
+        each: Vec<Column>,
+        proximity: Option<Proximity>,
+        interpolates: bool,
+    ) -> Result<Self> {
         let fits = proximity.as_ref().is_none_or(|proximity| proximity.fits(each.len()));
         require(fits, "the learned model is damaged")?;
-        Ok(Self { each, proximity })
+        let ranks =
+            |Column { knots, .. }: &Column| knots.0.iter().map(|&k| knots.rank(k)).collect();
+        let knot_ranks = interpolates.then(|| each.iter().map(ranks).collect());
+        Ok(Self { each, proximity, knot_ranks })
     }
 
     pub(super) fn count(&self) -> usize {
@@ -138,10 +201,13 @@ impl Columns {
     /// Writes a row's ranks, and returns the novelty of its most novel value.
     fn rank_row(&self, row: &[f64], ranks: &mut [f64]) -> f64 {
         let mut novelty = 0.0_f64;
-        for ((column, &value), rank) in self.each.iter().zip(row).zip(ranks) {
+        for (index, ((column, &value), rank)) in self.each.iter().zip(row).zip(ranks).enumerate() {
             let below = column.knots.count_below(value);
-            let is_other = value == f64::NEG_INFINITY;
-            *rank = if is_other { MISSING_RANK } else { column.knots.rank_after(below, value) };
+            *rank = match &self.knot_ranks {
+                _ if value == f64::NEG_INFINITY => MISSING_RANK,
+                Some(ranks) => column.knots.interpolated(&ranks[index], below, value),
+                None => column.knots.rank_after(below, value),
+            };
             if let Some(support) = &column.support {
                 novelty = novelty.max(support.novelty_after(&column.knots, below, value));
             }
@@ -149,17 +215,33 @@ impl Columns {
         novelty
     }
 
-    /// Appends a row's standardized values. A missing one is 0.
+    /// The novelty of a row's values, leaving out those within reach in the `excused` columns.
+    pub(super) fn novelty_beyond(&self, row: &[f64], excused: &[bool]) -> f64 {
+        let each = self.each.iter().zip(row).zip(excused);
+        let counted = each.filter(|&((column, &value), &is_excused)| {
+            !(is_excused && column.scaling.within_reach(value).is_some())
+        });
+        let novelty = |((column, &value), _): ((&Column, &f64), _)| {
+            column.support.map(|support| support.novelty(&column.knots, value))
+        };
+        counted.filter_map(novelty).fold(0.0, f64::max)
+    }
+
+    /// Appends a row's standardized values.
     pub(super) fn standardize_row(&self, row: &[f64], out: &mut Vec<f64>) {
-        for (column, &value) in self.each.iter().zip(row) {
-            match column.scaling {
-                Scaling::OneHot(categories) => out.extend(
-                    (0..categories).map(|code| if value == code as f64 { MARK } else { 0.0 }),
-                ),
-                Scaling::Number { middle, extent, deviation } => {
-                    let scaled = (value / 2.0 - middle) / extent / deviation;
-                    out.push(if scaled.is_nan() { 0.0 } else { scaled.clamp(-FARTHEST, FARTHEST) });
-                }
+        self.each.iter().zip(row).for_each(|(column, &value)| column.scaling.push(value, out));
+    }
+
+    pub(super) fn push_ridge_inputs(&self, row: &[f64], ranks: &[f64], out: &mut RidgeInputs) {
+        for ((Column { scaling, .. }, &value), &rank) in self.each.iter().zip(row).zip(ranks) {
+            if let Scaling::OneHot(_) = scaling {
+                scaling.push(value, &mut out.kernel);
+                scaling.push(value, &mut out.linear);
+            } else {
+                let mean =
+                    scaling.scaled(value).clamp(-FARTHEST, FARTHEST) + PER_RANK * (rank - 0.5);
+                out.kernel.push(if rank == MISSING_RANK { 0.0 } else { mean / 2.0 });
+                out.linear.push(scaling.within_reach(value).unwrap_or(0.0));
             }
         }
     }
@@ -179,11 +261,13 @@ impl Columns {
         Ok(out)
     }
 
-    /// The standardized values, row by row.
-    pub fn standardized(&self, numbers: &[f64], rows: usize) -> Result<Vec<f64>> {
+    pub fn ridge_inputs(&self, numbers: &[f64], rows: usize) -> Result<RidgeInputs> {
         self.check(numbers, rows)?;
-        let mut out = Vec::with_capacity(rows * self.standardized_width());
-        (0..rows).for_each(|index| self.standardize_row(self.row(numbers, index), &mut out));
+        let (mut out, mut ranks) = (RidgeInputs::default(), vec![0.0; self.count()]);
+        for row in (0..rows).map(|index| self.row(numbers, index)) {
+            self.rank_row(row, &mut ranks);
+            self.push_ridge_inputs(row, &ranks, &mut out);
+        }
         Ok(out)
     }
 }

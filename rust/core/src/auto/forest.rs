@@ -65,18 +65,6 @@ pub struct Forest {
     first_steps: u32,
 }
 
-/// How the trees' predictions for one row lie about another prediction.
-#[derive(Clone, Copy, Default)]
-pub struct Votes {
-    /// Their mean, less that prediction.
-    pub gap: f64,
-    /// Their standard deviation.
-    pub scatter: f64,
-    /// The root mean square by which they lie below and above a centre, which is that prediction
-    /// moved by a share of the gap.
-    pub reach: [f64; 2],
-}
-
 impl Forest {
     /// Checks the trees, which may come from a damaged pickle, and lays them out for reading.
     pub fn new(trees: &Preorder, quantities: usize, inputs: usize) -> Result<Self> {
@@ -176,7 +164,7 @@ impl Forest {
     /// Calls `add(row, leaf)` for all rows, one tree after the other, so that its leaves stay in
     /// cache. `in_bag` marks, row by row, the trees to leave out.
     #[inline(always)]
-    fn for_leaves(
+    pub(super) fn for_leaves(
         &self,
         leaves: &[u32],
         in_bag: Option<&[bool]>,
@@ -217,88 +205,61 @@ impl Forest {
         rows.map(|(row, sums)| sums.map(|sum| sum / self.count(row, in_bag))).collect()
     }
 
-    /// How the trees' first quantity lies about each row's prediction. The centre is `share` of the
-    /// way from that to their mean.
-    pub(super) fn tile_votes(
+    /// Each row's mean over the trees and their standard deviation, for a forest of one quantity.
+    pub(super) fn tile_moments(
         &self,
         leaves: &[u32],
         in_bag: Option<&[bool]>,
-        predictions: &[f64],
-        share: f64,
-    ) -> Vec<Votes> {
-        let offset = |row: usize, leaf: usize| {
-            f64::from(self.means[leaf * self.quantities]) - predictions[row]
-        };
-        let mut gaps = vec![0.0; predictions.len()];
-        self.for_leaves(leaves, in_bag, |row, leaf| gaps[row] += offset(row, leaf));
-        gaps.iter_mut().enumerate().for_each(|(row, gap)| *gap /= self.count(row, in_bag));
-        let mut squares = vec![[0.0; 3]; predictions.len()];
+    ) -> impl Iterator<Item = [f64; 2]> {
+        let mut sums = vec![[0.0; 2]; leaves.len() / self.trees()];
         self.for_leaves(leaves, in_bag, |row, leaf| {
-            let offset = offset(row, leaf);
-            let (deviation, beyond) = (offset - gaps[row], offset - share * gaps[row]);
-            let excess = if beyond > 0.0 { beyond } else { 0.0 };
-            let parts = [deviation, excess - beyond, excess];
-            squares[row].iter_mut().zip(parts).for_each(|(sum, part)| *sum += part * part);
+            let mean = self.first_quantity(leaf);
+            sums[row] = [sums[row][0] + mean, sums[row][1] + mean * mean];
         });
-        let votes = |(row, (gap, squares)): (usize, (f64, [f64; 3]))| {
-            let [scatter, below, above] = squares.map(|sum| (sum / self.count(row, in_bag)).sqrt());
-            Votes { gap, scatter, reach: [below, above] }
-        };
-        gaps.into_iter().zip(squares).enumerate().map(votes).collect()
+        sums.into_iter().enumerate().map(move |(row, sums)| {
+            let [mean, square] = sums.map(|sum| sum / self.count(row, in_bag));
+            [mean, (square - mean * mean).max(0.0).sqrt()]
+        })
+    }
+
+    #[inline]
+    pub(super) fn first_quantity(&self, leaf: usize) -> f64 {
+        f64::from(self.means[leaf * self.quantities])
     }
 
     /// Each row's mean of each quantity. `in_bag` marks, row by row, the trees to leave out.
     pub fn means(&self, inputs: &[f64], in_bag: Option<&[bool]>, job: &Job) -> Result<Vec<f64>> {
-        self.map_tiles(inputs, in_bag, job, |_, leaves, in_bag| match self.quantities {
+        self.map_tiles(inputs, in_bag, job, |leaves, in_bag| match self.quantities {
             1 => self.tile_means::<1>(leaves, in_bag).into_flattened(),
             2 => self.tile_means::<2>(leaves, in_bag).into_flattened(),
             _ => self.tile_means::<MOST_QUANTITIES>(leaves, in_bag).into_flattened(),
         })
     }
 
-    /// Writes each row's leaves, numbered from 0 in each tree, row by row.
-    pub(super) fn tile_leaves(&self, leaves: &[u32], out: &mut [f64]) {
+    /// Writes each row's leaves, row by row. They are numbered from 0 in each tree, and must be few.
+    pub(super) fn tile_leaves(&self, leaves: &[u32], out: &mut [u8]) {
         let (trees, rows) = (self.trees(), leaves.len() / self.trees());
         for (row, out) in out.chunks_mut(trees).enumerate() {
             for (tree, (out, first)) in out.iter_mut().zip(&self.first_leaves).enumerate() {
-                *out = f64::from(leaves[tree * rows + row] - first);
+                *out = (leaves[tree * rows + row] - first) as u8;
             }
         }
     }
 
-    /// Each row's leaf in each tree.
-    pub fn leaves(&self, inputs: &[f64], job: &Job) -> Result<Vec<f64>> {
-        self.map_tiles(inputs, None, job, |_, leaves, _| {
-            let mut out = vec![0.0; leaves.len()];
-            self.tile_leaves(leaves, &mut out);
-            out
+    /// For each row, the mean of the first quantity over the trees, and its standard deviation.
+    pub fn moments(&self, inputs: &[f64], in_bag: Option<&[bool]>, job: &Job) -> Result<Vec<f64>> {
+        self.map_tiles(inputs, in_bag, job, |leaves, in_bag| {
+            self.tile_moments(leaves, in_bag).flatten().collect()
         })
     }
 
-    /// For each row, the four numbers of its [`Votes`] about its last input.
-    pub fn votes(
-        &self,
-        inputs: &[f64],
-        in_bag: Option<&[bool]>,
-        share: f64,
-        job: &Job,
-    ) -> Result<Vec<f64>> {
-        self.map_tiles(inputs, in_bag, job, |tile, leaves, in_bag| {
-            let last: Vec<_> = tile.chunks(self.inputs).map(|row| row[self.inputs - 1]).collect();
-            let votes = self.tile_votes(leaves, in_bag, &last, share).into_iter();
-            votes
-                .flat_map(|Votes { gap, scatter, reach }| [gap, scatter, reach[0], reach[1]])
-                .collect()
-        })
-    }
-
-    /// Joins the results of `work(inputs, leaves, in_bag)` on tiles of rows.
+    /// Joins the results of `work(leaves, in_bag)` on tiles of rows.
     fn map_tiles(
         &self,
         inputs: &[f64],
         in_bag: Option<&[bool]>,
         job: &Job,
-        work: impl Fn(&[f64], &[u32], Option<&[bool]>) -> Vec<f64> + Sync,
+        work: impl Fn(&[u32], Option<&[bool]>) -> Vec<f64> + Sync,
     ) -> Result<Vec<f64>> {
         let (dims, trees) = (self.inputs, self.trees());
         let rows = inputs.len() / dims;
@@ -307,7 +268,7 @@ impl Forest {
         let tiles = job.map_ranges(0..rows, TILE, |leaves: &mut Vec<u32>, rows| {
             let tile = &inputs[rows.start * dims..rows.end * dims];
             self.find_leaves(&tile.iter().copied().map(single).collect::<Vec<_>>(), dims, leaves);
-            Ok(work(tile, leaves, in_bag.map(|marks| &marks[rows.start * trees..rows.end * trees])))
+            Ok(work(leaves, in_bag.map(|marks| &marks[rows.start * trees..rows.end * trees])))
         })?;
         Ok(tiles.concat())
     }

@@ -31,14 +31,11 @@ pub struct Grown {
     pub trees: Preorder,
     /// Row by row, whether each tree drew it.
     pub in_bag: Vec<bool>,
-    /// How much the cuts on each feature lowered the squared error.
-    pub importances: Vec<f64>,
 }
 
 struct Tree {
     nodes: Preorder,
     bag: Vec<u32>,
-    importances: Vec<f64>,
 }
 
 struct Cut {
@@ -70,17 +67,13 @@ impl Growth {
         let trees = job.map_ranges(0..self.trees, 1, |(): &mut (), tree| {
             Ok(self.grow_tree(&columns, quantities, Rng::seed_from_u64(seeds[tree.start])))
         })?;
-        let mut grown = Grown {
-            trees: Preorder::default(),
-            in_bag: vec![false; rows * self.trees],
-            importances: vec![0.0; dims],
-        };
+        let mut grown =
+            Grown { trees: Preorder::default(), in_bag: vec![false; rows * self.trees] };
         for (index, tree) in trees.into_iter().enumerate() {
             grown.trees.features.extend(tree.nodes.features);
             grown.trees.cuts.extend(tree.nodes.cuts);
             grown.trees.means.extend(tree.nodes.means);
             tree.bag.iter().for_each(|&row| grown.in_bag[row as usize * self.trees + index] = true);
-            grown.importances.iter_mut().zip(tree.importances).for_each(|(sum, own)| *sum += own);
         }
         Ok(grown)
     }
@@ -92,7 +85,7 @@ impl Growth {
             bag.swap(drawn, draw(&mut rng, drawn..rows));
         }
         bag.truncate(self.bag_size);
-        let (mut nodes, mut importances) = (Preorder::default(), vec![0.0; columns.len()]);
+        let mut nodes = Preorder::default();
         let mut scratch = Scratch { order: (0..columns.len()).collect(), ..Scratch::default() };
         let mut pending = Vec::from([0..self.bag_size; 1]);
         while let Some(range) = pending.pop() {
@@ -113,10 +106,9 @@ impl Growth {
             }
             nodes.features.push(cut.feature as u8);
             nodes.cuts.push(cut.value);
-            importances[cut.feature] += cut.gain;
             pending.extend([range.start + lower..range.end, range.start..range.start + lower]);
         }
-        Tree { nodes, bag, importances }
+        Tree { nodes, bag }
     }
 
     /// `None` if these rows make a leaf.

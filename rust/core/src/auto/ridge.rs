@@ -1,12 +1,12 @@
-//! Cross-validated, weighted ridge regression on consecutive blocks of rows.
+//! Cross-validated ridge regression on consecutive blocks of rows.
 //!
 //! Each block's Gram matrix is formed once, and a fold adds up those of the blocks that it may see.
-//! No BLAS takes part, as its rounding would depend on the process's thread limits.
 
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, Axis, Slice};
 
+use super::cholesky::{Cholesky, dot};
 use crate::runtime::error::require;
 use crate::runtime::simd;
 use crate::{Job, Result};
@@ -15,13 +15,15 @@ use crate::{Job, Result};
 const PANEL: usize = 256;
 /// Columns of the Gram matrix that are formed at a time. Only its lower triangle is needed.
 const STRIP: usize = 96;
+/// This share of the largest variance is added to each, so that rounding leaves them positive.
+const JITTER: f64 = 1e-12;
 
 pub struct Ridge<'a> {
-    /// The design matrix in parts that stand side by side. Each has a factor for its values.
-    pub parts: &'a [(ArrayView2<'a, f64>, f64)],
+    /// The design matrix in parts that stand side by side.
+    pub parts: &'a [ArrayView2<'a, f64>],
     pub targets: &'a [f64],
-    /// What each row's squared error counts for.
-    pub weights: &'a [f64],
+    /// The matrix of the quadratic form in the coefficients that is penalized, row by row.
+    pub roughness: &'a [f64],
     /// Where each block begins, and the end.
     pub edges: &'a [usize],
     /// In time order a block is predicted from the earlier ones, and otherwise from all others.
@@ -30,12 +32,12 @@ pub struct Ridge<'a> {
     pub first_judged: usize,
     /// Only every so many rows are fitted to.
     pub stride: usize,
-    /// The penalties to try, as shares of the design's total variance.
+    /// The factors on the roughness to try. The least absolute error decides.
     pub penalties: &'a [f64],
 }
 
 pub struct RidgeFit {
-    /// A coefficient for each column of the parts, before their factors, and then the intercept.
+    /// A coefficient for each column of the parts, and then the intercept.
     pub coefficients: Vec<f64>,
     /// Each row's prediction from a fit that did not see its block, or 0 if there is none.
     pub held_out: Vec<f64>,
@@ -44,11 +46,10 @@ pub struct RidgeFit {
 impl Ridge<'_> {
     pub fn fit(&self, job: &Job) -> Result<RidgeFit> {
         let (rows, blocks) = (self.targets.len(), self.edges.len().saturating_sub(1));
-        let fits =
-            self.parts.iter().all(|part| part.0.nrows() == rows && part.0.is_standard_layout())
-                && self.weights.len() == rows
-                && self.edges.is_sorted_by(|a, b| a < b)
-                && (self.edges.first(), self.edges.last()) == (Some(&0), Some(&rows));
+        let fits = self.parts.iter().all(|part| part.nrows() == rows && part.is_standard_layout())
+            && self.roughness.len() == self.width().pow(2)
+            && self.edges.is_sorted_by(|a, b| a < b)
+            && (self.edges.first(), self.edges.last()) == (Some(&0), Some(&rows));
         require(fits && blocks > 1, "the blocks do not fit the rows")?;
         require(self.stride > 0 && !self.penalties.is_empty(), "needs a stride and a penalty")?;
         let grams =
@@ -61,7 +62,7 @@ impl Ridge<'_> {
         let folds = job.map_ranges(first..blocks, 1, |(): &mut (), own| {
             let own = own.start;
             let equations = equations(&|other| other < own || (other > own && !self.is_timed));
-            let solve = |&penalty| job.check().map(|()| self.folded(equations.solve(penalty)));
+            let solve = |&penalty| job.check().map(|()| equations.solve(penalty, self.roughness));
             let path = self.penalties.iter().map(solve).collect::<Result<Vec<_>>>()?;
             let predict = |row| path.iter().map(move |fit| self.predict(row, fit));
             Ok(self.block(own).flat_map(predict).collect::<Vec<_>>())
@@ -72,38 +73,39 @@ impl Ridge<'_> {
         let with = |penalty: usize| predictions[penalty..].iter().step_by(count).copied();
         let loss = |penalty: usize| -> f64 {
             let judged = with(penalty).enumerate().skip(self.first_judged);
-            judged.map(|(row, found)| self.weights[row] * (found - self.targets[row]).powi(2)).sum()
+            judged.map(|(row, found)| (found - self.targets[row]).abs()).sum()
         };
         let best = (0..count).min_by(|&a, &b| loss(a).total_cmp(&loss(b))).unwrap_or(0);
-        let coefficients = equations(&|_| true).solve(self.penalties[best]);
-        Ok(RidgeFit { coefficients: self.folded(coefficients), held_out: with(best).collect() })
+        let coefficients = equations(&|_| true).solve(self.penalties[best], self.roughness);
+        Ok(RidgeFit { coefficients, held_out: with(best).collect() })
     }
 
     fn block(&self, block: usize) -> Range<usize> {
         self.edges[block]..self.edges[block + 1]
     }
 
-    fn row(&self, index: usize) -> impl Iterator<Item = (&[f64], f64)> {
-        self.parts.iter().map(move |(part, factor)| {
-            let values = part.to_slice().unwrap_or_default();
-            (&values[index * part.ncols()..][..part.ncols()], *factor)
+    fn width(&self) -> usize {
+        self.parts.iter().map(|part| part.ncols()).sum()
+    }
+
+    fn row(&self, index: usize) -> impl Iterator<Item = &[f64]> {
+        let parts = self.parts.iter();
+        parts.map(move |part| {
+            &part.to_slice().unwrap_or_default()[index * part.ncols()..][..part.ncols()]
         })
     }
 
     /// The lower triangle of the Gram matrix of the design, a column of ones and the targets.
     fn gram(&self, block: usize, job: &Job) -> Result<Array2<f64>> {
-        let width = self.parts.iter().map(|part| part.0.ncols()).sum::<usize>() + 2;
+        let width = self.width() + 2;
         let mut gram = Array2::zeros((width, width));
         let rows: Vec<_> = self.block(block).step_by(self.stride).collect();
         for rows in rows.chunks(PANEL) {
             job.check()?;
             let mut panel = Vec::with_capacity(rows.len() * width);
             for &index in rows {
-                let root = self.weights[index].sqrt();
-                for (values, factor) in self.row(index) {
-                    panel.extend(values.iter().map(|value| value * (factor * root)));
-                }
-                panel.extend([root, root * self.targets[index]]);
+                self.row(index).for_each(|values| panel.extend(values));
+                panel.extend([1.0, self.targets[index]]);
             }
             let Ok(panel) = Array2::from_shape_vec((rows.len(), width), panel) else { continue };
             for start in (0..width).step_by(STRIP) {
@@ -119,19 +121,12 @@ impl Ridge<'_> {
         Ok(gram)
     }
 
-    /// Multiplies the parts' factors into the coefficients.
-    fn folded(&self, mut coefficients: Vec<f64>) -> Vec<f64> {
-        let factors = self.parts.iter().flat_map(|(part, factor)| vec![factor; part.ncols()]);
-        coefficients.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
-        coefficients
-    }
-
     fn predict(&self, index: usize, coefficients: &[f64]) -> f64 {
         simd::best(
             #[inline(always)]
             || {
                 let (mut sum, mut rest) = (0.0, coefficients);
-                for (values, _) in self.row(index) {
+                for values in self.row(index) {
                     sum += dot(values, &rest[..values.len()]);
                     rest = &rest[values.len()..];
                 }
@@ -143,9 +138,9 @@ impl Ridge<'_> {
 
 /// The normal equations of centred columns.
 struct Equations {
-    /// The lower triangle of the columns' scatter matrix, row by row. One more row holds their
-    /// products with the target.
+    /// The lower triangle of the columns' scatter matrix, and their products with the target.
     scatter: Vec<Vec<f64>>,
+    products: Vec<f64>,
     means: Vec<f64>,
     target_mean: f64,
 }
@@ -160,57 +155,22 @@ impl Equations {
         let centred = |row: usize, mean: f64, len: usize| -> Vec<f64> {
             (0..len).map(|column| gram[[row, column]] - count * mean * means[column]).collect()
         };
-        let mut scatter: Vec<_> = (0..width).map(|row| centred(row, means[row], row + 1)).collect();
-        scatter.push(centred(target, target_mean, width));
-        Self { scatter, means, target_mean }
+        let scatter = (0..width).map(|row| centred(row, means[row], row + 1)).collect();
+        Self { scatter, products: centred(target, target_mean, width), means, target_mean }
     }
 
-    /// The coefficients and then the intercept, by Cholesky's factorization.
-    fn solve(&self, share: f64) -> Vec<f64> {
-        let width = self.means.len();
-        let variance: f64 = (0..width).map(|column| self.scatter[column][column]).sum();
-        let penalty = share * variance.max(1e-6);
-        let mut factor = self.scatter.clone();
-        simd::best(
-            #[inline(always)]
-            || {
-                // Column by column, the entries do not wait for one another. The last row comes
-                // out as the forward substitution of the right-hand side.
-                for column in 0..width {
-                    let (done, later) = factor.split_at_mut(column + 1);
-                    let own = &mut done[column];
-                    let square = own[column] + penalty - dot(&own[..column], &own[..column]);
-                    // Only rounding could take a pivot below the penalty.
-                    own[column] = square.max(penalty).sqrt();
-                    let inverse = own[column].recip();
-                    for row in later {
-                        row[column] = (row[column] - dot(&row[..column], &own[..column])) * inverse;
-                    }
-                }
-            },
-        );
-        let mut solution = factor.pop().unwrap_or_default();
-        for (column, row) in factor.iter().enumerate().rev() {
-            let value = solution[column] / row[column];
-            solution.iter_mut().zip(row).for_each(|(other, entry)| *other -= value * entry);
-            solution[column] = value;
+    /// The coefficients and then the intercept.
+    fn solve(&self, penalty: f64, roughness: &[f64]) -> Vec<f64> {
+        let diagonal = self.scatter.iter().enumerate().map(|(index, row)| row[index]);
+        let (jitter, mut rows) = (JITTER * diagonal.fold(1.0, f64::max), self.scatter.clone());
+        for (index, (row, added)) in
+            rows.iter_mut().zip(roughness.chunks(self.means.len())).enumerate()
+        {
+            row.iter_mut().zip(added).for_each(|(entry, added)| *entry += penalty * added);
+            row[index] += jitter;
         }
+        let mut solution = Cholesky::new(rows, jitter).solve(self.products.clone());
         solution.push(self.target_mean - dot(&self.means, &solution));
         solution
     }
-}
-
-/// In several running sums, which the compiler turns into vectors.
-#[inline(always)]
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    const SUMS: usize = 8;
-    let ((a_whole, a_rest), (b_whole, b_rest)) = (a.as_chunks::<SUMS>(), b.as_chunks::<SUMS>());
-    let mut sums = [0.0; SUMS];
-    for (a, b) in a_whole.iter().zip(b_whole) {
-        for lane in 0..SUMS {
-            sums[lane] += a[lane] * b[lane];
-        }
-    }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
-    sums.iter().sum::<f64>() + rest
 }

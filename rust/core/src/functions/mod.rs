@@ -5,3 +5,4 @@ pub(crate) mod cells;
 pub(crate) mod crps;
 pub(crate) mod quantile;
 pub(crate) mod subsets;
+pub(crate) mod transform;

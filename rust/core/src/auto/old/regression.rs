@@ -6,14 +6,18 @@
 
 use std::sync::Arc;
 
-use super::forest::single;
-use super::{Columns, Correction, Forest, Knots, Support, TILE, Votes};
+use super::Correction;
+use super::votes::Votes;
+use crate::auto::forest::single;
+use crate::auto::{Columns, Forest, Knots, Support, TILE};
 use crate::runtime::error::require;
 use crate::runtime::simd::Aligned;
 use crate::{Job, Result};
 
 /// Values in units of a typical error are cut off here, so that their squares stay finite.
 const LARGEST: f64 = 1e12;
+/// Standardized values are cut off at this many standard deviations.
+const FARTHEST: f64 = 5.0;
 /// After the ranks, the forests see the corrected prediction. The second one also sees the centre,
 /// and the size and the scatter of the first one's gap.
 const EXTRA_INPUTS: usize = 4;
@@ -156,6 +160,7 @@ impl RegressionPlan {
 
         let mut corrected: Vec<_> = rows.iter().map(|row| model.in_units(row.coarse)).collect();
         if let Some(correction) = &model.correction {
+            standardized.iter_mut().for_each(|value| *value = value.clamp(-FARTHEST, FARTHEST));
             correction.apply(standardized, &mut corrected, kernel_values)?;
         }
         for (inputs, &corrected) in inputs.chunks_mut(stride).zip(&corrected) {
@@ -164,7 +169,7 @@ impl RegressionPlan {
 
         model.target_forest.find_leaves(inputs, stride, leaves);
         let weight = model.forest_weight;
-        let votes = model.target_forest.tile_votes(leaves, None, &corrected, weight);
+        let votes = model.target_forest.tile_votes(leaves, &corrected, weight);
         for (index, (row, inputs)) in rows.iter_mut().zip(inputs.chunks_mut(stride)).enumerate() {
             let (corrected, votes) = (corrected[index], votes[index]);
             let extra = [corrected + weight * votes.gap, votes.gap.abs(), votes.scatter];
