@@ -1,7 +1,11 @@
 """The columns of a table that "auto" looks at."""
 
+import datetime
+import math
+import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,20 +15,23 @@ from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._runtime.cached import cached_property
 from .._runtime.run import Run
+from .guards.novelty import Support
 from .guards.proximity import Proximity
 from .holdout import Holdout
-from .ranks import Support, knots_with_tails, relevance, usual_range
+from .ranks import knots_with_tails, relevance, usual_range
+from .settings import MOST_COLUMNS, MOST_ONE_HOT
 
-# Forests take time in proportion to their columns.
-MOST_COLUMNS = 64
-# Of a column's categories, the ridge regressions tell only this many of the commonest apart.
-MOST_ONE_HOT = 8
 # A value that lies this many usual ranges from the median does not count toward a column's scale.
-_WILD_RANGES = 10
+_OUTLYING_RANGES = 10
 # The number of a category that is rare or new. The core ranks it as it does a missing value.
 OTHER = -np.inf
 # Rare categories teach what to expect of a new one if they have this many rows, and this share.
 _ENOUGH_OTHERS = (20, 0.15)
+# The kinds of NumPy array that may hold text.
+_TEXT_KINDS = "OUST"
+# Text that stands for a missing number, and how a date begins.
+_BLANKS = frozenset({"", "NA", "N/A", "null", "None", "<NA>", "NaT"})
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,7 @@ class Column:
             )
             return cls(position, categories, knots, None, support)
         support = Support.of_numbers(knots, has_missing=has_missing)
-        return cls(position, None, knots, scaling_of(_without_wild(knots)), support)
+        return cls(position, None, knots, scaling_of(_without_outliers(knots)), support)
 
     @property
     def one_hot(self) -> int:
@@ -68,25 +75,30 @@ def scaling_of(knots: Floats) -> tuple[float, float, float] | None:
         return float(middle), float(extent), float(((halves - middle) / extent).std())
 
 
-def _without_wild(knots: Floats) -> Floats:
+def _without_outliers(knots: Floats) -> Floats:
     if not len(knots):
         return knots
     distances = np.abs(knots / 2 - knots[len(knots) // 2] / 2)
-    tame: Floats = knots[distances <= _WILD_RANGES * usual_range(knots)]
-    return tame
+    kept: Floats = knots[distances <= _OUTLYING_RANGES * usual_range(knots)]
+    return kept
 
 
 class Features(NamedTuple):
-    """Some rows as the forests see them, and as the ridge regressions do."""
+    """Some rows as the forests see them, and as the kernel ridge regression does."""
 
     ranks: Floats
-    standardized: Floats
-    # For each standardized feature, the column of ranks that has the same source.
+    # The core's `RidgeInputs`, in which categories are one-hot.
+    kernel: Floats
+    linear: Floats
+    # For each of those inputs, the column of ranks that has the same source.
     sources: Positions
 
 
 @dataclass(frozen=True)
 class ColumnView:
+    # Whether a rank is interpolated between the knots, so that a value's last bits hardly matter.
+    INTERPOLATES: ClassVar[bool] = True
+
     columns: tuple[Column, ...]
     # None if a row's distance from the tuning rows does not make it novel.
     proximity: Proximity | None = None
@@ -95,7 +107,7 @@ class ColumnView:
     def fit(cls, X: Any, outcomes: list[Floats], *, is_timed: bool) -> Self:
         """Keeps the columns that say most about any of the outcomes."""
         kept = []
-        for position, cells in enumerate(encoding.columns_of(X)):
+        for position, cells in enumerate(map(_parsed, encoding.columns_of(X))):
             categories = encoding.categories_of(cells)
             numbers = encoding.encode(cells, categories, OTHER)
             # What was learned about a time or a counter cannot hold for any later row.
@@ -117,7 +129,7 @@ class ColumnView:
 
     @cached_property
     def core(self) -> _core.Columns:
-        return _core.Columns(self.columns, self.proximity)
+        return _core.Columns(self.columns, self.proximity, self.INTERPOLATES)
 
     @cached_property
     def _wanted(self) -> tuple[list[int], list[encoding.Categories]]:
@@ -129,7 +141,10 @@ class ColumnView:
         is_ragged = isinstance(X, list) and not any(len(c.knots) for c in self.columns)
         if is_ragged or rows * len(self.columns) == 0:
             return np.full((rows, len(self.columns)), np.nan)
-        return encoding.matrix(X, *self._wanted, OTHER)
+        return self._encoded(X)
+
+    def _encoded(self, X: Any) -> Floats:
+        return encoding.matrix(X, *self._wanted, OTHER, read=_as_in_fit)
 
     def ranks(self, numbers: Floats) -> tuple[Floats, Floats]:
         """Returns the ranks of these `numbers`, and each row's novelty, from 0 to 1."""
@@ -141,7 +156,7 @@ class ColumnView:
         numbers = self.numbers(X, rows)
         greatest, position = np.zeros(rows), np.full(rows, -1)
         for place, column in enumerate(self.columns):
-            own = ColumnView((column,)).ranks(numbers[:, place : place + 1].copy())[1]
+            own = type(self)((column,)).ranks(numbers[:, place : place + 1].copy())[1]
             position[own > greatest] = column.position
             greatest = np.maximum(greatest, own)
         return self.ranks(numbers)[1], position
@@ -150,11 +165,44 @@ class ColumnView:
         numbers = self.numbers(X, rows)
         widths = [column.one_hot if column.scaling is None else 1 for column in self.columns]
         sources = np.repeat(np.arange(len(widths)), np.array(widths, np.intp))
-        return Features(self.ranks(numbers)[0], self.standardized(numbers), sources)
+        kernel, linear = (
+            flat.reshape(rows, len(sources)) for flat in self.core.ridge_inputs(numbers)
+        )
+        return Features(self.ranks(numbers)[0], kernel, linear, sources)
 
-    def standardized(self, numbers: Floats) -> Floats:
-        """Returns numbers in standard deviations, 0 where missing, and categories one-hot."""
-        return self.core.standardized(numbers).reshape(len(numbers), -1)
+
+def _parsed(cells: encoding.Column) -> encoding.Column:
+    """Reads text that spells a number or a date as one, since a model may do so too."""
+    if cells.dtype.kind not in _TEXT_KINDS:
+        return cells
+    values = cells.tolist()
+    read = {text: _read(text) for text in {v for v in values if isinstance(v, str | bytes)}}
+    if all(value is text for text, value in read.items()):
+        return cells
+    parsed = (read[v] if isinstance(v, str | bytes) else v for v in values)
+    return np.fromiter(parsed, object, len(values))
+
+
+def _as_in_fit(cells: encoding.Column, categories: encoding.Categories) -> encoding.Column:
+    """In a column of numbers, any other text is a new value and not a missing one."""
+    cells = _parsed(cells)
+    if categories is not None or cells.dtype.kind not in _TEXT_KINDS:
+        return cells
+    marked = (OTHER if isinstance(cell, str | bytes) else cell for cell in cells.tolist())
+    return np.fromiter(marked, object, len(cells))
+
+
+def _read(text: str | bytes) -> object:
+    if text.strip() in _BLANKS:
+        return None
+    try:
+        number = float(text)
+    except ValueError:
+        if isinstance(text, str) and _DATE.match(text):
+            with suppress(ValueError):
+                return datetime.datetime.fromisoformat(text)
+        return text
+    return text if math.isinf(number) else number
 
 
 def _is_monotone(numbers: Floats) -> bool:

@@ -4,7 +4,6 @@ One set of trees averages several quantities in its leaves. Each can be read on 
 the trees as if they had been held out.
 """
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -17,19 +16,10 @@ from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._runtime.cached import cached_property
 from .._runtime.run import Run
+from . import settings
 from .holdout import Holdout
+from .ranks import relevance
 
-# A forest has this many trees from `_USUAL_ROWS` rows on. Fewer rows get more, up to a limit, as
-# their trees are cheap and their held-out readings noisy.
-TREES = 40
-_USUAL_ROWS = 6500
-_MOST_MULTIPLE = 4
-# Each tree draws this share of the rows, and can be read on the others.
-BAG_SHARE = 0.55
-# Bounds the time to grow a forest, and its size in a pickle.
-LARGEST_BAG = 3000
-# The forest of one validation split has this many times fewer trees.
-_FEWER_IN_A_SPLIT = 4
 # In `features`, this marks a leaf.
 LEAF = 255
 
@@ -59,14 +49,13 @@ class Forest:
         means = self.core.means(inputs, in_bag, Run("").quiet)
         return means.reshape(len(inputs), self.means.shape[1]).T
 
-    def leaves(self, inputs: Floats) -> Floats:
-        """Returns each row's leaf in each tree, in shape (m, trees)."""
-        leaves = self.core.leaves(np.ascontiguousarray(inputs), Run("").quiet)
-        return leaves.reshape(len(inputs), len(self.means) - len(self.cuts))
+    def moments(self, inputs: Floats, in_bag: Marks | None = None) -> Floats:
+        """Returns the first quantity's mean over those trees, and its standard deviation."""
+        return self.core.moments(inputs, in_bag, Run("").quiet).reshape(len(inputs), 2).T
 
-    def votes(self, inputs: Floats, in_bag: Marks | None, share: float) -> Floats:
-        """Returns the (4, m) numbers of the core's `Votes`, about each row's last input."""
-        return self.core.votes(inputs, in_bag, share, Run("").quiet).reshape(len(inputs), 4).T
+    @property
+    def tree_count(self) -> int:
+        return len(self.means) - len(self.cuts)
 
 
 class TreeShape(NamedTuple):
@@ -75,6 +64,8 @@ class TreeShape(NamedTuple):
     feature_share: float
     # The first so many quantities choose the cuts.
     fitted: int = 1
+    # Whether inputs that say much about them are tried more often.
+    is_guided: bool = False
 
 
 class Growth(NamedTuple):
@@ -91,12 +82,10 @@ class Grown(NamedTuple):
     forest: Forest
     # Shape (n, trees): whether each tree drew each row.
     in_bag: Marks
-    # How much the cuts on each input lowered the squared error.
-    importances: Floats
 
 
 def bag_size_of(n: int) -> int:
-    return min(max(round(BAG_SHARE * n), 1), LARGEST_BAG)
+    return min(max(round(settings.BAG_SHARE * n), 1), settings.LARGEST_BAG)
 
 
 def grow(inputs: Floats, quantities: Floats, trees: int, shape: TreeShape, seed: int) -> Grown:
@@ -105,10 +94,24 @@ def grow(inputs: Floats, quantities: Floats, trees: int, shape: TreeShape, seed:
     bag_size = bag_size_of(n)
     tries = max(int(shape.feature_share * width), 1)
     growth = Growth(trees, bag_size, shape.leaf_size, tries, shape.fitted, seed)
-    arrays = np.ascontiguousarray(inputs), np.ascontiguousarray(quantities)
-    features, cuts, means, in_bag, importances = _core.grow_forest(*arrays, growth, Run("").quiet)
+    offered = _offered(inputs, quantities[: shape.fitted]) if shape.is_guided else np.arange(width)
+    arrays = np.ascontiguousarray(inputs[:, offered]), np.ascontiguousarray(quantities)
+    features, cuts, means, in_bag = _core.grow_forest(*arrays, growth, Run("").quiet)
+    features[features != LEAF] = offered[features[features != LEAF]]
     forest = Forest(features, cuts, means.reshape(-1, len(quantities)), width)
-    return Grown(forest, in_bag.reshape(n, trees), importances)
+    return Grown(forest, in_bag.reshape(n, trees))
+
+
+def _offered(inputs: Floats, quantities: Floats) -> Positions:
+    """Lists each input once, and then again in proportion to its relevance.
+
+    A random cut seldom shows a fine pattern, so trees would otherwise spend themselves on the
+    inputs that have none.
+    """
+    ranked = np.argsort(np.argsort(inputs, axis=0, kind="stable"), axis=0) / len(inputs)
+    shown = np.maximum(np.sum([relevance(ranked, own) for own in quantities], axis=0), 0)
+    repeats = inputs.shape[1] * shown / (shown.sum() + settings.CLEAR_RELEVANCE)
+    return np.repeat(np.arange(inputs.shape[1]), 1 + np.round(repeats).astype(np.intp))
 
 
 class ValidatedForest:
@@ -123,20 +126,21 @@ class ValidatedForest:
         seed: int,
     ) -> None:
         self._inputs = np.ascontiguousarray(inputs)
-        trees = round(TREES * np.clip(_USUAL_ROWS / len(inputs), 1, _MOST_MULTIPLE))
-        self.forest, self._in_bag, _ = grow(inputs, quantities, trees, shape, seed)
+        multiple = np.clip(settings.USUAL_ROWS / len(inputs), 1, settings.MOST_MULTIPLE)
+        trees = round(settings.TREES * multiple)
+        self.forest, self._in_bag = grow(inputs, quantities, trees, shape, seed)
         # A row's siblings, or its future, would be in the bags. So each split gets its own trees.
         self._splits: list[tuple[Forest, Positions]] = []
         for seen, held in () if holdout.is_exchangeable else holdout.splits():
-            fewer = max(trees // _FEWER_IN_A_SPLIT, 2)
+            fewer = max(trees // settings.FEWER_IN_A_SPLIT, 2)
             own = grow(inputs[seen], quantities[:, seen], fewer, shape, seed).forest
             self._splits.append((own, held))
 
     def held_out_means(self) -> Floats:
         return self._held_out(Forest.predict)
 
-    def held_out_votes(self, share: float) -> Floats:
-        return self._held_out(functools.partial(Forest.votes, share=share))
+    def held_out_moments(self) -> Floats:
+        return self._held_out(Forest.moments)
 
     def _held_out(self, read: Callable[[Forest, Floats, Marks | None], Floats]) -> Floats:
         found = read(self.forest, self._inputs, self._in_bag)

@@ -7,12 +7,10 @@ import numpy as np
 
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
+from .settings import EVIDENCE
 
 # The positions of the rows to fit on, and of those to predict.
 Split: TypeAlias = tuple[Positions, Positions]
-
-# In time order, a gain is less likely to last, so it must be this many standard errors larger.
-_TIMED_CAUTION = 1.0
 
 
 class Holdout(NamedTuple):
@@ -50,7 +48,7 @@ class Holdout(NamedTuple):
                 found.append((seen, every[start:end]))
         return found
 
-    def margin(self, change: Floats, errors: float) -> float:
-        """Returns the mean change in loss plus so many standard errors. Below 0, it is a gain."""
+    def shows_gain(self, change: Floats, errors: float = EVIDENCE) -> bool:
+        """Says whether the rows' mean change in loss lies so many standard errors below zero."""
         error = change.std() * math.sqrt(self.rows_per_group / len(change))
-        return float(change.mean() + (errors + _TIMED_CAUTION * self.is_timed) * error)
+        return bool(change.mean() + errors * error < 0)

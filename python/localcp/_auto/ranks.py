@@ -1,19 +1,10 @@
 """Values as ranks among the tuning rows, which frees them from units, offsets and outliers."""
 
-import math
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 
 from .._inputs.arrays import Floats
 
 KNOTS = 512
-# A value is novel at this share of a column's range from all the tuning rows' values.
-_NOVEL_SHARE = 0.1
-# Beyond an end where values are dense, as a time's are, it is novel sooner: at the distance that
-# this share of the rows spans there.
-_EDGE_SHARE = 0.03
 _BINS = 12
 
 
@@ -36,7 +27,7 @@ def knots_with_tails(values: Floats) -> Floats:
 
 
 def ranks(knots: Floats, values: Floats) -> Floats:
-    """Returns the mid-rank in [0, 1] of each value among the knots, as the core does."""
+    """Returns the mid-rank in [0, 1] of each value among the knots."""
     twice = np.searchsorted(knots, values, "left") + np.searchsorted(knots, values, "right")
     return twice / max(2 * len(knots), 1)
 
@@ -48,39 +39,6 @@ def usual_range(knots: Floats) -> float:
     if not len(gaps):
         return 0.0
     return float(np.minimum(gaps, np.quantile(gaps, 0.9, method="lower")).sum())
-
-
-@dataclass(frozen=True)
-class Support:
-    """How far from the knots a value may lie before it is *novel*: unlike any tuning row's.
-
-    Trees and kernels cannot extrapolate, so nothing that they learned holds for a novel value. The
-    core's `Support` says how the fields are used. Lengths are halved, so that none overflows.
-    """
-
-    below: float
-    above: float
-    between: float
-    missing: float
-
-    @classmethod
-    def of_numbers(cls, knots: Floats, *, has_missing: bool, least: float = 0.0) -> Self:
-        """No length is less than `least`."""
-        if not len(knots):
-            return cls.of_categories(has_missing=has_missing)
-        between = _NOVEL_SHARE * usual_range(knots)
-        edge = min(math.ceil(_EDGE_SHARE * len(knots)), len(knots) - 1)
-        below = min(between, float(knots[edge] / 2 - knots[0] / 2))
-        above = min(between, float(knots[-1] / 2 - knots[-1 - edge] / 2))
-        below, above, between = (max(length, least / 2) for length in (below, above, between))
-        return cls(below, above, between, missing=float(not has_missing))
-
-    @classmethod
-    def of_categories(cls, *, has_missing: bool, has_others: bool = True) -> Self:
-        """Only a rare or new category lies below the knots, and it lies infinitely far below."""
-        return cls(
-            math.inf if has_others else 1.0, math.inf, math.inf, missing=float(not has_missing)
-        )
 
 
 def relevance(features: Floats, outcome: Floats) -> Floats:
@@ -99,8 +57,3 @@ def relevance(features: Floats, outcome: Floats) -> Floats:
             between = np.sum(np.bincount(bins, centred) ** 2 / np.maximum(sizes, 1))
             result[j] = between / centred.var() - (np.count_nonzero(sizes) - 1)
     return result
-
-
-def most_relevant(features: Floats, outcome: Floats) -> int | None:
-    """Returns the column that says most about the outcome, if there is any column."""
-    return int(np.argmax(relevance(features, outcome))) if features.shape[1] else None

@@ -1,4 +1,4 @@
-"""The automatic plan for regression: a score for each tail, and where to localize it."""
+"""The automatic plan for regression: a centre, a spread, and the leaves on which to localize."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,29 +7,36 @@ import numpy as np
 
 from .. import _core
 from .._inputs.arrays import Floats
-from .._rounding import CELL_SHIFT, on_coarse_grid, prediction_step
+from .._inputs.tables import Label
+from .._localizers.families import Uniform
+from .._prediction.transform import Transform
+from .._rounding import on_coarse_grid, prediction_step
 from .._runtime.cached import cached_property
 from .._runtime.run import Run
-from .error_model import LARGEST, ErrorModel, HeldOutErrors, fit_error_model
+from . import report, settings
+from .calibration import NOWHERE, Counts, Localizing, Space, tail_level
+from .error_model import ErrorModel, fit_error_model
+from .error_model.units import Units
 from .features import ColumnView
+from .forest import Forest
 from .guards import outliers
 from .guards.drift import drifts
+from .guards.fallback import Fallback
+from .guards.tails import tails_are_safe
+from .guards.whole_numbers import WholeNumbers
 from .holdout import Holdout
-from .ranks import Support, knots_of, knots_with_tails, most_relevant, ranks
-from .sizing import Choice, Space
-from .tails import Mix, choose_tails, mixed
+from .localizer import OnLeaves, grow_localizer
 
-_DIFFICULTY_MIX: Mix = (0.0, 0.5, 0.5)
-# Equal bands of the prediction, within which the difficulty is ranked.
-BANDS = 5
+# A distribution is localized as a threshold at this level is.
+_DISTRIBUTION_LEVEL = 0.99
 
 
 class LearnedRows(NamedTuple):
-    """What a plan says of m rows."""
+    """What a plan says of m rows. The centre and the spreads are on its transform's scale."""
 
     centre: Floats
-    # From 0 to 1: how far the plan cannot vouch for the row.
-    doubt: Floats
+    # From 0 to 1: how unlike the tuning rows each is.
+    novelty: Floats
     # Shape (2, m): below and above the centre, for the tails' own scores and for the joint score.
     tail_spreads: Floats
     joint_spreads: Floats
@@ -37,118 +44,115 @@ class LearnedRows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Placement:
-    """Turns the error model's estimates into spreads, and places a row in the learned space."""
-
-    # For each of the four spreads, in the order of `LearnedRows`: a factor and a mix.
-    spreads: tuple[tuple[float, Mix], ...]
-    # The knots of the difficulty, of the centre, and of the difficulty in each band of the centre.
-    difficulties: Floats
-    centres: Floats
-    bands: tuple[Floats, ...]
-    # Among the view's columns, the best guide to the size of errors.
-    feature: int | None
-    # The four spreads of a novel row, which are those of the model's own errors.
-    novel_spreads: tuple[float, ...]
-    # The knots and support of the model's own prediction, unless none counts as novel.
-    predictions: tuple[Floats, Support] | None
-
-
-@dataclass(frozen=True)
 class RegressionPlan:
+    """It is a `Plan` of the regressor's calibrator, which says what the methods are for."""
+
     view: ColumnView
     model: ErrorModel
-    placement: Placement
-    # Where the lower and the upper tail's score is localized.
-    choices: tuple[Choice, ...]
-    # False if wild values lie so near a tail's level that the tails must share one threshold.
+    localizer: Forest
+    fallback: Fallback
+    # None if outliers are too many for any local threshold.
+    on_leaves: OnLeaves | None
+    # False if the tails must share one threshold.
     has_tails: bool
     # Whether the errors changed with time, so that no later row is like the tuning rows.
     drifts: bool
+    whole_numbers: WholeNumbers | None
+    # The share of the rows that shift weights leave in effect.
+    effective_share: float
 
     @cached_property
-    def _core(self) -> _core.RegressionPlan:
-        return _core.RegressionPlan(self.view.core, self.model, self.placement, CELL_SHIFT)
+    def _core(self) -> _core.ErrorModel:
+        return _core.ErrorModel(self.view.core, self.model, self.localizer, self.fallback)
 
     def predict(self, X: Any, predictions: Floats, run: Run) -> LearnedRows:
-        numbers = self.view.numbers(X, len(predictions))
-        flat = self._core.predict(numbers, np.ascontiguousarray(predictions), run)
-        found = flat.reshape(len(predictions), 10).T
-        names = "difficulty", "prediction", "relative difficulty", "feature"
-        space = dict(zip(names, found[6:], strict=True))
-        doubt = np.ones(len(predictions)) if self.drifts else found[1]
-        return LearnedRows(found[0], doubt, found[2:4], found[4:6], space)
+        m = len(predictions)
+        found = self._core.predict(self.view.numbers(X, m), np.ascontiguousarray(predictions), run)
+        spreads = np.array([found["spread"]] * 2)
+        space = {"leaves": found["leaves"].reshape(m, self.localizer.tree_count)}
+        return LearnedRows(found["centre"], found["novelty"], spreads, spreads, space)
+
+    @property
+    def transform(self) -> Transform:
+        return self.model.units.transform
+
+    @property
+    def fine_step(self) -> float:
+        return self.model.units.fine_step
+
+    def localizing(self, tail: int) -> Localizing:
+        return self.on_leaves or NOWHERE
+
+    def distribution_localizing(self, n: int) -> tuple[Localizing, float]:
+        return self.localizing(0), _DISTRIBUTION_LEVEL
+
+    def describe(self, coverage: float, counts: Counts, names: tuple[Label, ...] | None) -> str:
+        where = f"both tails: {Uniform()}"
+        if self.has_tails and counts.suffice(tail_level(coverage), self.effective_share).any():
+            trees = f"localized on the leaves of {self.localizer.tree_count} trees"
+            where = f"each tail: {trees if self.on_leaves else Uniform()}"
+        blend, is_learned = self.model.blend, any(self.model.spread_mix[1:])
+        parts = [
+            where,
+            f"centre: {blend.model:.0%} model, {blend.ridge:.0%} ridge, {blend.trees:.0%} forest",
+            "learned spread" if is_learned else "constant spread",
+        ]
+        if self.transform.name != "identity":
+            parts.append(f"on the {self.transform.name} scale")
+        return report.summary(parts, self.view, drifts=self.drifts)
 
 
 def fit(
     X: Any,
     y: Floats,
-    predictions: Floats,
+    outputs: Floats,
+    holdout: Holdout,
+    *,
     slack: float,
     coverage: float,
     n: int,
-    holdout: Holdout,
+    effective_share: float,
     seed: int,
 ) -> RegressionPlan | None:
     """Plans for n calibration rows. Returns None if the model makes no errors to learn from.
 
-    Each prediction comes from a model that did not see its row, and may be off by `slack`.
+    Each output comes from a model that did not see its row, and may be off by `slack`.
     """
-    typical = outliers.typical_error(y, predictions, slack, coverage)
+    typical = outliers.typical_error(y, outputs, slack, coverage)
     if typical is None:
         return None
-    step = prediction_step(outliers.tame(y, predictions, typical).unit, slack)
-    predictions = on_coarse_grid(predictions, step)
+    mild_y, mild_outputs = outliers.winsorized(y, outputs, typical)
+    step = prediction_step(float(np.abs(mild_y - mild_outputs).mean()), slack)
+    outputs = on_coarse_grid(outputs, step)
     # Errors that are small beside the grid's step may vanish on it.
-    if outliers.typical_error(y, predictions, slack, coverage) is None:
+    if outliers.typical_error(y, outputs, slack, coverage) is None:
         return None
-    unit, tamed, residuals = outliers.tame(y, predictions, typical)
+    mild_y, mild_outputs = outliers.winsorized(y, outputs, typical)
+    units = Units.fit(mild_y, mild_outputs, step, may_bend=bool(y.min() >= 0))
+    targets, predictions = units.of_targets(mild_y), units.of_predictions(mild_outputs)
+    residuals, level = targets - predictions, tail_level(coverage)
+
     view = ColumnView.fit(X, [y, np.abs(residuals)], is_timed=holdout.is_timed)
     features = view.features(X, len(y))
-    model, held_out = fit_error_model(features, tamed, residuals, unit, step, holdout, seed)
+    view = view.with_proximity(features.ranks, [residuals, np.abs(residuals)], holdout)
+    model, held_out = fit_error_model(features, units, targets, predictions, level, holdout, seed)
+    effective_rows = n * effective_share / min(holdout.rows_per_group, settings.MOST_GROUP_ROWS)
+    localizer = grow_localizer(held_out.inputs, held_out.scores, max(effective_rows, 1), seed)
 
-    judged = holdout.judged
-    space, knots = _learn_space(tamed + held_out.shifts * unit, held_out, judged)
-    errors = (residuals - held_out.shifts)[judged]
-    feature = most_relevant(features.ranks[judged], np.abs(errors))
-    if feature is not None:
-        space["feature"] = features.ranks[:, feature]
-    with np.errstate(over="ignore"):
-        untamed = np.clip((y - predictions) / unit, -LARGEST, LARGEST)
-    tails = choose_tails(residuals, untamed, held_out, space, coverage, n, holdout)
-
-    prediction_knots = knots_with_tails(tamed)
-    placement = Placement(
-        spreads=tuple((unit * factor, mix) for factor, mix in tails.spreads),
-        difficulties=knots[0],
-        centres=knots[1],
-        bands=tuple(knots[2:]),
-        feature=feature,
-        novel_spreads=tuple(unit * spread for spread in tails.novel_spreads),
-        predictions=(
-            prediction_knots,
-            Support.of_numbers(prediction_knots, has_missing=False, least=typical),
-        ),
-    )
+    judged = held_out.take(holdout.judged)
+    radius = float(np.quantile(np.abs(mild_y - mild_outputs)[holdout.judged], coverage))
+    # Calibration scores are not winsorized, so the raw ones say whether a threshold is safe.
+    raw = judged._replace(errors=judged.errors + (units.of_targets(y) - targets)[holdout.judged])
+    # A poor model's own errors may hide a drift that those about the learned centre show.
+    series = residuals, np.abs(judged.model_errors), judged.errors, np.abs(judged.errors)
     return RegressionPlan(
-        view=view.with_proximity(features.ranks, [residuals, np.abs(residuals)], holdout),
+        view=view,
         model=model,
-        placement=placement,
-        choices=tails.choices,
-        has_tails=tails.are_apart,
-        # A poor model's own errors may hide a drift that those about the learned centre show.
-        drifts=drifts(holdout, residuals, np.abs(residuals[judged]), errors, np.abs(errors)),
+        localizer=localizer,
+        fallback=Fallback.fit(model, view, features, judged, max(radius, typical), coverage),
+        has_tails=tails_are_safe(raw, coverage, n, holdout),
+        on_leaves=OnLeaves.clear_of_outliers(raw.scores, level, n),
+        drifts=drifts(holdout, *series),
+        whole_numbers=WholeNumbers.of(y),
+        effective_share=effective_share,
     )
-
-
-def _learn_space(
-    centres: Floats, held_out: HeldOutErrors, judged: slice
-) -> tuple[Space, list[Floats]]:
-    """Returns the tuning rows' ranks, and the knots in the order of `Placement`'s fields."""
-    difficulties = mixed(_DIFFICULTY_MIX, held_out.sizes).sum(axis=0)
-    knots = [knots_of(difficulties[judged]), knots_of(centres[judged])]
-    space = {"difficulty": ranks(knots[0], difficulties), "prediction": ranks(knots[1], centres)}
-    bands = np.minimum(space["prediction"] * BANDS, BANDS - 1).astype(np.intp)
-    knots += [knots_of(difficulties[judged][bands[judged] == band]) for band in range(BANDS)]
-    space["relative difficulty"] = np.choose(bands, [ranks(k, difficulties) for k in knots[2:]])
-    return space, knots

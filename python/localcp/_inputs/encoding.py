@@ -71,9 +71,13 @@ def _plain_numbers(X: Any) -> NDArray[Any] | None:
 
 
 def matrix(
-    X: Any, positions: Sequence[int], categories: Sequence[Categories], other: float = np.nan
+    X: Any,
+    positions: Sequence[int],
+    categories: Sequence[Categories],
+    other: float = np.nan,
+    read: Callable[[Column, Categories], Column] = lambda column, _: column,
 ) -> Floats:
-    """Returns the columns at `positions`, each encoded with its categories, as a new array."""
+    """Returns the columns at `positions`, each `read` and then encoded, as a new array."""
     if categories.count(None) == len(categories) and (plain := _plain_numbers(X)) is not None:
         return np.ascontiguousarray(plain.take(positions, axis=1), dtype=np.float64)
     columns = columns_of(X)
@@ -81,7 +85,7 @@ def matrix(
         raise TypeError(f"X is a {type(X).__name__}, but must be a dense table, as it was in fit")
     numbers = np.empty((rows.count(X), len(positions)))
     for j, (position, known) in enumerate(zip(positions, categories, strict=True)):
-        numbers[:, j] = encode(columns[position], known, other)
+        numbers[:, j] = encode(read(columns[position], known), known, other)
     return numbers
 
 

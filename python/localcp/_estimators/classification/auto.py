@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._auto import report
 from ..._auto.calibration import PlacedRows
 from ..._auto.classification import SetPlan
 from ..._auto.guards.ties import without_ties
@@ -99,13 +100,7 @@ class AutoSets:
             return f"auto({Uniform()})"
         axes = " and the largest probability" if self.plan.by_confidence else ""
         parts = [f"{self._bins(coverage)} overlapping bins of the learned difficulty{axes}"]
-        if self.plan.drifts:
-            parts.append("never narrower than Uniform(), as the errors drift")
-        if self.plan.view.proximity is not None:
-            parts.append(
-                "falls back on Uniform() far from the known rows, as some of them share errors"
-            )
-        return f"auto({'; '.join(parts)})"
+        return report.summary(parts, self.plan.view, drifts=self.plan.drifts)
 
     @property
     def reader(self) -> Reader:

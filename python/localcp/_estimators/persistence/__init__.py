@@ -17,14 +17,19 @@ from typing import Any
 from ..._auto.calibration import PlacedRows
 from ..._auto.classification import SetPlan
 from ..._auto.error_model import ErrorModel
+from ..._auto.error_model.centre import Blend
+from ..._auto.error_model.ridge import KernelRidge
+from ..._auto.error_model.units import Units
 from ..._auto.features import Column, ColumnView
 from ..._auto.forest import Forest
+from ..._auto.guards.fallback import Fallback
+from ..._auto.guards.novelty import Support
 from ..._auto.guards.proximity import Proximity
-from ..._auto.ranks import Support
-from ..._auto.regression import Placement, RegressionPlan
-from ..._auto.ridge import Correction, KernelTerm
-from ..._auto.sizing import Choice
+from ..._auto.guards.whole_numbers import WholeNumbers
+from ..._auto.localizer import OnLeaves
+from ..._auto.regression import RegressionPlan
 from ..._inputs.portable import require_known
+from ..._prediction.transform import Transform
 from ..._rounding import Tolerance
 from ..classification.auto import AutoSets
 from ..classification.fixed import FixedSets
@@ -40,7 +45,10 @@ from ..regression.auto import AutoIntervals
 from ..regression.fixed import FixedIntervals
 from ..regression.task import Regression
 from . import old_formats
+from .old.features import SteppedView
+from .old.regression import CorrectedModel, Correction, KernelTerm, Placement, SearchedPlan
 from .old.sets import ClassificationPlan, SearchedSets
+from .old.sizing import Choice
 
 FORMAT = 4
 
@@ -59,20 +67,31 @@ KINDS: dict[str, type] = {
     "classification": Classification,
     "scoring": Scoring,
     "fixed sets": FixedSets,
-    "auto sets": SearchedSets,
     "capped sets": AutoSets,
     "set plan": SetPlan,
     "placed rows": PlacedRows,
-    "regression plan": RegressionPlan,
-    "classification plan": ClassificationPlan,
-    "view": ColumnView,
+    "leaf plan": RegressionPlan,
+    "blended model": ErrorModel,
+    "on leaves": OnLeaves,
+    "units": Units,
+    "transform": Transform,
+    "kernel ridge": KernelRidge,
+    "blend": Blend,
+    "fallback": Fallback,
+    "whole numbers": WholeNumbers,
+    "interpolated view": ColumnView,
     "column": Column,
     "support": Support,
     "proximity": Proximity,
-    "error model": ErrorModel,
+    "forest": Forest,
+    # No new fit makes these.
+    "view": SteppedView,
+    "auto sets": SearchedSets,
+    "classification plan": ClassificationPlan,
+    "regression plan": SearchedPlan,
+    "error model": CorrectedModel,
     "correction": Correction,
     "kernel": KernelTerm,
-    "forest": Forest,
     "placement": Placement,
     "choice": Choice,
 }

@@ -6,12 +6,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...._auto import report, sizing
-from ...._auto.calibration import Engines, PlacedRows
+from ...._auto import report
+from ...._auto.calibration import NOWHERE, Engines, Localizing, PlacedRows, Space
 from ...._auto.features import ColumnView
 from ...._auto.forest import Forest
 from ...._auto.ranks import ranks
-from ...._auto.sizing import NOWHERE, Choice, Space
 from ...._calibration import Engine, Points, Reader
 from ...._inputs import rows as _rows
 from ...._inputs.arrays import Floats
@@ -24,6 +23,7 @@ from ...._runtime.cached import cached_property
 from ...._runtime.run import Run
 from ...classification.scoring import Scoring
 from ...fitting.task import Batch, CalibrationRows
+from .sizing import Choice
 
 # The 0.9 quantile of a normal distribution.
 _DEVIATIONS = 1.28
@@ -114,9 +114,9 @@ class SearchedSets:
         )
 
     def describe(self, coverage: float, names: tuple[Label, ...] | None) -> str:
-        return report.of_classification(
-            self.plan, coverage, self._engines_and_pairs[0].counts, names
-        )
+        plan, counts = self.plan, self._engines_and_pairs[0].counts
+        where = plan.choice.describe(coverage, counts, plan.view, plan.feature, names)
+        return report.summary([where], plan.view, drifts=plan.drifts)
 
     @property
     def reader(self) -> Reader:
@@ -166,12 +166,12 @@ class SearchedSets:
         return p_values
 
     def _problem(
-        self, choice: Choice, rows: _TestRows, level: float, run: Run
+        self, choice: Localizing, rows: _TestRows, level: float, run: Run
     ) -> tuple[Engine, NDArray[np.int64] | None, Points, Candidates]:
         """Returns the leading arguments of `decide_labels` and of `label_p_values`."""
         engines, pairs = self._engines_and_pairs
         engine = engines.get("score", self.scores, choice, level, run)
-        return engine, pairs, sizing.placed(rows.points, rows.space, choice), rows.candidates
+        return engine, pairs, choice.placed(rows.points, rows.space), rows.candidates
 
     @cached_property
     def _engines_and_pairs(self) -> tuple[Engines, NDArray[np.int64] | None]:
