@@ -104,6 +104,8 @@ def _changes(row: Facts, shown: Format) -> Iterator[str]:
         if row.is_widened[end]:
             cause = "the row is novel" if row.novelty > 0 else "the errors drift"
             yield f"The {side} end was widened from {shown(own)} to {shown(uncut)}, as {cause}."
+        elif own != uncut and math.isfinite(uncut):
+            yield f"The {side} end was moved out to {shown(uncut)}, as targets are whole numbers."
         if row.bounds[end] != uncut and not row.is_empty:
             bound = shown(float(row.bounds[end]))
             yield f"The {side} end was cut from {shown(uncut)} to {bound} by y_range."

@@ -21,10 +21,11 @@ from .conventions import targets
 from .fitting.batches import LocalizeOn
 from .fitting.functions import FunctionOfRows
 from .fitting.strata import StrataFunction
+from .regression.calibrator import IntervalCalibrator
 from .regression.explain import explain
 from .regression.live import LiveRegressor
 from .regression.predict import nonconformity_scores, predict_distributions, predict_intervals
-from .regression.task import IntervalCalibrator, Regression
+from .regression.task import Regression
 
 
 class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, IntervalCalibrator]):  # type: ignore[misc]

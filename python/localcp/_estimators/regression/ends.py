@@ -23,7 +23,8 @@ class End(NamedTuple):
     """The lower or the upper ends of m intervals, before any vote and any cut to `y_range`."""
 
     value: Floats
-    # The end lies `threshold` times `spread` from the centre, unless it was widened.
+    # On the transform's scale, the end lies `threshold` times `spread` from the centre, unless it
+    # was widened, or moved out to a whole number.
     spread: Floats
     threshold: Floats
     # Whether the threshold was held to the largest calibration scores.

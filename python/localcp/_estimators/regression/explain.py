@@ -15,11 +15,12 @@ from ..._inputs.options import levels
 from ..._prediction.votes import upper_vote
 from ..._runtime.run import Run
 from ..fitting.task import Batch
+from .calibrator import IntervalCalibrator
 from .ends import End, Novelty, Source
 from .fixed import FixedIntervals
 from .predict import each_fold, intervals_of, voted, without_crossed
 from .scores import LOWER, UPPER, CentreAndSpread
-from .task import FittedRegressor, IntervalCalibrator
+from .task import FittedRegressor
 
 
 class _Answer(NamedTuple):

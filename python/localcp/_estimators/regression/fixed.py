@@ -1,12 +1,10 @@
 """Intervals under a localizer that the user chose, on the absolute residual."""
 
-import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._auto.features import ColumnView
 from ..._calibration import (
@@ -15,7 +13,6 @@ from ..._calibration import (
     Points,
     Question,
     Reader,
-    Sample,
     answer,
     build,
     calibrate,
@@ -29,26 +26,22 @@ from ..._prediction.distributions.forecast import Forecast
 from ..._rounding import Tolerance
 from ..._runtime.cached import cached_property
 from ..._runtime.run import Run
-from ..._streams.online import SampleBuilder
-from ..._streams.settings import StreamSettings
 from ..conventions.targets import Range
 from ..fitting.task import Batch, CalibrationRows
 from .ends import End, Novelty, Source
+from .feeds import FixedFeed
 from .scores import (
-    JOINT,
     LOWER,
     UPPER,
     CentreAndSpread,
-    StreamStart,
     signed_scores,
-    tail_of,
     tail_residuals,
 )
 
 
 @dataclass(frozen=True)
 class FixedIntervals:
-    """It has the same methods as `AutoIntervals`, which describes them."""
+    """An `IntervalCalibrator`, which says what the methods do."""
 
     calibration: Calibration
     # The calibration rows' signed residuals and their targets, or None if they were not kept.
@@ -100,7 +93,7 @@ class FixedIntervals:
     def centre_and_spread(self, X: Any, predictions: Floats, run: Run) -> CentreAndSpread:
         ones = np.ones((2, len(predictions)))
         slack, doubt = self.tolerance.slack(predictions), np.zeros(len(predictions))
-        return CentreAndSpread(predictions, slack, ones, ones, {}, predictions, doubt)
+        return CentreAndSpread(predictions, predictions, slack, ones, ones, {}, predictions, doubt)
 
     def ends(self, new: Points, located: CentreAndSpread, coverages: Floats, run: Run) -> Floats:
         return self._ends_and_thresholds(new, located, coverages, run)[0]
@@ -177,23 +170,6 @@ class FixedIntervals:
     def row_count(self) -> int:
         return self._engine.sample.points.rows
 
-    def stream_kinds(self, coverage: float, side: str, settings: StreamSettings) -> list[int]:
+    def feed(self) -> FixedFeed:
         self._engine.require_unchanged(Run("").quiet)
-        return [JOINT if side == "both" else tail_of(side)]
-
-    def stream_start(self, kind: int, side: str, level: float) -> StreamStart:
-        sample = self._engine.sample
-        scores = sample.scores if side == "both" else tail_residuals(self._residuals(), kind)
-        return StreamStart(self.reader, sample.points, scores, self.sampler(kind, level))
-
-    def sampler(self, kind: int, level: float) -> SampleBuilder:
-        return functools.partial(Sample, self.reader.localizer)
-
-    def stream_scores(self, scores: Floats, window: Floats, updates: int) -> Floats:
-        return scores
-
-    def place(self, kind: int, new: Points, located: CentreAndSpread) -> Points:
-        return new
-
-    def are_apart(self, new: Points, coverage: float, window: Points) -> NDArray[np.bool_]:
-        return np.zeros(new.rows, bool)
+        return FixedFeed(self.reader, self._engine.sample, self._residuals)

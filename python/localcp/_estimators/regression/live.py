@@ -61,11 +61,12 @@ class LiveRegressor(BaseStream):
         self._coverage = coverage
         self._side = side
         self._origin = origin
-        self._kinds = self._fold.calibrator.stream_kinds(coverage, side, settings)
+        self._feed = self._fold.calibrator.feed()
+        self._kinds = self._feed.kinds(coverage, side, settings)
         calibrations = []
         for kind in self._kinds:
             level = level_of(kind, coverage) if side == "both" else coverage
-            start = self._fold.calibrator.stream_start(kind, side, level)
+            start = self._feed.start(kind, side, level)
             need = "a stream needs finite scores"
             refuse(np.isinf(start.scores), start.scores, "the calibration", need)
             calibrations.append(OnlineCalibration.start(*start, level, settings))
@@ -78,12 +79,12 @@ class LiveRegressor(BaseStream):
         read = functools.partial(calibrator.read, reader=state.calibrations[0].reader)
         new, predictions = self._fitted.read(self._fold, batch, read)
         located = calibrator.centre_and_spread(batch.X, predictions, run)
-        return [calibrator.place(kind, new, located) for kind in self._kinds], located
+        return [self._feed.place(kind, new, located) for kind in self._kinds], located
 
     def _issue(self, state: StreamState, points: list[Points], run: Run) -> Floats:
         """Returns the (m, 4) thresholds of the kinds, with NaN where another kind answers."""
         window = state.calibrations[0].window.sample.points
-        is_apart = self._fold.calibrator.are_apart(points[0], self._coverage, window)
+        is_apart = self._feed.are_apart(points[0], self._coverage, window)
         thresholds = np.full((len(is_apart), 4), np.nan)
         if self._side != "both":
             is_apart[:] = True
@@ -128,7 +129,7 @@ class LiveRegressor(BaseStream):
             thresholds = self._issue(state, points, run)
         where = functools.partial(state.calibrations[0].reader.where, points[0])
         level = Levels(np.array([self._coverage]), has_axis=False)
-        ends = _ends(located, thresholds)
+        ends = np.array(located.rounded(*_ends(located, thresholds)))
         found = intervals_of(self._fitted, ends, located.centre, level, where, self._side)
         return with_issued_thresholds(found, thresholds)
 
@@ -173,26 +174,30 @@ class LiveRegressor(BaseStream):
                 given = carried_thresholds(issued, len(y))
             else:
                 given = self._issue(state, points, run)
-            lower, upper = _ends(located, given)[..., 0]
+            unrounded = _ends(located, given)[..., 0]
+            lower, upper = rounded = located.rounded(*unrounded)
             if not (issued is None or isinstance(issued, Intervals)):
                 y_range = self._fitted.task.y_range
                 lower, upper = kept_bounds(issued, (lower, upper), y_range, self._side)
             if not len(y):
                 return
+            covered = state.covered + int(np.count_nonzero((lower <= y) & (y <= upper)))
+            # Steering would undo the rounding, and wind up where that covers more than the level.
+            lower = np.where((rounded[0] <= y) & (y < unrounded[0]), unrounded[0], lower)
+            upper = np.where((unrounded[1] < y) & (y <= rounded[1]), unrounded[1], upper)
             is_covered = (lower <= y) & (y <= upper)
-            calibrator, calibrations = self._fold.calibrator, []
+            calibrations = []
             for kind, old, new in zip(self._kinds, state.calibrations, points, strict=True):
                 is_inside = (lower <= y, y <= upper, is_covered, is_covered)[kind]
-                own = calibrator.stream_scores(scores[kind], old.window.sample.scores, state.rows)
+                own = self._feed.joining(scores[kind], old.window.sample.scores, state.rows)
                 # The ends decide what was a miss, as they are what the user saw. A row does not
                 # steer a kind that did not answer for it, or that could not have been missed.
                 bounds = np.where(is_inside, own, -np.inf)
                 is_open = (lower == -np.inf, upper == np.inf)
                 cannot_miss = is_open[kind] if kind in (LOWER, UPPER) else is_open[0] & is_open[1]
                 bounds[np.isnan(given[:, kind]) | cannot_miss] = np.inf
-                sampler = calibrator.sampler(kind, old.level)
+                sampler = self._feed.sampler(kind, old.level)
                 calibrations.append(old.updated(new, own, bounds, sampler, run))
-            covered = state.covered + int(is_covered.sum())
             self._state = StreamState(tuple(calibrations), state.rows + len(y), covered)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -17,8 +17,9 @@ from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
 from ..conventions.targets import UNBOUNDED
 from ..fitting.task import Batch
+from .calibrator import IntervalCalibrator
 from .scores import JOINT, LOWER, CentreAndSpread, tail_of
-from .task import FittedRegressor, IntervalCalibrator
+from .task import FittedRegressor
 
 
 def predict_intervals(

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._auto.sizing import Space
-from ..._auto.tails import tail_level
-from ..._calibration import Calibration, Points, Reader
+from ..._auto.calibration import Space, tail_level
+from ..._auto.guards.whole_numbers import WholeNumbers
+from ..._calibration import Calibration, Points
 from ..._inputs.arrays import Floats
 from ..._prediction.distributions.forecast import Forecast, with_mass_at_bounds
 from ..._prediction.intervals.result import outer_ends
-from ..._streams.online import SampleBuilder
+from ..._prediction.transform import IDENTITY, Transform
 from ..conventions.targets import UNBOUNDED, Range
 
 # The kinds of score: one for each tail, and the larger of the two. That joint score needs only half
@@ -36,7 +36,9 @@ class CentreAndSpread(NamedTuple):
     """For m rows: the point from which a residual is measured, and the spreads that divide it."""
 
     centre: Floats
-    # How far the model's last bits may have moved the centre.
+    # The centre on the scale of the `transform`, on which the slack and the spreads are too.
+    anchor: Floats
+    # How far the model's last bits may have moved it.
     slack: Floats
     # Shape (2, m): the spreads below and above the centre, for the tails' own scores and for the
     # joint score.
@@ -47,11 +49,14 @@ class CentreAndSpread(NamedTuple):
     # The model's own prediction, and from 0 to 1 how far an interval must fall back on it.
     prediction: Floats
     doubt: Floats
+    transform: Transform = IDENTITY
+    whole_numbers: WholeNumbers | None = None
 
     def take(self, rows: NDArray[np.intp]) -> "CentreAndSpread":
         """Returns those of some rows, without their place in the learned space."""
         return self._replace(
             centre=self.centre[rows],
+            anchor=self.anchor[rows],
             slack=self.slack[rows],
             tail_spreads=self.tail_spreads[:, rows],
             joint_spreads=self.joint_spreads[:, rows],
@@ -62,24 +67,26 @@ class CentreAndSpread(NamedTuple):
 
     def scores(self, y: Floats) -> Floats:
         """Returns each kind of score, in shape (3, m)."""
-        joint = self._tail_scores(self.joint_spreads, y).max(axis=0)
-        return np.vstack([self._tail_scores(self.tail_spreads, y), joint])
+        values = self.transform.forward(y)
+        joint = self._tail_scores(self.joint_spreads, values).max(axis=0)
+        return np.vstack([self._tail_scores(self.tail_spreads, values), joint])
 
     def residuals(self, y: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.maximum(y - self.prediction, np.finfo(float).min)
 
-    def _tail_scores(self, spreads: Floats, y: Floats) -> Floats:
-        """Returns how many spreads `y` lies below the centre and above it, in shape (2, m)."""
+    def _tail_scores(self, spreads: Floats, values: Floats) -> Floats:
+        """Returns how many spreads each value lies below its anchor and above it: (2, m)."""
         with np.errstate(over="ignore"):
-            scores: Floats = np.array([self.centre - y, y - self.centre]) / spreads
+            scores: Floats = np.array([self.anchor - values, values - self.anchor]) / spreads
         return np.maximum(scores, np.finfo(float).min)
 
     def end(self, tail: int, spreads: Floats, thresholds: Floats) -> Floats:
         """Returns the lower or the upper ends for (m, L) thresholds, in the same shape."""
         sign = -1 if tail == LOWER else 1
         with np.errstate(over="ignore"):
-            return outer_ends(self.centre, spreads, thresholds, sign) + sign * self.slack[:, None]
+            ends = outer_ends(self.anchor, spreads, thresholds, sign) + sign * self.slack[:, None]
+        return self.transform.inverse(ends, outward=sign)
 
     def ends(self, thresholds: Floats, is_apart: NDArray[np.bool_]) -> Floats:
         """Returns both ends, in shape (2, m, 1), from the (m, 3) thresholds of the kinds.
@@ -96,12 +103,19 @@ class CentreAndSpread(NamedTuple):
         The plain end lies `radius` from the model's prediction. No end ever moves in, so the
         guarantee holds.
         """
-        plain = self._replace(centre=self.prediction).end(tail, np.ones(len(ends)), radius[:, None])
+        unlearned = self._replace(anchor=self.prediction, transform=IDENTITY)
+        plain = unlearned.end(tail, np.ones(len(ends)), radius[:, None])
         doubt = self.doubt[:, None]
         with np.errstate(invalid="ignore", over="ignore"):
             moved = np.where(doubt < 1, (1 - doubt) * ends + doubt * plain, plain)
         outer = np.fmin if tail == LOWER else np.fmax
         return np.where(doubt > 0, outer(ends, moved), ends)
+
+    def rounded(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Moves ends out to a whole number nearby, if the targets are such."""
+        if self.whole_numbers is None:
+            return lower, upper
+        return self.whole_numbers.widened(lower, upper)
 
     def forecast(
         self, calibration: Calibration, points: Points, y_range: Range | None, tie_width: float
@@ -112,11 +126,16 @@ class CentreAndSpread(NamedTuple):
         the scores put a mass at its ends.
         """
         # Quantiles are widened by the slack, so a tie may lie twice that above its target.
-        scales = np.column_stack([self.centre + self.slack, *self.tail_spreads])
+        scales = np.column_stack([self.anchor + self.slack, *self.tail_spreads])
         with np.errstate(over="ignore", under="ignore"):
             tolerance = 2 * self.slack + tie_width * self.tail_spreads.max(axis=0)
         return Forecast(
-            calibration, points, scales, tolerance if tolerance.any() else None, y_range
+            calibration,
+            points,
+            scales,
+            tolerance if tolerance.any() else None,
+            y_range,
+            self.transform,
         )
 
 
@@ -140,12 +159,3 @@ def signed_scores(
         return scores, None
     draws = np.random.default_rng(seed or 0).random(len(y))
     return with_mass_at_bounds(scores, y, y_range, draws), y_range
-
-
-class StreamStart(NamedTuple):
-    """The calibration rows as a stream takes them over, for one kind of score."""
-
-    reader: Reader
-    points: Points
-    scores: Floats
-    build_sample: SampleBuilder

@@ -17,9 +17,8 @@ from ..fitting.task import CalibrationRows, TuningRows
 from ..models import default_models
 from ..models.training import TrainedModel
 from .auto import AutoIntervals
+from .calibrator import IntervalCalibrator
 from .fixed import FixedIntervals
-
-IntervalCalibrator: TypeAlias = FixedIntervals | AutoIntervals
 
 
 @dataclass(frozen=True)
@@ -57,9 +56,17 @@ class Regression:
         return True
 
     def tune(self, rows: TuningRows) -> regression.RegressionPlan | None:
-        X, y, predictions, tolerance, holdout, coverage, n, seed, _ = rows
-        slack = tolerance.share * tolerance.scale
-        return regression.fit(X, y, predictions, slack, coverage, n, holdout, seed)
+        return regression.fit(
+            rows.X,
+            rows.targets,
+            rows.outputs,
+            rows.holdout,
+            slack=rows.tolerance.share * rows.tolerance.scale,
+            coverage=rows.coverage,
+            n=rows.calibration_count,
+            effective_share=rows.effective_share,
+            seed=rows.seed,
+        )
 
     def calibrate_fixed(self, localizer: Localizer, rows: CalibrationRows) -> IntervalCalibrator:
         return FixedIntervals.calibrate(localizer, rows)

@@ -9,6 +9,7 @@ from ..._calibration.reader import Rows
 from ..._inputs.arrays import Floats
 from ..._runtime.run import Run
 from ..intervals.result import outer_ends
+from ..transform import IDENTITY, Transform
 
 # A target at an end of its range scores from this to twice this, beyond all others.
 _AT_BOUND = 2.0**1000
@@ -40,6 +41,8 @@ class Forecast(NamedTuple):
     tolerance: Floats | None = None
     # The range for which the scores are `with_mass_at_bounds`, if they are.
     bounds: tuple[float, float] | None = None
+    # The scale of the centre, the spreads and the tolerance.
+    transform: Transform = IDENTITY
 
     def take(self, rows: Rows) -> "Forecast":
         return self._replace(
@@ -55,6 +58,7 @@ class Forecast(NamedTuple):
         ends = outer_ends(centre, above, scores, 1)
         if not np.array_equal(below, above):
             ends = np.where(scores < 0, outer_ends(centre, below, scores, 1), ends)
+        ends = self.transform.inverse(ends, outward=1)
         if self.bounds is None:
             return ends
         is_at_bound = (np.abs(scores) >= _AT_BOUND) & np.isfinite(scores)
@@ -62,7 +66,7 @@ class Forecast(NamedTuple):
 
     def cdf(self, y: Floats, run: Run) -> Floats:
         """Returns the distribution functions at the (m, K) targets `y`."""
-        y = self._greatest_tied(y)
+        y = self._greatest_tied(self.transform.forward(y))
         # A target also stands for the scores up to the next number's, which no target has.
         with np.errstate(over="ignore", under="ignore"):
             following = self._scores(np.nextafter(y, np.inf))
@@ -71,14 +75,27 @@ class Forecast(NamedTuple):
 
     def smoothed_cdf(self, y: Floats, draws: Floats, run: Run) -> Floats:
         """The same, with each row's ties broken by its uniform draw."""
-        scores = self._scores(y)
+        values = self.transform.forward(y)
+        scores = self._scores(values)
         place = (draws * _SECOND_DRAW % 1)[:, None]
         if self.tolerance is not None:
-            scores = self._among_ties(scores, self._scores(self._greatest_tied(y)), place)
+            scores = self._among_ties(scores, self._scores(self._greatest_tied(values)), place)
         if self.bounds is not None:
             scores = with_mass_at_bounds(scores, y, self.bounds, place)
         question = Question("p_value", np.ascontiguousarray(scores), draws=draws)
         return 1 - self._ask(question, run)
+
+    def jumps(self, run: Run) -> tuple[list[Floats], Floats]:
+        """Returns each row's whole distribution, and the scales that make its scores targets."""
+        each = parts_of(self.calibration)[1].distributions(self.points, run)
+        if self.transform == IDENTITY:
+            return each, self.scales
+        for jumps, (centre, below, above) in zip(each, self.scales, strict=True):
+            scores = jumps[::2]
+            with np.errstate(over="ignore", under="ignore"):
+                values = centre + scores * np.where(scores < 0, below, above)
+            scores[:] = self.transform.inverse(values)
+        return each, np.tile([0.0, 1.0, 1.0], (len(each), 1))
 
     def _ask(self, question: Question, run: Run) -> Floats:
         return answer(parts_of(self.calibration)[1], self.points, question, run)

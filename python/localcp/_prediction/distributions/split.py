@@ -3,12 +3,14 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
 from ... import _core
 from ..._calibration import (
+    Calibration,
     Points,
     Reader,
     Sample,
@@ -22,15 +24,17 @@ from ..._inputs.arrays import Data, Floats, Vector, checked, floats, require_bot
 from ..._inputs.limits import require_memory
 from ..._inputs.options import Coverage, Seed, levels
 from ..._inputs.portable import Portable, require_known
-from ..._localizers.families import Localizer
+from ..._localizers.families import Leaves, Localizer
 from ..._runtime.run import Run
 from ..._runtime.warn import warn_unbounded
 from ..intervals.residuals import one_target, read_predictions, scores_of
+from ..transform import IDENTITY, Transform
 from ..votes import lower_vote, upper_vote
 from .forecast import Forecast
 
-# Format 2 adds each forecast's tolerance and bounds. What has neither is written in format 1.
-_FORMAT = 2
+# Format 2 adds each forecast's tolerance and bounds, and format 3 its transform and `Leaves`. What
+# needs nothing newer is written in an older format.
+_FORMAT = 3
 # The jumps of distributions that are held at one time.
 _MOST_JUMPS = 1 << 21
 
@@ -67,14 +71,20 @@ class Distributions(Portable):
         return f"<Distributions of {len(self):,} rows>"
 
     def __getstate__(self) -> dict[str, Any]:
-        forecasts = [(f.calibration, tuple(f.points), *f[2:]) for f in self._forecasts]
-        if all(f.tolerance is None and f.bounds is None for f in self._forecasts):
-            return {"format": 1, "forecasts": [f[:3] for f in forecasts], "range": self._range}
-        return {"format": _FORMAT, "forecasts": forecasts, "range": self._range}
+        version, kept = 1, 3
+        if any(f.tolerance is not None or f.bounds is not None for f in self._forecasts):
+            version, kept = 2, 5
+        if any(f.transform != IDENTITY or _is_on_leaves(f) for f in self._forecasts):
+            version, kept = 3, 6
+        forecasts = [
+            (f.calibration, tuple(f.points), f.scales, f.tolerance, f.bounds, astuple(f.transform))
+            for f in self._forecasts
+        ]
+        return {"format": version, "forecasts": [f[:kept] for f in forecasts], "range": self._range}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         require_known(state.get("format"), _FORMAT, "the pickled Distributions")
-        self._forecasts = [Forecast(c, Points(*p), *rest) for c, p, *rest in state["forecasts"]]
+        self._forecasts = [_restored(*forecast) for forecast in state["forecasts"]]
         self._range = state["range"]
 
     def quantile(self, level: Coverage) -> Floats:
@@ -160,6 +170,21 @@ class Distributions(Portable):
         return cdf if has_axis else cdf[:, 0]
 
 
+def _is_on_leaves(forecast: Forecast) -> bool:
+    return isinstance(parts_of(forecast.calibration)[0].localizer, Leaves)
+
+
+def _restored(
+    calibration: Calibration,
+    points: tuple[Any, ...],
+    scales: Floats,
+    tolerance: Floats | None = None,
+    bounds: tuple[float, float] | None = None,
+    transform: tuple[Any, ...] = (),
+) -> Forecast:
+    return Forecast(calibration, Points(*points), scales, tolerance, bounds, Transform(*transform))
+
+
 def _targets(y: object, rows: int) -> tuple[Floats, bool]:
     """`y` in shape (m, K), and whether the result keeps the second axis."""
     given = checked(floats(y, "y"), "y", "both")
@@ -213,10 +238,8 @@ def crps_of(dist: Distributions, y: Floats) -> Floats:
     require_memory(32 * min(size, len(y)) * known, f"the CRPS on {known:,} calibration rows")
     with Run("CRPS") as run:
         for start in range(0, len(y), size):
-            rows, folds = slice(start, start + size), []
-            for forecast in some_of(dist, rows)._forecasts:
-                engine = parts_of(forecast.calibration)[1]
-                folds.append((engine.distributions(forecast.points, run.quiet), forecast.scales))
+            rows = slice(start, start + size)
+            folds = [forecast.jumps(run.quiet) for forecast in some_of(dist, rows)._forecasts]
             scores[rows] = _core.crps(folds, y[rows], dist._range, run.quiet)
             run.report(min(start + size, len(y)) / len(y))
     return scores
