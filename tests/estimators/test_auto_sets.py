@@ -155,7 +155,6 @@ def stepped(n, seed):
     return np.c_[step / 10, x.round(3)], np.digitize(noisy, [-2, -1, 0, 1, 2])
 
 
-@pytest.mark.xfail(reason="the features are not rebuilt yet")
 @pytest.mark.parametrize(("at_fit", "later"), [("f4", "f8"), ("f8", "f4"), ("f8", str)])
 @few_trees
 def test_a_feature_in_another_type_gives_nearly_the_same_sets(at_fit, later):

@@ -238,8 +238,10 @@ def test_weights_targets_and_features_may_come_at_any_scale(factor):
     sets, intervals = ENTRIES["split_set"], ENTRIES["regressor"]
     weights = {key: factor * SETS[key] for key in ("weights_cal", "weights_test")}
     np.testing.assert_array_equal(sets(**weights), sets())
-    scaled = {key: factor * value for key, value in REGRESSION.items()}
-    np.testing.assert_array_equal(intervals(**scaled), factor * intervals())
+    # Whole numbers are treated as such, and would not stay whole.
+    given = REGRESSION | {"y": Y + 0.25}
+    scaled = {key: factor * value for key, value in given.items()}
+    np.testing.assert_array_equal(intervals(**scaled), factor * intervals(**given))
 
 
 @pytest.mark.parametrize("localizer", ["auto", KNN])

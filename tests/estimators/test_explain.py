@@ -195,7 +195,9 @@ def test_the_words_for_an_infinite_end():
 def test_auto_names_the_novel_column_and_the_widened_end():
     frame = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "town": np.where(X[:, 2] > 1, "x", "y")})
     new = pd.DataFrame({"a": 1.0, "b": [0.5, -70, 0.5], "town": ["x", "x", "Atlantis"]})
-    why = fitted(frame, model=FirstColumn()).explain(new)
+    # On the noisy rows alone, the plain interval is far wider than any fallback.
+    regressor, noisy = fitted(frame, model=FirstColumn()), X[:, 1] > 1.5
+    why = regressor.calibrate(frame[noisy], y[noisy]).explain(new)
     assert "novel" not in words(why[0])
     assert "column 'b' is unlike" in words(why[1])
     assert "column 'town' is unlike" in words(why[2])

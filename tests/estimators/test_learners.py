@@ -1,19 +1,24 @@
 """The core's forests, ridge regressions and prediction pass, against plain references."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from sklearn.ensemble import ExtraTreesRegressor
+from sklearn.gaussian_process.kernels import Matern
 from sklearn.linear_model import LinearRegression, Ridge
 
 import localcp as lcp
 from localcp import _core
-from localcp._auto import forest, ranks, ridge
+from localcp._auto import forest
+from localcp._auto.error_model.centre import Votes
 from localcp._auto.holdout import Holdout
-from localcp._rounding import on_coarse_grid, on_fine_grid
+from localcp._prediction.transform import Transform
 from localcp._runtime.run import Run
 from toy_models import few_trees, noisy_rows, plan_of
+
+QUIET = Run("").quiet
 
 
 def leaves_by_hand(trees, inputs):
@@ -35,26 +40,33 @@ def test_a_forest_is_read_as_it_is_stored(rows):
     trees = forest.grow(X, np.array([y, y**2]), 5, forest.TreeShape(2, 0.5), seed=3).forest
     means = trees.means.astype(float)[leaves_by_hand(trees, new)]
     np.testing.assert_allclose(trees.predict(new), means.mean(axis=1).T, rtol=1e-14)
-    votes = means[..., 0] - new[:, -1:]
-    beyond = votes - 0.3 * votes.mean(axis=1, keepdims=True)
-    reach = [np.sqrt((side(beyond, 0) ** 2).mean(axis=1)) for side in (np.minimum, np.maximum)]
-    expected = [votes.mean(axis=1), votes.std(axis=1), *reach]
-    np.testing.assert_allclose(trees.votes(new, None, 0.3), expected, atol=1e-13)
+    expected = [means[..., 0].mean(axis=1), means[..., 0].std(axis=1)]
+    np.testing.assert_allclose(trees.moments(new), expected, atol=1e-7)
 
 
 def test_a_leaf_holds_the_mean_of_enough_rows_of_its_bag_and_the_others_are_held_out():
     X, y = noisy_rows(200)
     X[:, 2] = X[:, 2].round()
-    trees, in_bag, importances = forest.grow(X, y[None], 30, forest.TreeShape(4, 0.5), seed=0)
+    trees, in_bag = forest.grow(X, y[None], 30, forest.TreeShape(4, 0.5), seed=0)
     leaves = leaves_by_hand(trees, X)
     sizes = np.bincount(leaves[in_bag])
     assert sizes.min() == 4
-    assert (in_bag.sum(axis=0) == 110).all()
+    assert (in_bag.sum(axis=0) == 140).all()
     sums = np.bincount(leaves[in_bag], y[np.nonzero(in_bag)[0]])
     np.testing.assert_allclose(trees.means[:, 0], sums / sizes, rtol=1e-6)
     unseen = np.ma.array(trees.means[leaves, 0], mask=in_bag, dtype=float).mean(axis=1)
     np.testing.assert_allclose(trees.predict(X, in_bag)[0], unseen, rtol=1e-12)
-    assert importances.argmax() == 0
+
+
+def test_guided_trees_cut_mostly_on_the_input_that_tells_about_any_fitted_quantity():
+    X = np.random.default_rng(0).random((2000, 9))
+    quantities = np.array([np.zeros(2000), np.sin(30 * X[:, 6])])
+    shape = forest.TreeShape(20, 0.3, fitted=2, is_guided=True)
+    trees = forest.grow(X, quantities, 10, shape, seed=0).forest
+    assert np.mean(trees.features[trees.features != forest.LEAF] == 6) > 0.6
+    unguided = forest.grow(X, quantities, 10, shape._replace(is_guided=False), seed=0).forest
+    errors = [(each.predict(X)[1] - quantities[1]).std() for each in (trees, unguided)]
+    assert errors[0] < 0.8 * errors[1]
 
 
 def test_the_trees_predict_as_well_as_scikit_learns():
@@ -72,66 +84,87 @@ def test_the_trees_predict_as_well_as_scikit_learns():
 def test_ridge_regression_is_scikit_learns(width, is_timed):
     rng = np.random.default_rng(0)
     left, right = rng.normal(size=(700, 2)), rng.normal(3, 1, (700, width))
-    y, design = left[:, 0] + right[:, 1] + rng.normal(size=700), np.hstack([left, 5 * right])
-    holdout, weights = Holdout([0, 300, 410, 700], is_timed), rng.uniform(0.2, 2, 700)
+    y, design = left[:, 0] + right[:, 1] + rng.normal(size=700), np.hstack([left, right])
+    holdout, mixing = Holdout([0, 300, 410, 700], is_timed), rng.normal(size=(width + 2,) * 2)
+    roughness = np.eye(width + 2) + mixing @ mixing.T / width
+    whitening = np.linalg.inv(np.linalg.cholesky(roughness)).T
 
-    def reference(rows, share):
-        centred = design[rows] - np.average(design[rows], axis=0, weights=weights[rows])
-        penalty = share * (weights[rows] @ centred**2).sum()
-        return Ridge(penalty).fit(design[rows], y[rows], weights[rows])
+    def reference(rows):
+        return Ridge(2.0).fit(design[rows] @ whitening, y[rows])
 
-    parts = [(left, 1.0), (right, 5.0)]
     coefficients, held_out = _core.fit_ridge(
-        parts, y, weights, holdout, 1, [10.0, 1e-4], Run("").quiet
+        [left, right], y, roughness, holdout, 1, [1e7, 2.0], QUIET
     )
-    whole = reference(np.arange(700), 1e-4)
-    expected = np.r_[whole.coef_[:2], 5 * whole.coef_[2:], whole.intercept_]
+    whole = reference(np.arange(700))
+    expected = np.r_[whitening @ whole.coef_, whole.intercept_]
     np.testing.assert_allclose(coefficients, expected, atol=1e-8)
     for seen, held in holdout.splits():
-        expected = reference(seen, 1e-4).predict(design[held])
+        expected = reference(seen).predict(design[held] @ whitening)
         np.testing.assert_allclose(held_out[held], expected, atol=1e-8)
 
 
+def matern(points, landmarks):
+    return Matern(np.sqrt(3), nu=1.5)(points, landmarks)
+
+
+def test_the_marginal_likelihood_and_its_gradient_follow_their_definition():
+    X, y = noisy_rows(130)
+
+    def loss(logs):
+        misfit = log_determinant = 0
+        for block in (slice(70), slice(70, None)):
+            points = X[block] * np.exp(logs[:3])
+            covariance = matern(points, points) + np.exp(logs[3]) * np.eye(len(points))
+            misfit += y[block] @ np.linalg.solve(covariance, y[block])
+            log_determinant += np.linalg.slogdet(covariance)[1]
+        return (130 * np.log(misfit / 130) + log_determinant) / 2
+
+    logs = np.array([0.3, -1, 1, -2])
+    value, gradient = _core.marginal_likelihood(X * np.exp(logs[:3]), y, np.exp(-2), 70, QUIET)
+    assert value == pytest.approx(loss(logs), rel=1e-8)
+    slopes = [(loss(logs + step) - loss(logs - step)) / 2e-5 for step in 1e-5 * np.eye(4)]
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["sqrt", "log"])
+@pytest.mark.parametrize("shift", [1e-200, 0.3, 1e200])
+def test_a_transform_rises_and_its_inverse_rounds_outward(name, shift):
+    transform = Transform(name, shift)
+    y = shift * np.r_[-np.inf, -5, 0, np.geomspace(1e-9, 1e9, 999), np.inf]
+    values = transform.forward(y)
+    assert (np.diff(values) > 0).all()
+    assert (np.diff(values[1:-1]) <= np.diff(y[1:-1]) * (1 + 1e-9)).all()
+    assert (transform.inverse(values, outward=-1) <= y).all()
+    assert (transform.inverse(values, outward=1) >= y).all()
+    np.testing.assert_allclose(transform.inverse(values), y, rtol=1e-13)
+    assert np.isfinite(transform.forward(np.array([np.finfo(float).max]))).all()
+
+
 @few_trees
-def test_the_prediction_pass_follows_its_definition():
+def test_the_prediction_pass_gives_what_the_learners_give_one_by_one():
     (X, y), new = noisy_rows(1500), noisy_rows(1100, 1)[0].clip(0.1, 1.9)
-    y += np.sin(3 * X[:, 2]) * X[:, 0] + 2 * ((X[:, 0] > 1) ^ (X[:, 1] > 0.7))
+    y += np.sin(3 * X[:, 2]) * X[:, 0] + 3 * ((X[:, 0] > 1) ^ (X[:, 1] > 0.7))
     regressor = lcp.LocalizedRegressor(LinearRegression(), random_state=0).fit(X, y)
     plan, outputs = plan_of(regressor), regressor.predict(new)
-    model, placement, correction = plan.model, plan.placement, plan.model.correction
-    assert correction.kernels
-    assert model.forest_weight > 0
+    plan = replace(plan, model=replace(plan.model, spread_mix=(0.1, 0.6, 0.3)))
+    model, ridge, features = plan.model, plan.model.ridge, plan.view.features(new, 1100)
+    assert min(model.blend.ridge, model.blend.trees) > 0
 
-    fine = on_fine_grid(outputs, model.fine_step)
-    coarse = on_coarse_grid(fine, model.coarse_step)
-    given, scaled = (coarse - model.origin) / model.unit, plan.view.features(new, 1100).standardized
-    corrected = (1 - correction.share) * given + correction.intercept + scaled @ correction.slopes
-    for kernel in correction.kernels:
-        corrected += ridge._kernel_values(kernel, correction.landmarks, scaled) @ kernel.weights
-    features = [ranks.ranks(column.knots, new[:, j]) for j, column in enumerate(plan.view.columns)]
-    inputs = np.column_stack([*features, corrected])
-    gap, scatter, *reach = model.target_forest.votes(inputs, None, model.forest_weight)
-    moved = corrected + model.forest_weight * gap
-    moments = model.error_forest.predict(np.column_stack([inputs, moved, abs(gap), scatter]))
-    steady = coarse + (moved - given) * model.unit
+    by_ridge = matern(features.kernel * ridge.scales, ridge.landmarks) @ ridge.weights
+    by_ridge += features.linear @ ridge.slopes + ridge.intercept
+    by_trees, scatter = model.target_forest.moments(np.ascontiguousarray(features.ranks))
+    votes = Votes(model.units.of_predictions(outputs), by_ridge, by_trees, scatter)
+    centre, summary = model.blend.summary(votes)
+    inputs = np.hstack([features.ranks, summary])
+    sizes = [np.ones(1100), model.error_forest.predict(inputs)[0], scatter]
+    leaves = leaves_by_hand(plan.localizer, inputs)
 
-    def spread(mix, tail):
-        absolute, one_sided, votes = model.typical[tail]
-        by_errors = (moments[0] / absolute + np.sqrt(moments[1 + tail]) / one_sided) / 2
-        return mix[0] + mix[1] * by_errors + mix[2] * reach[tail] / votes
-
-    found = plan.predict(new, outputs, Run(""))
-    assert not found.doubt.any()
-    np.testing.assert_allclose(found.centre, steady + model.own_share * (fine - coarse), atol=1e-9)
-    spreads = [factor * spread(mix, j % 2) for j, (factor, mix) in enumerate(placement.spreads)]
-    np.testing.assert_allclose(np.vstack([found.tail_spreads, found.joint_spreads]), spreads)
-    difficulty = spread((0, 0.5, 0.5), 0) + spread((0, 0.5, 0.5), 1)
-    by_centre = ranks.ranks(placement.centres, steady)
-    within = [ranks.ranks(knots, difficulty) for knots in placement.bands]
-    expected = {
-        "difficulty": ranks.ranks(placement.difficulties, difficulty),
-        "prediction": by_centre,
-        "relative difficulty": np.choose(np.minimum(5 * by_centre, 4).astype(int), within),
-        "feature": features[placement.feature],
-    }
-    np.testing.assert_equal(found.space, expected)
+    found, units = plan.predict(new, outputs, QUIET), model.units
+    assert not found.novelty.any()
+    # The model's own share follows its prediction on a finer grid.
+    most = model.blend.model * units.coarse_step + 1e-7
+    np.testing.assert_allclose(found.centre, units.origin + units.unit * centre, atol=most, rtol=0)
+    np.testing.assert_allclose(
+        found.tail_spreads[0], units.unit * (model.spread_mix @ np.array(sizes))
+    )
+    assert not np.ptp(leaves - found.space["leaves"], axis=0).any()

@@ -41,6 +41,8 @@ def both(X, y, model=None, kind=lcp.LocalizedRegressor, **options):
         ("id column with batch effects", "linear"),
         ("beyond the range with a curve", "linear"),
         ("hole in the range", "linear"),
+        ("fitted in single precision", "linear"),
+        ("rare counts", "linear"),
         ("six percent of fill values", "robust"),
         ("cauchy noise", "robust"),
         ("few rows and many columns", "linear"),
@@ -53,7 +55,8 @@ def test_a_stress_case_meets_its_targets(name, model):
     found = stress.summarize([stress.compare(name, model, seed) for seed in range(3)])
     assert found["shortfall"] <= stress.MOST_SHORTFALL
     assert found.get("score", 1) <= stress.MOST_SCORE
-    assert found["width"] <= stress.MOST_WIDTH or not CASES[name].is_even
+    assert found["width"] <= stress.MOST_WIDTH or not stress.compares_widths(name, found)
+    assert found["coverage"] >= CASES[name].least_coverage
 
 
 @pytest.mark.parametrize("novelty", ["number", "category", "missing"])

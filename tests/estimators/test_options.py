@@ -13,7 +13,6 @@ from toy_models import (
     NearestPlace,
     few_trees,
     lattice_rows,
-    localize_on,
     noisy_labels,
     noisy_rows,
 )
@@ -32,15 +31,13 @@ def turns(estimator, X, y):
 
 
 @quiet
-@pytest.mark.parametrize("localizer", ["auto", "plane", lcp.KNN(12)])
+@pytest.mark.parametrize("localizer", ["auto", lcp.KNN(12)])
 def test_the_audit_holds_in_each_stratum(localizer):
     def kind(X):
         return np.where(X[:, 1] > 0.25, "rare", "common")
 
-    options = {"localizer": "auto" if localizer == "plane" else localizer, "coverage": 0.6}
+    options = {"localizer": localizer, "coverage": 0.6}
     regressor = regressor_of(*lattice_rows(500), Jittery(), strata=kind, **options)
-    if localizer == "plane":
-        localize_on(regressor, ("plane", 30), ("plane", 30))
     X, y = lattice_rows(90, seed=1)
     hits = [
         lcp.metrics.coverage(y, fit.predict_interval(X)) for fit, X, y in turns(regressor, X, y)

@@ -21,7 +21,6 @@ from toy_models import (
     Jittery,
     few_trees,
     lattice_rows,
-    localize_on,
     noisy_rows,
     plan_of,
 )
@@ -71,18 +70,30 @@ def test_audit_of_final_bounds_with_discrete_targets(localizer, n, coverage):
     assert covered >= coverage * n - 1e-9
 
 
-@pytest.mark.parametrize("axis", ["difficulty", "prediction", "feature"])
+@pytest.mark.parametrize("target", ["plain", "sqrt", "log", "counts"])
 @few_trees
-def test_audit_on_each_learned_axis(axis):
-    regressor = fitted(*noisy_rows(400), coverage=0.6)
-    localize_on(regressor, (axis, 20), (axis, 20))
-    X, y = noisy_rows(50, seed=2)
+def test_audit_of_each_localized_tail_through_a_transform(target):
+    def rows(n, seed):
+        X, noise = noisy_rows(n, seed)[0], np.random.default_rng(seed).normal(size=n)
+        y = {
+            "plain": X[:, 0] + noise,
+            "sqrt": (1 + 3 * X[:, 0] + 0.5 * noise) ** 2,
+            "log": np.exp(2 * X[:, 0] + 0.3 * noise),
+            "counts": np.floor(np.exp(X[:, 0] + 0.5 * noise)),
+        }
+        return X, y[target]
+
+    regressor = fitted(*rows(600, 0), LinearRegression(), coverage=0.6)
+    X, y = rows(50, 2)
+    # Neither a target outside the transform's domain, nor a novel row, may break the guarantee.
+    y[:2], X[2:5, 2] = -3.5, [2.02, 2.1, 9]
     below = above = 0
     for i in range(50):
         regressor.calibrate(np.delete(X, i, axis=0), np.delete(y, i))
         intervals = regressor.predict_interval(X[[i]])
         below, above = below + (y[i] < intervals.lower[0]), above + (y[i] > intervals.upper[0])
-    assert "KNN(k=20)" in regressor.localizer_
+    assert "each tail: localized" in regressor.localizer_
+    assert (plan_of(regressor).transform.name == "identity") == (target == "plain")
     assert 0 < below <= 10
     assert 0 < above <= 10
 
@@ -138,11 +149,9 @@ def test_auto_loses_little_where_the_noise_is_constant():
     assert auto < 1.02 * uniform
 
 
-def test_the_choice_is_readable_and_names_its_column():
-    X, y = noisy_rows(2000)
-    regressor = fitted(pd.DataFrame(X, columns=["a", "b", "c"]), y)
-    localize_on(regressor, ("feature", 100), ("plane", 100))
-    assert repr(regressor.localizer_).startswith("auto(lower tail: KNN(k=100) on column 'b', ")
+def test_the_choice_is_readable(auto):
+    assert repr(auto.localizer_).startswith("auto(each tail: localized on the leaves of 40 trees; ")
+    assert "learned spread" in auto.localizer_
 
 
 def test_an_explicit_localizer_is_used_as_given():
@@ -297,7 +306,7 @@ def test_the_telling_column_of_a_wide_table_is_kept():
     wide = np.column_stack([X[:, 0], np.random.default_rng(1).normal(size=(600, 150)), X[:, 1]])
     plan = plan_of(fitted(wide, y))
     assert len(plan.view.columns) == 64
-    assert plan.view.columns[plan.placement.feature].position == 151
+    assert plan.view.columns[-1].position == 151
 
 
 def test_a_cell_has_one_code_whatever_its_batch():

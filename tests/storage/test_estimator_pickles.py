@@ -17,7 +17,7 @@ import pytest
 
 import localcp as lcp
 from localcp._estimators import persistence
-from toy_models import FirstColumn, NearestPlace, few_trees, localize_on, noisy_labels, noisy_rows
+from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "estimators-format-1.pickle.xz"
 NAMES = ["regressor", "explicit", "classifier", "unfitted", "ratio", "ratio by classifier"]
@@ -33,9 +33,8 @@ def build():
     (X, y), labels = noisy_rows(300), noisy_labels(300)[1]
     options = {"calibration_size": 200, "random_state": 0}
     explicit = lcp.LocalizedRegressor(FirstColumn(), localizer=lcp.KNN(80, columns=[1]), **options)
-    # The model misses a term, so that the centre moves, and each tail gets an axis of its own.
+    # The model misses a term, so that the centre moves.
     auto = lcp.LocalizedRegressor(FirstColumn(), **options).fit(framed(X), y + X[:, 1])
-    localize_on(auto, ("feature", 40), ("prediction", 90))
     objects = [
         auto,
         explicit.fit(framed(X), y),

@@ -15,7 +15,7 @@ import pytest
 
 import localcp as lcp
 from cases import quiet
-from toy_models import FirstColumn, NearestPlace, few_trees, localize_on, noisy_labels, noisy_rows
+from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 
 pytestmark = quiet
 FORMAT_2 = Path(__file__).parents[1] / "fixtures" / "format-2"
@@ -39,7 +39,6 @@ def build():
         )
 
     plane = regressor(y_range=(0, None))
-    localize_on(plane, ("plane", 70), ("difficulty", 90))
     stream = lcp.Stream(X[few], y[few], localizer=near, window=100)
     live = regressor(shuffle=False, strata=2).stream(delay=20)
     for rows in (slice(90, 91), slice(91, 140), slice(140, 143)):

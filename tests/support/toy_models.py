@@ -1,16 +1,16 @@
 """Tiny models for the estimators' tests. Committed pickles name them, so they keep their names."""
 
-from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 
-from localcp._auto import forest
-from localcp._auto.sizing import Choice
+from localcp._auto import settings
 
 # Decorates a test, or opens a block, in which fits are quick and small.
-few_trees = mock.patch.object(forest, "TREES", 4)
+few_trees = mock.patch.multiple(
+    settings, TREES=16, MOST_MULTIPLE=1, BAG_SHARE=0.5, LANDMARKS=96, SCALE_BLOCK_ROWS=64
+)
 
 
 def first_column(X):
@@ -83,14 +83,3 @@ def lattice_rows(n, seed=0):
 def plan_of(estimator):
     """What "auto" learned."""
     return estimator._fitted.folds[0].calibrator.plan
-
-
-def localize_on(estimator, *choices):
-    """Overrules "auto" with an (axis, k) for each tail, or with one for a classifier."""
-    fitted, choices = estimator._fitted, tuple(Choice(*choice) for choice in choices)
-    (fold,) = fitted.folds
-    change = (
-        {"choice": choices[0]} if len(choices) == 1 else {"choices": choices, "has_tails": True}
-    )
-    calibrator = replace(fold.calibrator, plan=replace(fold.calibrator.plan, **change))
-    estimator._fitted = replace(fitted, folds=(replace(fold, calibrator=calibrator),))
