@@ -40,6 +40,7 @@ class Part(NamedTuple):
 PARTS = {
     "regression": Part(regression.measure, REGRESSION, regression.tables),
     "slow-peers": Part(regression.measure_slow_peers, REGRESSION, regression.summary, 1),
+    "cv": Part(regression.measure_cv, REGRESSION, regression.cv_tables, 1),
     "conditional": Part(conditional.measure, REGRESSION, conditional.tables, 1),
     "synthetic": Part(regression.measure_synthetic, SYNTHETIC, regression.synthetic),
     "distributions": Part(distributions.measure, REGRESSION, distributions.tables, 3),

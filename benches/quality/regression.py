@@ -1,7 +1,9 @@
 """Intervals from every method on one split, and what is measured on them."""
 
+import copy
 import logging
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import localcp as lcp
-from localcp._auto.regression import RegressionPlan
-from localcp._runtime.run import Run
 
 from . import datasets, report
 from .datasets import COVERAGE, Array, Result, Split, fifths
@@ -27,6 +27,8 @@ from .datasets import COVERAGE, Array, Result, Split, fifths
 MODEL = HistGradientBoostingRegressor(random_state=0)
 BASELINE = "split conformal"
 OURS = "LocalizedRegressor"
+UNLOCALIZED = "LocalizedRegressor, not localized"
+WITH_CV = "LocalizedRegressor, cv=5"
 
 
 def measure(name: str, seed: int) -> Result:
@@ -40,7 +42,7 @@ def measure(name: str, seed: int) -> Result:
         BASELINE: _split_conformal(split, model),
         "MAPIE, quantile regression": _mapie(split),
         **_crepes(split, model, split.train.y - held_out),
-        **_ablations(split, model, ours._fitted.folds[0].calibrator.plan),
+        UNLOCALIZED: _unlocalized(ours).predict_interval(split.test.X),
         OURS: ours.predict_interval(split.test.X),
     }
     groups = fifths(difficulty_of(split, model, held_out, split.test.X))
@@ -68,6 +70,42 @@ def measure_slow_peers(name: str, seed: int) -> Result:
     held_out = cross_val_predict(MODEL, *split.train, cv=5)
     groups = fifths(difficulty_of(split, model, held_out, split.test.X))
     return {name: _measures(split, bounds, groups) for name, bounds in intervals.items()}
+
+
+def measure_cv(name: str, seed: int) -> Result:
+    """`cv=5` on the training and the calibration rows, with the processor seconds of each step."""
+    split, result = datasets.split(datasets.load(name), seed), {}
+    plain = _split_conformal(split, clone(MODEL).fit(*split.train))
+    result[BASELINE] = {"score": lcp.metrics.interval_score(split.test.y, plain, coverage=COVERAGE)}
+    for method, cv in ((OURS, None), (WITH_CV, 5)):
+        start = time.process_time()
+        regressor = split.fit(lcp.LocalizedRegressor, MODEL, cv=cv)
+        fitted = time.process_time()
+        intervals = regressor.predict_interval(split.test.X)
+        result[method] = {
+            "predict": time.process_time() - fitted,
+            "fit": fitted - start,
+            "score": lcp.metrics.interval_score(split.test.y, intervals, coverage=COVERAGE),
+            "coverage": lcp.metrics.coverage(split.test.y, intervals),
+        }
+    return result
+
+
+def cv_tables(results: report.Results) -> dict[str, str]:
+    rows = [
+        [
+            method,
+            report.geometric(report.relative(results, method, BASELINE)),
+            report.means(results, method, "coverage").mean(),
+            *(
+                report.geometric(report.relative(results, method, OURS, k))
+                for k in ("fit", "predict")
+            ),
+        ]
+        for method in (OURS, WITH_CV)
+    ]
+    header = ["Method", "Interval score", "Coverage", "Time to fit", "Time to predict"]
+    return {"Cross-conformal": report.table(header, rows)}
 
 
 def measure_synthetic(name: str, seed: int) -> Result:
@@ -162,18 +200,13 @@ def _crepes(split: Split, model: Any, train_residuals: Array) -> dict[str, Array
     }
 
 
-def _ablations(split: Split, model: Any, plan: RegressionPlan) -> dict[str, Any]:
-    """What the estimator learns, used without localizing."""
-    (X_cal, y_cal), X_test = split.calibration, split.test.X
-    cal, test = (plan.predict(X, model.predict(X), Run("").quiet) for X in (X_cal, X_test))
-    scores = (np.array([cal.centre - y_cal, y_cal - cal.centre]) / cal.joint_spreads).max(axis=0)
-    calibration = lcp.calibrate(cal.centre, scores, localizer=lcp.Uniform())
-    below, above = calibration.threshold(test.centre, coverage=COVERAGE) * test.joint_spreads
-    return {
-        "split conformal, on our centre and two spreads": np.column_stack(
-            [test.centre - below, test.centre + above]
-        ),
-    }
+def _unlocalized(regressor: lcp.LocalizedRegressor) -> lcp.LocalizedRegressor:
+    """The same centre and spread, and for each tail one threshold."""
+    twin, (fold,) = copy.copy(regressor), regressor._fitted.folds
+    learned: Any = fold.calibrator
+    calibrator = replace(learned, plan=replace(learned.plan, on_leaves=None))
+    twin._fitted = replace(regressor._fitted, folds=(replace(fold, calibrator=calibrator),))
+    return twin
 
 
 def summary(results: report.Results) -> dict[str, str]:
@@ -193,11 +226,15 @@ def summary(results: report.Results) -> dict[str, str]:
 
 def tables(results: report.Results) -> dict[str, str]:
     score = report.relative(results, OURS, BASELINE)
-    fifth, coverage = (report.means(results, OURS, key).mean() for key in ("fifth", "coverage"))
+    gain = report.relative(results, OURS, UNLOCALIZED)
+    keys = "fifth", "gap", "coverage"
+    fifth, gap, coverage = (report.means(results, OURS, key).mean() for key in keys)
     checks = [
-        ("interval score, geometric mean", report.geometric(score), 0.0, 0.760),
+        ("interval score, geometric mean", report.geometric(score), 0.0, 0.730),
+        ("interval score, over that with no localizing", report.geometric(gain), 0, 0.98),
         ("interval score, worst data set", score.max(), 0, 1.00),
-        ("coverage in the worst fifth", fifth, 0.868, 1),
+        ("coverage in the worst fifth", fifth, 0.869, 1),
+        ("conditional error", gap, 0, 0.0215),
         ("mean coverage", coverage, 0.895, 0.910),
     ]
     return summary(results) | {

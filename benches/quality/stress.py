@@ -25,6 +25,8 @@ MODELS = {
 }
 CLASSIFIERS = ("logistic", "boosted labels")
 MOST_SHORTFALL, MOST_SCORE, MOST_WIDTH = 0.03, 1.15, 1.5
+# A plain interval that covers less than this is too narrow to set a bar for the width.
+SOUND_COVERAGE = 0.85
 
 
 def models_for(name: str) -> list[str]:
@@ -50,7 +52,8 @@ def compare(name: str, model: str, seed: int) -> dict[str, float]:
 
 
 def _intervals(data: Data, model: Any, options: dict[str, Any]) -> dict[str, float]:
-    regressor = lcp.LocalizedRegressor(model, **options).fit(*data.known, groups=data.groups)
+    regressor = lcp.LocalizedRegressor(model, **options, **dict(data.options))
+    regressor.fit(*data.known, groups=data.groups)
     intervals = regressor.predict_interval(data.test.X)
     return {
         "coverage": lcp.metrics.coverage(data.test.y, intervals),
@@ -82,6 +85,10 @@ def summarize(runs: list[dict[str, float]]) -> dict[str, float]:
     return coverages | {"shortfall": shortfall} | ratios
 
 
+def compares_widths(name: str, summary: dict[str, float]) -> bool:
+    return CASES[name].is_even and summary["plain"] >= SOUND_COVERAGE
+
+
 def tables(results: report.Results) -> dict[str, str]:
     found = {
         (name, model): summarize([run[model] for run in runs])
@@ -89,16 +96,26 @@ def tables(results: report.Results) -> dict[str, str]:
         for model in runs[0]
     }
     intervals = {key: row for key, row in found.items() if key[1] not in CLASSIFIERS}
-    even = {key: row for key, row in intervals.items() if CASES[key[0]].is_even}
+    even = {key: row for key, row in intervals.items() if compares_widths(key[0], row)}
     checks: list[report.Target] = []
     for title, rows, key, most in (
         ("greatest shortfall in coverage", found, "shortfall", MOST_SHORTFALL),
         ("greatest ratio of interval scores", intervals, "score", MOST_SCORE),
-        ("greatest ratio of widths, under even noise", even, "width", MOST_WIDTH),
+        (
+            "greatest ratio of widths, under even noise that `Uniform()` covers",
+            even,
+            "width",
+            MOST_WIDTH,
+        ),
     ):
         if rows:
             value, worst = max((row[key], names) for names, row in rows.items())
             checks.append((f"{title} ({', '.join(worst)})", value, -np.inf, most))
+    checks += [
+        (f"coverage ({name}, {model})", row["coverage"], CASES[name].least_coverage, 1)
+        for (name, model), row in intervals.items()
+        if CASES[name].least_coverage
+    ]
     keys = ("coverage", "plain", "score", "width")
     header = ["Case", "Model", "Coverage", "`Uniform()`'s", "Score ratio", "Width or size ratio"]
     table = [[*names, *(row.get(key, "") for key in keys)] for names, row in found.items()]

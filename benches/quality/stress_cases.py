@@ -5,7 +5,7 @@ exchangeable, so no method has a guarantee, and the bar is plain split conformal
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.signal import lfilter
@@ -22,6 +22,8 @@ class Data(NamedTuple):
     test: Part
     shuffle: bool = True
     groups: Array | None = None
+    # Further arguments of the regressor.
+    options: tuple[tuple[str, Any], ...] = ()
 
 
 class Case(NamedTuple):
@@ -30,6 +32,8 @@ class Case(NamedTuple):
     is_even: bool
     # Whether it still is the same problem once the target is cut into classes.
     classifies: bool
+    # What a regressor must cover, however little the plain intervals do.
+    least_coverage: float
 
 
 CASES: dict[str, Case] = {}
@@ -39,14 +43,15 @@ REAL = (
     "bike with lags",
     "bike by the day",
     "houses to the north",
+    "houses by stratum",
 )
 
 
 def _case(
-    *, even: bool = False, classifies: bool = True
+    *, even: bool = False, classifies: bool = True, covers: float = 0.0
 ) -> Callable[[Callable[[Rng], Data]], Callable[[Rng], Data]]:
     def register(generate: Callable[[Rng], Data]) -> Callable[[Rng], Data]:
-        CASES[generate.__name__.replace("_", " ")] = Case(generate, even, classifies)
+        CASES[generate.__name__.replace("_", " ")] = Case(generate, even, classifies, covers)
         return generate
 
     return register
@@ -162,14 +167,14 @@ def id_column_with_batch_effects(rng: Rng) -> Data:
 # Test rows unlike the training rows
 
 
-@_case(even=True)
+@_case(even=True, covers=0.8)
 def beyond_the_range(rng: Rng) -> Data:
     X = rng.uniform(0, 1, (N + M, 3))
     X[N:, 0] += 1
     return _cut(X, 8 * X[:, 0] + X[:, 1] + rng.normal(size=N + M))
 
 
-@_case(even=True)
+@_case(even=True, covers=0.8)
 def beyond_the_range_with_a_curve(rng: Rng) -> Data:
     X = rng.uniform(0, 1, (N + M, 2))
     X[N:, 0] = rng.uniform(1, 3, M)
@@ -183,7 +188,7 @@ def beyond_the_quiet_end(rng: Rng) -> Data:
     return _cut(X, 2 * X[:, 0] + (0.1 + np.abs(X[:, 0])) * rng.normal(size=N + M))
 
 
-@_case(even=True)
+@_case(even=True, covers=0.8)
 def hole_in_the_range(rng: Rng) -> Data:
     X = rng.uniform(0, 1, (N + M, 2))
     X[:N, 0] += 3 * (rng.random(N) < 0.5)
@@ -253,6 +258,13 @@ def small_counts(rng: Rng) -> Data:
     return _cut(X, rng.poisson(0.3 + 0.5 * X[:, 0]).astype(float))
 
 
+@_case(classifies=False)
+def rare_counts(rng: Rng) -> Data:
+    logs = rng.normal(-1.2, 1.2, N + M)
+    data = _cut(logs[:, None], rng.poisson(np.exp(logs)).astype(float))
+    return data._replace(options=(("y_range", (0, None)),))
+
+
 @_case()
 def zero_inflation(rng: Rng) -> Data:
     X, mean = _linear(rng)
@@ -266,6 +278,23 @@ def zero_unless_flagged(rng: Rng) -> Data:
     return _cut(
         np.column_stack([flag, X]) * flag[:, None], flag * (5 + mean + rng.normal(size=N + M))
     )
+
+
+# The types of the columns
+
+
+@_case(covers=0.87)
+def fitted_in_single_precision(rng: Rng) -> Data:
+    levels = rng.integers(1, 6, N + M)
+    data = _cut(levels[:, None] / 10, np.where(levels % 2, 1, 10) * rng.normal(size=N + M))
+    return data._replace(known=data.known._replace(X=data.known.X.astype(np.float32)))
+
+
+@_case(even=True)
+def numbers_asked_as_text(rng: Rng) -> Data:
+    X, mean = _linear(rng)
+    data = _cut(X, mean + np.sin(3 * X[:, 3]) + 0.3 * rng.normal(size=N + M))
+    return data._replace(test=data.test._replace(X=data.test.X.astype(str).astype(object)))
 
 
 # The shape of the table
@@ -361,3 +390,13 @@ def houses_to_the_north(rng: Rng) -> Data:
     X, is_north = np.nan_to_num(X), X[:, 1] > 38
     south, north = rng.choice(np.flatnonzero(~is_north), N), rng.choice(np.flatnonzero(is_north), M)
     return Data(Part(X[south], y[south]), Part(X[north], y[north]))
+
+
+@_case(classifies=False)
+def houses_by_stratum(rng: Rng) -> Data:
+    """The strata are inland and the coast. The last five columns mark the distance to the ocean."""
+    X, y = datasets.load("california_housing")
+    rows = rng.choice(len(y), 4 * (N + M), replace=False)
+    return _cut(np.nan_to_num(X[rows]), y[rows], 4 * N)._replace(
+        options=(("strata", X.shape[1] - 4),)
+    )

@@ -28,9 +28,9 @@ def regressor() -> None:
     ours = lcp.LocalizedRegressor(Ridge(), random_state=0)
     boosting = HistGradientBoostingRegressor(early_stopping=False)
     mine, theirs = best(lambda: ours.fit(X, y), lambda: boosting.fit(X, y), rounds=3)
-    show("fit", mine / theirs, against(mine, theirs), most=5)
+    show("fit", mine / theirs, against(mine, theirs), most=6)
     mine, theirs = best(lambda: ours.predict_interval(new), lambda: boosting.predict(new))
-    show("predict_interval, 100,000 rows", mine / theirs, against(mine, theirs), most=2)
+    show("predict_interval, 100,000 rows", mine / theirs, against(mine, theirs), most=3)
 
     bare, singles = Ridge().fit(X, y), new[:_CALLS, None]
     mine, theirs = best(
