@@ -17,6 +17,7 @@ def outliers() -> None:
         (lcp.KNN(200), 400_000, 1),
         (lcp.Uniform(), 400_000, 1),
         (lcp.Spline(0.2), 100_000, 2),
+        (lcp.Gaussian(0.3), 100_000, 1),
         (lcp.KNN(200), 20_000, 3),
         (lcp.Gaussian(1.5), 10_000, 8),
     ):

@@ -22,7 +22,7 @@ def shares_by_definition(case, known, row):
     return last[:-1] / last.sum() if last.any() else last[:-1]
 
 
-@pytest.mark.parametrize("route", ["auto", "all_pairs", "tree"])
+@pytest.mark.parametrize("route", ["auto", "all_pairs", "tree", "estimated"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_they_are_the_test_row_of_the_matrix(kind, route):
     for seed in seeds(4):
