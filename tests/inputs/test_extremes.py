@@ -9,7 +9,11 @@ import localcp as lcp
 from calls import CALLS, run, takes
 from cases import EFFORT, quiet
 
-pytestmark = [quiet, pytest.mark.filterwarnings("ignore:.*may lie off the grid")]
+pytestmark = [
+    quiet,
+    pytest.mark.filterwarnings("ignore:.*may lie off the grid"),
+    pytest.mark.filterwarnings("ignore:A few shift weights carry the calibration"),
+]
 MAGNITUDES = [0, 5e-324, 1e-300, 1e-140, 1e-9, 1, 1, 1, 1, 1e9, 1e99, 1e149, 1e299, 1.7e308]
 WIDTHS = st.sampled_from([5e-324, 1e-160, 1e-3, 1.0, 1e160, 1.7e308])
 KS = st.sampled_from([1, 2, 7, 10**30])
