@@ -4,6 +4,7 @@ import copy
 import lzma
 import pickle
 import pickletools
+import re
 from pathlib import Path
 
 import numpy as np
@@ -202,6 +203,42 @@ def test_auto_names_the_novel_column_and_the_widened_end():
     assert "column 'b' is unlike" in words(why[1])
     assert "column 'town' is unlike" in words(why[2])
     assert "was widened from" in words(why[2])
+
+
+def test_auto_names_its_scale():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(0, 4, (900, 1))
+    why = assert_consistent(fitted(X, np.exp(X[:, 0] + 0.3 * rng.normal(size=900))), X[:9])
+    assert re.search("for this row on the (log|square-root) scale", words(why[0]))
+
+
+def test_auto_says_when_it_went_out_to_a_whole_number():
+    counts = np.random.default_rng(0).poisson(np.exp(X[:, 0] - 1.5))
+    why = assert_consistent(fitted(y=counts, y_range=(0, None)), X[:40])
+    said = [
+        re.search(r"upper end was widened to (\d+), as the targets are", words(one)) for one in why
+    ]
+    assert any(said)
+    assert all(
+        int(found[1]) == upper for found, upper in zip(said, why.upper, strict=True) if found
+    )
+
+
+def test_auto_s_levels_are_sums_of_weights_even_where_an_end_is_capped():
+    X, y = noisy_rows(3000)
+    regressor = fitted(X, y, model=FirstColumn(), coverage=0.98)
+    why, known = regressor.explain(noisy_rows(150, seed=1)[0]), regressor.calibration_rows_
+    of_known, scores = regressor.explain(X[known]), np.full(len(y), np.nan)
+    scores[known] = (y[known] - of_known.centre) / of_known.spread[:, 1]
+    for row in range(len(why)):
+        rows, weights = why.neighbours(row, side="upper")
+        share = weights @ (scores[rows] <= why.threshold[row, 1] + 1e-9)
+        assert share == pytest.approx(why.adjusted_level[row, 1])
+    # Only the rows with the greatest threshold are at the cap.
+    is_greatest = (why.threshold == why.threshold.max(axis=0)).any(axis=1)
+    is_capped = np.array(["It was capped" in words(one) for one in why])
+    assert is_capped.any()
+    assert is_greatest[is_capped].all()
 
 
 def test_a_novel_prediction_is_named():

@@ -34,9 +34,9 @@ class Explanation:
 
     ``print(why[3])`` says it in words for one row. A slice or a mask picks several rows.
 
-    An end lies `threshold` times `spread` from the `centre`, before it is widened for a novel row
-    or cut to `y_range`. Where "auto" works on the logarithm or the square root of y, so does that
-    sum. After `cv`, each end is explained by the fold that gave it, which has a centre of its own.
+    An end lies `threshold` times `spread` from the `centre`, before it is widened or cut to
+    `y_range`. For a positive y, "auto" may measure that distance on the log or the square-root
+    scale. After `cv`, each end is explained by the fold that gave it, with that fold's own centre.
 
     See Also
     --------

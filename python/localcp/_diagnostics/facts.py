@@ -31,6 +31,8 @@ class Basis(NamedTuple):
     stratum: Callable[[int], str]
     # Whether "auto" learned a centre and a spread.
     is_learned: bool
+    # The map of the target on whose scale the spread is: "identity", "sqrt" or "log".
+    transform: str
 
 
 class Facts(NamedTuple):

@@ -13,6 +13,7 @@ from .facts import SIDES, Basis, Facts
 Format: TypeAlias = Callable[[float], str]
 
 _COLUMNS = 88
+_SCALES = {"identity": "", "sqrt": " on the square-root scale", "log": " on the log scale"}
 
 
 def about(facts: Facts, bases: Sequence[Basis], effective_rows: Floats, coverage: float) -> str:
@@ -23,7 +24,7 @@ def about(facts: Facts, bases: Sequence[Basis], effective_rows: Floats, coverage
     is_symmetric = bases[0].engine is bases[1].engine and not bases[0].is_learned
     for end in range(1 if is_symmetric else 2):
         paragraphs.append(_reason(row, end, bases[end], effective_rows[end], is_symmetric, shown))
-    paragraphs += [_novelty(row), _changes(row, shown)]
+    paragraphs += [_novelty(row, bases[0].is_learned), _changes(row, shown)]
     texts = (" ".join(sentences) for sentences in paragraphs)
     return "\n".join(
         textwrap.fill(text, _COLUMNS, subsequent_indent="  ") for text in texts if text
@@ -78,23 +79,25 @@ def _reason(
     place = f"{subject} lies {shown(abs(offset))} {direction} {origin}"
     quantile = f"{100 * row.adjusted_level[end]:.1f}% quantile"
     if basis.is_learned:
-        yield f"{place}, or {abs(row.threshold[end]):.2f} times the spread learned for this row."
+        spreads = f"{abs(row.threshold[end]):.2f} times the spread learned for this row"
+        yield f"{place}, or {spreads}{_SCALES[basis.transform]}."
         yield f"That is the {quantile} among similar calibration rows ({rows})."
     else:
         yield f"{place}."
         yield f"That is the {quantile} of the absolute errors of similar calibration rows ({rows})."
     if row.is_capped[end]:
-        yield "It was capped at one of the largest calibration scores."
+        yield "It was capped there, at one of the largest scores of all calibration rows."
 
 
-def _novelty(row: Facts) -> Iterator[str]:
+def _novelty(row: Facts, is_learned: bool) -> Iterator[str]:
     if row.novelty > 0:
         cause = row.novel_value or "its combination of values"
         degree = max(float(row.novelty), 0.01)
         unlike = "unlike" if degree >= 0.5 else "somewhat unlike"
         yield f"The row is novel ({degree:.2f} of 1): {cause} is {unlike} those of the known rows."
-        if not row.is_widened.any() and np.isfinite(row.uncut).any():
-            yield "The interval was not widened for that, and may cover less often."
+        if np.isfinite(row.uncut).any():
+            remark = "" if is_learned else "was not widened for that, and "
+            yield f"Its interval {remark}may cover less often."
 
 
 def _changes(row: Facts, shown: Format) -> Iterator[str]:
@@ -104,8 +107,8 @@ def _changes(row: Facts, shown: Format) -> Iterator[str]:
         if row.is_widened[end]:
             cause = "the row is novel" if row.novelty > 0 else "the errors drift"
             yield f"The {side} end was widened from {shown(own)} to {shown(uncut)}, as {cause}."
-        elif own != uncut and math.isfinite(uncut):
-            yield f"The {side} end was moved out to {shown(uncut)}, as targets are whole numbers."
+        elif shown(own) != shown(uncut) and math.isfinite(uncut):
+            yield f"The {side} end was widened to {uncut:,.0f}, as the targets are whole numbers."
         if row.bounds[end] != uncut and not row.is_empty:
             bound = shown(float(row.bounds[end]))
             yield f"The {side} end was cut from {shown(uncut)} to {bound} by y_range."

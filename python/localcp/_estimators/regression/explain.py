@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._calibration import Points, Question, answer
+from ..._calibration import Points, Question, answer, local_weights
 from ..._diagnostics.facts import Basis, Facts
 from ..._inputs.arrays import Floats
 from ..._inputs.frames import Positions
@@ -21,6 +21,9 @@ from .fixed import FixedIntervals
 from .predict import each_fold, intervals_of, voted, without_crossed
 from .scores import LOWER, UPPER, CentreAndSpread
 from .task import FittedRegressor
+
+# So many weights are held at a time.
+_MOST_WEIGHTS = 1 << 20
 
 
 class _Answer(NamedTuple):
@@ -92,11 +95,24 @@ def _bases(
             for source in end.sources:
                 rows = np.flatnonzero(source.is_served & (winners[:, tail] == index))
                 if len(rows):
-                    asked = Question("adjusted_level", np.array([source.level]))
-                    found_levels = answer(source.engine, source.points.take(rows), asked, run)
-                    basis_of[rows, tail], adjusted_levels[rows, tail] = len(bases), found_levels.T
+                    basis_of[rows, tail] = len(bases)
+                    adjusted_levels[rows, tail] = _adjusted_levels(source, end, rows, run)
                     bases.append(_basis(found, tail, source, fold.positions))
     return tuple(bases), basis_of, adjusted_levels
+
+
+def _adjusted_levels(source: Source, end: End, rows: Positions, run: Run) -> Floats:
+    """Returns these rows' shares of weight at or below their thresholds."""
+    engine, question = source.engine, Question("adjusted_level", np.array([source.level]))
+    shares = answer(engine, source.points.take(rows), question, run).ravel()
+    # At a cap, the core reports the rank that the cap gives, which is no sum of weights.
+    scores, capped = engine.sample.scores, np.flatnonzero(end.is_capped[rows])
+    step = max(1, _MOST_WEIGHTS // len(scores))
+    for start in range(0, len(capped), step):
+        places = capped[start : start + step]
+        weights = local_weights(engine, source.points.take(rows[places]), run)
+        shares[places] = (weights * (scores <= end.threshold[rows[places], None])).sum(axis=1)
+    return shares
 
 
 def _basis(found: _Answer, tail: int, source: Source, positions: Positions | None) -> Basis:
@@ -119,7 +135,15 @@ def _basis(found: _Answer, tail: int, source: Source, positions: Positions | Non
     positions = np.arange(len(scores)) if positions is None else positions
     points = source.points.copy()
     return Basis(
-        source.engine, points, positions, errors, on_its_side, targets, stratum, is_learned
+        source.engine,
+        points,
+        positions,
+        errors,
+        on_its_side,
+        targets,
+        stratum,
+        is_learned,
+        found.located.transform.name,
     )
 
 
