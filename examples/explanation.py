@@ -26,5 +26,5 @@ for row, ax in enumerate(axes):
     carat, width = stones["carat"].iloc[row], why.upper[row] - why.lower[row]
     print(f"\n{carat:g} carats, width ${width:.0f}\n{why[row]}")
     lcp.plot.explanation(why, row, ax=ax)
-    ax.set(title=f"{carat:g} carats", xlabel="price ($)")
+    ax.set(title=f"{carat:g} carats, novelty {why.novelty[row]:.1f}", xlabel="price ($)")
 figure.savefig("explanation.png")
