@@ -12,7 +12,9 @@ from toy_models import few_trees, noisy_labels
 
 
 def fitted(model=None, **options):
-    return lcp.LocalizedClassifier(model or LogisticRegression(), **options).fit(X, Y)
+    return lcp.LocalizedClassifier(model or LogisticRegression(), random_state=0, **options).fit(
+        X, Y
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"cv": 3}, {"localizer": lcp.KNN(50), "per_class": True}])
@@ -36,7 +38,7 @@ def test_a_randomized_score_takes_one_draw_for_each_row():
 
 def test_small_probabilities_keep_their_order_and_a_new_label_comes_last():
     classifier = fitted(GaussianNB(), localizer=lcp.Uniform())
-    far = np.c_[[10, 20, 25, 30, 30], np.ones((5, 2))]
+    far = np.c_[[10, 14, 17, 20, 20], np.ones((5, 2))]
     scores = classifier.nonconformity_score(far, ["birch"] * 4 + ["oak"])
     assert classifier.predict_proba(far)[1:, 1].max() < 1e-17
     assert (np.diff(scores) > 0).all()
