@@ -1,6 +1,7 @@
 """The regressor under the covariate shift of Tibshirani, Barber, Candès and Ramdas."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from sklearn.linear_model import LinearRegression
@@ -12,7 +13,7 @@ from . import report
 from .datasets import COVERAGE, Result
 
 WEIGHTED_SPLIT, WEIGHTED_AUTO = "Uniform(), shift_weights", "auto, shift_weights"
-METHODS = {
+METHODS: dict[str, dict[str, Any]] = {
     "Uniform(), shift ignored": {"localizer": lcp.Uniform()},
     WEIGHTED_SPLIT: {"localizer": lcp.Uniform(), "shift_weights": airfoil.true_ratio},
     WEIGHTED_AUTO: {"shift_weights": airfoil.true_ratio},
