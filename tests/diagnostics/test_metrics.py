@@ -126,3 +126,12 @@ def test_conditional_coverage_error_finds_a_known_gap_and_no_other(gap):
 def test_sets_of_two_classes_are_not_read_as_intervals():
     with pytest.raises(TypeError, match="Boolean array, as sets of labels are"):
         lcp.metrics.coverage([0, 1], np.array([[True, True], [False, True]]))
+
+
+def test_conditional_coverage_error_keeps_the_value_of_earlier_releases():
+    rng = np.random.default_rng(3000)
+    X = rng.normal(size=(3000, 5))
+    y = rng.normal(size=3000) * (1 + 0.3 * (X[:, 0] > 0))
+    intervals = np.tile([-1.9, 1.9], (3000, 1))
+    found = metrics.conditional_coverage_error(X, y, intervals, coverage=0.9, random_state=1)
+    assert found == pytest.approx(105.4 / 3000, abs=1e-12)

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -33,9 +34,16 @@ def excess_risk(
         for fold in range(FOLDS):
             held = folds == fold
             tree = functools.partial(_one_tree, ranks[~held], covered[~held], ranks[held])
-            estimates = sum(pool.map(tree, rng.integers(2**31, size=_TREES).tolist())) / _TREES
+            # These are the seeds, and below the bags, that scikit-learn's forest would draw.
+            seeds = np.random.RandomState(rng.integers(2**31)).randint(2**31 - 1, size=_TREES)
+            estimates = sum(pool.map(tree, seeds.tolist())) / _TREES
             signs[held] = np.sign(estimates - level)
     return float(np.mean(signs * (covered - level)))
+
+
+@numbers.Number.register
+class _UncheckedWeights(np.ndarray[tuple[int], np.dtype[np.float64]]):
+    """Weights that pass for a number. A tree checks an array of them, but broadcasts a number."""
 
 
 def _one_tree(
@@ -44,16 +52,17 @@ def _one_tree(
     """The coverage at the `held` rows, by one extremely randomized tree on a bag of `seen` rows.
 
     scikit-learn's forests and input checks swap the process's warning filters, and can lose them
-    when threads overlap. A bare tree with no checks and no sample weights leaves them alone.
+    when threads overlap. A bare tree with no checks leaves them alone.
     """
     from sklearn.tree import ExtraTreeRegressor
 
     size = min(len(seen), _LARGEST_BAG)
-    bag = np.unique(np.random.default_rng(seed).integers(len(seen), size=size))
+    bag = np.random.RandomState(seed).randint(len(seen), size=size, dtype=np.int32)
+    counts = np.bincount(bag, minlength=len(seen)).astype(float).view(_UncheckedWeights)
     tree = ExtraTreeRegressor(
         min_samples_leaf=max(5, round(math.sqrt(size) / 2)),
         max_features=min(seen.shape[1], 20),
         random_state=seed,
     )
-    tree.fit(seen[bag], covered[bag], check_input=False)
+    tree.fit(seen, covered, sample_weight=counts, check_input=False)
     return np.asarray(tree.predict(held, check_input=False))
