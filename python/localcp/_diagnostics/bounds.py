@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._inputs.arrays import Data, Floats, array, checked, floats, refuse, require_length, vector
 from .._inputs.frames import is_frame
 from .._inputs.tables import Table
-from .._prediction.intervals.boxes import Boxes, columns_of
+from .._prediction.intervals.boxes import Boxes, targets_of
 from .._prediction.intervals.result import Intervals
 
 
@@ -84,7 +84,7 @@ def _inside_boxes(y: Data, boxes: Boxes) -> NDArray[np.bool_]:
         )
     refuse(lower > upper, lower, "boxes.lower", "must not exceed boxes.upper")
     table = Table(y, "y")
-    targets = table.numbers(columns_of(boxes).positions_in(table))
+    targets = table.numbers(targets_of(boxes).positions_in(table))
     require_length(targets, "y", len(lower), "boxes")
     return np.asarray(((lower <= targets) & (targets <= upper)).all(axis=1))
 

@@ -88,7 +88,7 @@ def density_ratio(
             state["limits"], both = limits, np.clip(both, *limits)
         state |= {"columns": tuple(layout), **_fit_logistic(both, is_target)}
     else:
-        state["columns"] = rows.columns_of(source)
+        state["columns"] = rows.width_and_names(source)
         target = rows.conform(target, "X_target", state["columns"], "X_source")
         state["classifier"] = _fit_classifier(classifier, source, target, is_target, seed)
     return _DensityRatio(state)

@@ -59,7 +59,7 @@ def _infinite_entries(X: Any) -> list[tuple[int, int]]:
 
 
 def _label(X: Any, position: int) -> Label:
-    labels = rows.columns_of(X)[1]
+    labels = rows.width_and_names(X)[1]
     return position if labels is None else labels[position]
 
 

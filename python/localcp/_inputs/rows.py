@@ -70,7 +70,7 @@ def cells_of(rows: list[Any]) -> NDArray[Any]:
         return np.fromiter(rows, object, len(rows))
 
 
-def columns_of(X: Any) -> FittedColumns:
+def width_and_names(X: Any) -> FittedColumns:
     if is_frame(X):
         width, labels = Table(X, "X").layout
         return width, labels
@@ -83,7 +83,7 @@ def conform(X: Any, name: str, expected: FittedColumns, owner: str) -> Any:
     width, labels = expected
     if type(X) is np.ndarray and X.ndim > 1 and X.shape[1] == width:
         return X
-    own_width, own_labels = columns_of(X)
+    own_width, own_labels = width_and_names(X)
     if (own_width, own_labels) == (width, labels):
         return X
     if width is None or (own_width is None and count(X) == 0):

@@ -65,7 +65,7 @@ class Classification:
             return model.numbered_classes
         return np.asarray(getattr(model.estimator, "classes_", self.classes))
 
-    def _columns_of(self, model: TrainedModel) -> Positions:
+    def _places_of_classes(self, model: TrainedModel) -> Positions:
         return positions(self.classes_of(model), cells_of(self.classes), "estimator.classes_")
 
     def outputs(self, model: TrainedModel, X: Any) -> Outputs:
@@ -75,7 +75,7 @@ class Classification:
             return Outputs(proba, proba)
         known = self.classes_of(model)
         returned = None if model.estimator is None else model.estimator.predict_proba(rows.copy(X))
-        columns = self._columns_of(model)
+        columns = self._places_of_classes(model)
         # A model that saw one class may still give two columns.
         if len(known) == 1:
             proba[:, columns] = 1
@@ -110,7 +110,7 @@ class Classification:
         return AutoSets.calibrate(plan, self._scoring(rows.model), rows)
 
     def _scoring(self, model: TrainedModel) -> Scoring:
-        unseen = np.delete(np.arange(len(self.classes)), self._columns_of(model))
+        unseen = np.delete(np.arange(len(self.classes)), self._places_of_classes(model))
         return Scoring(self.score, len(self.classes), self.per_class, tuple(unseen.tolist()))
 
 

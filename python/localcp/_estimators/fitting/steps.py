@@ -124,7 +124,7 @@ def fit(
             inner = _shared_inner_folds(problem, order, parts)
         folds = tuple(map(functools.partial(_fit_fold, problem), divisions, models, inner))
     kind = SingleSplit if options.cv is None else VotingFolds
-    return kind(task, rows.columns_of(X), batcher.remembering(X), folds)
+    return kind(task, rows.width_and_names(X), batcher.remembering(X), folds)
 
 
 def _single_split(order: RowOrder, options: FitOptions) -> Division:

@@ -61,7 +61,7 @@ def stratifier_of(strata: object, X: Any) -> Stratifier:
     if strata is None:
         return Stratifier(None)
     source: Source
-    width, names = rows.columns_of(X)
+    width, names = rows.width_and_names(X)
     if callable(strata):
         source = strata
     elif isinstance(strata, str | int | np.integer) and not isinstance(strata, bool):

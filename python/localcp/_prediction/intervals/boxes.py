@@ -64,7 +64,7 @@ class Boxes(Portable):
         return f"Boxes(lower={lower},\n      upper={upper})"
 
 
-def columns_of(boxes: Boxes) -> ResultColumns:
+def targets_of(boxes: Boxes) -> ResultColumns:
     """Returns the targets of these boxes, with their names if they have any."""
     return ResultColumns(Layout(np.shape(boxes.lower)[1], boxes._names), "the box", "target")
 
