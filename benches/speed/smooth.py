@@ -67,6 +67,7 @@ def worst_cases() -> None:
         "the same on two features": lambda: own_p_values(X, classes, wide),
         "three scores, rounded features": lambda: own_p_values(x.round(3), classes, near),
         "a grid with sorted scores": lambda: own_p_values(grid, grid, lcp.Gaussian(400)),
+        "scores that are mostly zero": lambda: own_p_values(X, noise * (noise > 1), near),
         "a narrow kernel": lambda: own_p_values(x, noise, lcp.Gaussian(0.03)),
         "heavy tails": lambda: own_p_values(X / noise[::-1, None], noise, near),
         "adjusted levels of 60,000 rows": lambda: lcp.calibrate(

@@ -12,6 +12,9 @@ pub(super) const ROW: f64 = 350.0;
 /// Listing and copying one source.
 pub(super) const SOURCE: f64 = 40.0;
 
+/// The bounds on the ranks of one row that a test point may move across a level.
+pub(super) const BOUNDED_ROW: usize = 50;
+
 /// What the cheapest exact route costs.
 #[derive(Clone, Copy)]
 pub(in crate::localizers) struct ExactCost {

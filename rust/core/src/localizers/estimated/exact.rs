@@ -74,9 +74,9 @@ impl Fallback {
         if self.is_due() { Err(Error::Lengthy) } else { Ok(()) }
     }
 
-    /// Accounts for an exact test row, as far as it costs more than on the exact route.
-    pub fn spend_on_test_row(&self, sources: usize) -> Result<()> {
-        self.spend(sources.saturating_sub(self.cost.test as usize))
+    /// Accounts for a test point, as far as it costs more than its row on the exact route.
+    pub fn spend_on_test_point(&self, pairs: usize) -> Result<()> {
+        self.spend(pairs.saturating_sub(self.cost.test as usize))
     }
 
     pub fn if_ready(&self) -> Option<&dyn LocalRanks> {

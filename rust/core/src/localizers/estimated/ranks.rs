@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
-use super::cost::PAIR_NANOSECONDS;
+use super::cost::{BOUNDED_ROW, PAIR_NANOSECONDS};
 use super::exact::{ExactRows, Fallback};
 use super::row::{EstimatedRow, ExactRow, RowScratch};
 use super::sums::RowSums;
@@ -71,7 +71,14 @@ impl EstimatedRanks {
         self.sums.rows_near(centre, touched);
         let cost = touched.iter().map(|rows| rows.len()).sum();
         let touched = Some(Touched { rows: touched, cost });
-        let joining = Joining { ranks: self, centre, gathered, job, failure: Cell::new(None) };
+        let joining = Joining {
+            ranks: self,
+            centre,
+            gathered,
+            job,
+            failure: Cell::new(None),
+            bounded: Cell::new(0),
+        };
         // With many levels or candidates, one exact row is cheaper than a search for each.
         let searches = queries.question.width() as f64 * self.search_cost;
         let estimates_pay = !queries.question.needs_exact_rows()
@@ -86,9 +93,10 @@ impl EstimatedRanks {
             queries.answer(&self.table, test, &row, &joining, touched, out)?;
             true
         };
+        let pairs = BOUNDED_ROW * joining.bounded.get() + if was_exact { region.len() } else { 0 };
         match joining.failure.into_inner() {
             Some(error) => Err(error),
-            None => self.fallback.spend_on_test_row(if was_exact { region.len() } else { 0 }),
+            None => self.fallback.spend_on_test_point(pairs),
         }
     }
 }
@@ -137,6 +145,8 @@ struct Joining<'a> {
     /// Why exact sums were not formed. The rules then go on with estimates, and their answer is
     /// thrown away.
     failure: Cell<Option<Error>>,
+    /// The rows that were found near a level. They are many if many ranks tie.
+    bounded: Cell<usize>,
 }
 
 impl Joining<'_> {
@@ -170,6 +180,10 @@ impl Changes<u64> for Joining<'_> {
                 changes.push(self.change(row, weight));
             }
         });
+        // A pass over all levels costs about as much on the exact route.
+        if high - low < 1.0 {
+            self.bounded.set(self.bounded.get() + changes.len());
+        }
         changes
     }
 
