@@ -13,7 +13,7 @@ pub(super) const ROW: f64 = 350.0;
 pub(super) const SOURCE: f64 = 40.0;
 
 /// The bounds on the ranks of one row that a test point may move across a level.
-pub(super) const BOUNDED_ROW: usize = 50;
+pub(super) const BOUNDED_ROW: usize = 35;
 
 /// What the cheapest exact route costs.
 #[derive(Clone, Copy)]

@@ -3,8 +3,8 @@
 //! slower than the exact one.
 
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 
 use super::cost::{ExactCost, PAIR_NANOSECONDS};
 use super::sums::RowSums;
@@ -35,8 +35,11 @@ pub(super) struct Fallback {
     route: ExactRoute,
     data: Data,
     cost: ExactCost,
-    allowance: u64,
-    spent: AtomicU64,
+    allowance: i64,
+    /// It falls with each test point that the estimates make cheaper, so that a calibration that
+    /// serves ordinary points for a long time never hands over.
+    spent: AtomicI64,
+    is_due: AtomicBool,
     ranks: OnceLock<Box<dyn LocalRanks>>,
 }
 
@@ -44,15 +47,16 @@ impl Fallback {
     pub fn new(route: &Estimated, data: &Data) -> Self {
         let whole = route.exact_cost.row * data.scores.len() as f64;
         let allowance = match data.summation {
-            Summation::Forced { .. } => u64::MAX,
-            _ => (ALLOWANCE * whole - route.plan.cost).max(LEAST_ALLOWANCE * whole) as u64,
+            Summation::Forced { .. } => i64::MAX,
+            _ => (ALLOWANCE * whole - route.plan.cost).max(LEAST_ALLOWANCE * whole) as i64,
         };
         Self {
             route: route.exact.clone(),
             data: data.clone(),
             cost: route.exact_cost,
             allowance,
-            spent: AtomicU64::new(0),
+            spent: AtomicI64::new(0),
+            is_due: AtomicBool::new(false),
             ranks: OnceLock::new(),
         }
     }
@@ -63,20 +67,21 @@ impl Fallback {
     }
 
     pub fn is_due(&self) -> bool {
-        self.spent.load(Relaxed) > self.allowance
+        self.is_due.load(Relaxed)
     }
 
-    /// Accounts for the weights of so many pairs. It fails once the exact route is due.
-    pub fn spend(&self, pairs: usize) -> Result<()> {
-        if pairs > 0 {
-            self.spent.fetch_add(pairs as u64, Relaxed);
+    /// What a test point costs on the exact route, in pairs.
+    pub fn test_cost(&self) -> i64 {
+        self.cost.test as i64
+    }
+
+    /// Accounts for so many pairs more than the exact route would have weighed, or fewer. It fails
+    /// once that route is due.
+    pub fn spend(&self, pairs: i64) -> Result<()> {
+        if self.spent.fetch_add(pairs, Relaxed).saturating_add(pairs) > self.allowance {
+            self.is_due.store(true, Relaxed);
         }
         if self.is_due() { Err(Error::Lengthy) } else { Ok(()) }
-    }
-
-    /// Accounts for a test point, as far as it costs more than its row on the exact route.
-    pub fn spend_on_test_point(&self, pairs: usize) -> Result<()> {
-        self.spend(pairs.saturating_sub(self.cost.test as usize))
     }
 
     pub fn if_ready(&self) -> Option<&dyn LocalRanks> {
@@ -132,9 +137,9 @@ impl ExactRows {
         let key = |row: usize| (sums.score_indices[row], sums.points.row(row));
         missing.sort_unstable_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(a.cmp(&b)));
         let groups: Vec<_> = missing.chunk_by(|&a, &b| key(a) == key(b)).collect();
-        let pairs = groups.iter().map(|rows| sums.region_of(key(rows[0]).1).len()).sum();
+        let pairs: usize = groups.iter().map(|rows| sums.region_of(key(rows[0]).1).len()).sum();
         job.allow(pairs as f64 * PAIR_NANOSECONDS)?;
-        fallback.spend(pairs)?;
+        fallback.spend(pairs as i64)?;
         let each = job.map_ranges(0..groups.len(), 8, |scratch: &mut Aligned, some| {
             for rows in &groups[some] {
                 let (score_index, centre) = key(rows[0]);

@@ -19,6 +19,8 @@ use crate::{Answers, Error, Job, Result};
 const ROUNDS: usize = 16;
 /// The fewest test points of a round, for each thread.
 const LEAST_ROUND: usize = 512;
+/// Test points that a thread takes at a time.
+const TILE: usize = 64;
 /// Rows whose coordinates are gathered at a time.
 const GATHERED: usize = 8 * LANES;
 
@@ -59,13 +61,32 @@ impl EstimatedRanks {
         Ok(Self { sums, table, exact, fallback, search_cost })
     }
 
+    fn answer_tile(
+        &self,
+        queries: &Queries,
+        tests: Range<usize>,
+        scratch: &mut Scratch,
+        out: &mut Answers,
+    ) -> Result<()> {
+        let mut excess = 0;
+        for test in tests {
+            excess +=
+                self.answer_one(queries, test, scratch, out)? as i64 - self.fallback.test_cost();
+            if excess > 0 {
+                self.fallback.spend(std::mem::take(&mut excess))?;
+            }
+        }
+        self.fallback.spend(excess)
+    }
+
+    /// Returns what the test point has cost, in pairs.
     fn answer_one(
         &self,
         queries: &Queries,
         test: usize,
         Scratch { row, touched, gathered }: &mut Scratch,
         out: &mut Answers,
-    ) -> Result<()> {
+    ) -> Result<usize> {
         let (centre, job) = (queries.coordinates.row(test), queries.job);
         let region = self.sums.region_of(centre);
         self.sums.rows_near(centre, touched);
@@ -93,11 +114,8 @@ impl EstimatedRanks {
             queries.answer(&self.table, test, &row, &joining, touched, out)?;
             true
         };
-        let pairs = BOUNDED_ROW * joining.bounded.get() + if was_exact { region.len() } else { 0 };
-        match joining.failure.into_inner() {
-            Some(error) => Err(error),
-            None => self.fallback.spend_on_test_point(pairs),
-        }
+        let row_cost = if was_exact { region.len() } else { searches as usize };
+        joining.failure.into_inner().map_or(Ok(row_cost + BOUNDED_ROW * joining.bounded.get()), Err)
     }
 }
 
@@ -120,7 +138,9 @@ impl LocalRanks for EstimatedRanks {
         let (mut tiles, mut done) = (Vec::new(), 0);
         while done < len && !self.fallback.is_due() {
             let some = queries.part(done..len.min(done + round))?;
-            match some.for_each(|scratch, test, out| self.answer_one(&some, test, scratch, out)) {
+            match some
+                .for_tiles(TILE, |scratch, tile, out| self.answer_tile(&some, tile, scratch, out))
+            {
                 Ok(more) => tiles.extend(more),
                 Err(Error::Lengthy) if self.fallback.is_due() => break,
                 Err(error) => return Err(error),
