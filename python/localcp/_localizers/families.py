@@ -123,7 +123,7 @@ class Gaussian(ByDistance):
     bandwidth: float
 
     def _bytes_per_row(self, columns: int) -> int:
-        return 350 + 150 * columns if columns <= 3 else super()._bytes_per_row(columns)
+        return {1: 500, 2: 650, 3: 950}.get(columns) or super()._bytes_per_row(columns)
 
 
 @dataclass(frozen=True, repr=False)

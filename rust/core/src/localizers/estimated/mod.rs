@@ -34,8 +34,12 @@ use sums::RowSums;
 
 /// Beyond these bandwidths the recipe's squares overflow or vanish, and it is no longer the kernel.
 const BANDWIDTHS: std::ops::Range<f64> = 1e-140..1e140;
-/// The memory for the lattices' totals, for each calibration point.
-const TOTALS_BYTES: f64 = 48.0;
+/// The totals that the lattices may keep for each calibration point, in one, two and three features.
+/// With more, chunks are shorter, and so are the exact sums within them.
+const TOTALS: [f64; MOST_DIMS] = [6.0, 6.0, 18.0];
+
+/// Only tests estimate the sums of fewer points, and they need many chunks all the same.
+const FEW_POINTS: usize = 200;
 
 /// A kernel that can be estimated.
 #[derive(Clone, Copy)]
@@ -68,15 +72,34 @@ impl Smooth {
         if self.dims == 1 { self.kernel.reach() } else { self.kernel.reach().sqrt() }
     }
 
-    /// `sources_per_total` times a lattice's nodes is the number of sources in a chunk.
-    fn method(&self, grid: &Grid, members: &Members, sources_per_total: f64) -> Option<Method> {
-        let (corner, overlap) = (members.hull.map(|[low, _]| low), grid.overlap(members)?);
+    /// The way to summarize each region that can be, for `len` calibration points.
+    fn methods(&self, grid: &Grid, regions: &[Members], len: usize) -> Vec<Option<Method>> {
+        let corner = |members: &Members| members.hull.map(|[low, _]| low);
         if self.shape == Shape::Exponential {
-            return Some(Method::Decay { origin: corner[0], bandwidth: self.bandwidth });
+            let decay =
+                |members| Method::Decay { origin: corner(members)[0], bandwidth: self.bandwidth };
+            return regions.iter().map(|of| grid.overlap(of).map(|_| decay(of))).collect();
         }
-        let nodes = Nodes::new(corner, &overlap, self.bandwidth);
-        let chunk = ((nodes.count() as f64 * sources_per_total) as usize).max(1);
-        Some(Method::Lattice { nodes, chunk: chunk.next_multiple_of(LANES) })
+        let nodes = |of| Some(Nodes::new(corner(of), &grid.overlap(of)?, self.bandwidth));
+        // A lattice keeps nodes × sources / chunk totals, and its residents weigh residents × chunk
+        // / 4 pairs. For a given memory, the pairs are fewest with chunks in proportion to this.
+        let ideal = |nodes: &Nodes, of: &Members| {
+            (nodes.count() as f64 * of.sources.len() as f64 / of.residents.len().max(1) as f64)
+                .sqrt()
+        };
+        let totals = |of| Some(ideal(&nodes(of)?, of) * of.residents.len() as f64);
+        let scale =
+            regions.iter().filter_map(totals).sum::<f64>() / (TOTALS[self.dims - 1] * len as f64);
+        let lattice = |of| {
+            let nodes = nodes(of)?;
+            let chunk =
+                if len < FEW_POINTS { 1 } else { (scale * ideal(&nodes, of)).ceil() as usize };
+            Some(Method::Lattice {
+                chunk: chunk.clamp(1, of.sources.len()).next_multiple_of(LANES),
+                nodes,
+            })
+        };
+        regions.iter().map(lattice).collect()
     }
 }
 
@@ -120,24 +143,19 @@ impl Plan {
         let each = grid.members(&points, job)?;
         let listed = each.iter().map(|members| members.sources.len()).sum::<usize>() as f64;
         let is_forced = matches!(data.summation, Summation::Forced { .. });
-        // A test has few points, and needs many chunks all the same.
-        let sources_per_total = match is_forced && len < 200.0 {
-            true => 0.0,
-            false => size_of::<f64>() as f64 * listed / (TOTALS_BYTES * len),
-        };
+        let methods = smooth.methods(&grid, &each, points.len());
         let (mut cost, mut search_cost) = (cost::ROW * len + cost::SOURCE * listed, 0.0);
-        let choose = |members: Members| {
+        let choose = |(members, method): (Members, Option<Method>)| {
             let (sources, residents) = (members.sources.len(), members.residents.len());
             let price = |method: &Method| method.cost(smooth.dims, sources, residents);
             let pairs = sources as f64 * residents as f64;
-            let method = smooth.method(&grid, &members, sources_per_total);
             let method = method.filter(|method| is_forced || price(method) < pairs);
             cost += method.as_ref().map_or(pairs, price);
             let search = method.as_ref().map(|method| method.search_cost(smooth.dims));
             search_cost += search.unwrap_or(f64::MAX).min(sources as f64) * residents as f64 / len;
             (members, method)
         };
-        let regions = each.into_iter().map(choose).collect();
+        let regions = each.into_iter().zip(methods).map(choose).collect();
         Ok(Self { smooth, points: Arc::new(points), grid, regions, cost, search_cost })
     }
 }
