@@ -90,7 +90,7 @@ pub struct Fallback {
     /// How far the model errs at the tuned level, before the transform and after it.
     pub radius: f64,
     pub transformed_radius: f64,
-    /// The same for the ridge regression, with a margin.
+    /// How far the ridge regression is expected to err, after the transform.
     pub ridge_radius: f64,
     /// The usual threshold, under which the spread reaches that far.
     pub threshold: f64,
@@ -233,7 +233,7 @@ impl ErrorModel {
         let reach = transform.forward(transform.inverse(model) + fallback.radius) - model;
         let radius =
             reach.max(fallback.transformed_radius / LARGEST).min(fallback.transformed_radius);
-        let radii = to_ridge * radius.min(fallback.ridge_radius) + to_model * radius;
+        let radii = to_ridge * fallback.ridge_radius + to_model * radius;
         *spread = kept * *spread + radii / fallback.threshold;
     }
 }
