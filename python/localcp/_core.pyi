@@ -72,7 +72,7 @@ class RandomCentreEngine:
 @final
 class Columns:
     def __new__(
-        cls, columns: tuple[Column, ...], proximity: Proximity | None, interpolates: bool
+        cls, columns: list[tuple[Column, Floats | None]], proximity: Proximity | None
     ) -> Columns: ...
     def ranks(self, numbers: Floats, run: Run) -> Floats: ...
     def ridge_inputs(self, numbers: Floats) -> tuple[Floats, Floats]: ...
@@ -133,7 +133,7 @@ def are_probabilities(proba: Probabilities, rounding: float, run: Run) -> bool: 
 def cells(spec: Spec, features: Floats, run: Run) -> NDArray[np.uint32]: ...
 def cores() -> int: ...
 def fit_ridge(
-    parts: list[Floats],
+    design: Floats,
     targets: Floats,
     roughness: Floats,
     holdout: Holdout,

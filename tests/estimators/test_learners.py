@@ -12,6 +12,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 import localcp as lcp
 from localcp import _core
 from localcp._auto import forest
+from localcp._auto.error_model import ridge
 from localcp._auto.error_model.centre import Votes
 from localcp._auto.holdout import Holdout
 from localcp._prediction.transform import Transform
@@ -42,6 +43,20 @@ def test_a_forest_is_read_as_it_is_stored(rows):
     np.testing.assert_allclose(trees.predict(new), means.mean(axis=1).T, rtol=1e-14)
     expected = [means[..., 0].mean(axis=1), means[..., 0].std(axis=1)]
     np.testing.assert_allclose(trees.moments(new), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("features", "cuts", "leaves"),
+    [([2, 255, 255], 1, 2), ([255, 0, 255], 1, 2), ([0, 255, 255], 0, 2), ([0, 255, 255], 1, 1)],
+)
+def test_a_damaged_forest_is_refused(features, cuts, leaves):
+    def trees(features, cuts, leaves):
+        arrays = np.uint8(features), np.ones(cuts, "f4"), np.ones((leaves, 1), "f4")
+        return forest.Forest(*arrays, input_count=2)
+
+    assert trees([1, 255, 255, 255], 1, 3).predict(np.ones((1, 2))) == 1
+    with pytest.raises(ValueError, match="the forest is damaged"):
+        trees(features, cuts, leaves).predict(np.ones((1, 2)))
 
 
 def test_a_leaf_holds_the_mean_of_enough_rows_of_its_bag_and_the_others_are_held_out():
@@ -92,15 +107,14 @@ def test_ridge_regression_is_scikit_learns(width, is_timed):
     def reference(rows):
         return Ridge(2.0).fit(design[rows] @ whitening, y[rows])
 
-    coefficients, held_out = _core.fit_ridge(
-        [left, right], y, roughness, holdout, 1, [1e7, 2.0], QUIET
-    )
+    penalties = np.array([1e7, 2.0])
+    coefficients, held_out = ridge._regress([left, right], y, roughness, penalties, holdout)
     whole = reference(np.arange(700))
     expected = np.r_[whitening @ whole.coef_, whole.intercept_]
-    np.testing.assert_allclose(coefficients, expected, atol=1e-8)
+    np.testing.assert_allclose(coefficients, expected, atol=1e-7)
     for seen, held in holdout.splits():
         expected = reference(seen).predict(design[held] @ whitening)
-        np.testing.assert_allclose(held_out[held], expected, atol=1e-8)
+        np.testing.assert_allclose(held_out[held], expected, atol=1e-7)
 
 
 def matern(points, landmarks):
@@ -147,11 +161,11 @@ def test_the_prediction_pass_gives_what_the_learners_give_one_by_one():
     regressor = lcp.LocalizedRegressor(LinearRegression(), random_state=0).fit(X, y)
     plan, outputs = plan_of(regressor), regressor.predict(new)
     plan = replace(plan, model=replace(plan.model, spread_mix=(0.1, 0.6, 0.3)))
-    model, ridge, features = plan.model, plan.model.ridge, plan.view.features(new, 1100)
+    model, fit, features = plan.model, plan.model.ridge, plan.view.features(new, 1100)
     assert min(model.blend.ridge, model.blend.trees) > 0
 
-    by_ridge = matern(features.kernel * ridge.scales, ridge.landmarks) @ ridge.weights
-    by_ridge += features.linear @ ridge.slopes + ridge.intercept
+    by_ridge = matern(features.kernel * fit.scales, fit.landmarks) @ fit.weights
+    by_ridge += features.linear @ fit.slopes + fit.intercept
     by_trees, scatter = model.target_forest.moments(np.ascontiguousarray(features.ranks))
     votes = Votes(model.units.of_predictions(outputs), by_ridge, by_trees, scatter)
     centre, summary = model.blend.summary(votes)

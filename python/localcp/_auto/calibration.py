@@ -108,7 +108,7 @@ class PlacedRows:
         groups: Positions | None,
         seed: int | None,
     ) -> Self:
-        rows = _row_count(space)
+        rows = len(next(iter(space.values())))
         reader, points = Reader.learn(Uniform(), np.zeros(rows), shift, strata)
         labels = None if reader.strata is None else reader.strata.keys
         space = {name: axis.copy() for name, axis in space.items()}
@@ -126,7 +126,8 @@ class PlacedRows:
 
     @cached_property
     def points(self) -> Points:
-        return Points(np.empty((_row_count(self.space), 0)), self.weights, self.strata)
+        rows = len(next(iter(self.space.values())))
+        return Points(np.empty((rows, 0)), self.weights, self.strata)
 
     @cached_property
     def counts(self) -> Counts:
@@ -145,10 +146,6 @@ class PlacedRows:
         return points._replace(weights=by_stratum(self.test_weights, points))
 
 
-def _row_count(space: Space) -> int:
-    return len(next(iter(space.values())))
-
-
 class Engines:
     """Calibrates scores of the same rows at any level, and each of them only once."""
 
@@ -165,8 +162,7 @@ class Engines:
         self, name: Hashable, scores: Floats, where: Localizing, level: float, run: Run
     ) -> Engine:
         """Returns the engine for these `scores`, which `name` tells apart from any others."""
-        asked = name, where, level
-        if asked not in self._by_level:
+        if (asked := (name, where, level)) not in self._by_level:
             points = where.placed(self._points, self._space)
             sample = where.sample(level, points, without_ties(scores, self._seed), self.counts)
             # Most levels share a localizer.

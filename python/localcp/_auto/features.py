@@ -1,16 +1,12 @@
 """The columns of a table that "auto" looks at."""
 
-import datetime
-import math
-import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .. import _core
-from .._inputs import encoding
+from .._inputs import encoding, text
 from .._inputs.arrays import Floats
 from .._inputs.frames import Positions
 from .._runtime.cached import cached_property
@@ -18,7 +14,7 @@ from .._runtime.run import Run
 from .guards.novelty import Support
 from .guards.proximity import Proximity
 from .holdout import Holdout
-from .ranks import knots_with_tails, relevance, usual_range
+from .ranks import knots_with_tails, ranks, relevance, usual_range
 from .settings import MOST_COLUMNS, MOST_ONE_HOT
 
 # A value that lies this many usual ranges from the median does not count toward a column's scale.
@@ -27,11 +23,6 @@ _OUTLYING_RANGES = 10
 OTHER = -np.inf
 # Rare categories teach what to expect of a new one if they have this many rows, and this share.
 _ENOUGH_OTHERS = (20, 0.15)
-# The kinds of NumPy array that may hold text.
-_TEXT_KINDS = "OUST"
-# Text that stands for a missing number, and how a date begins.
-_BLANKS = frozenset({"", "NA", "N/A", "null", "None", "<NA>", "NaT"})
-_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True)
@@ -96,9 +87,6 @@ class Features(NamedTuple):
 
 @dataclass(frozen=True)
 class ColumnView:
-    # Whether a rank is interpolated between the knots, so that a value's last bits hardly matter.
-    INTERPOLATES: ClassVar[bool] = True
-
     columns: tuple[Column, ...]
     # None if a row's distance from the tuning rows does not make it novel.
     proximity: Proximity | None = None
@@ -107,7 +95,7 @@ class ColumnView:
     def fit(cls, X: Any, outcomes: list[Floats], *, is_timed: bool) -> Self:
         """Keeps the columns that say most about any of the outcomes."""
         kept = []
-        for position, cells in enumerate(map(_parsed, encoding.columns_of(X))):
+        for position, cells in enumerate(map(text.parsed, encoding.columns_of(X))):
             categories = encoding.categories_of(cells)
             numbers = encoding.encode(cells, categories, OTHER)
             # What was learned about a time or a counter cannot hold for any later row.
@@ -129,7 +117,7 @@ class ColumnView:
 
     @cached_property
     def core(self) -> _core.Columns:
-        return _core.Columns(self.columns, self.proximity, self.INTERPOLATES)
+        return _core.Columns([(c, ranks(c.knots, c.knots)) for c in self.columns], self.proximity)
 
     @cached_property
     def _wanted(self) -> tuple[list[int], list[encoding.Categories]]:
@@ -144,7 +132,11 @@ class ColumnView:
         return self._encoded(X)
 
     def _encoded(self, X: Any) -> Floats:
-        return encoding.matrix(X, *self._wanted, OTHER, read=_as_in_fit)
+        def read(cells: encoding.Column, categories: encoding.Categories) -> encoding.Column:
+            # In a column of numbers, any other text is a new value and not a missing one.
+            return text.parsed(cells, OTHER if categories is None else None)
+
+        return encoding.matrix(X, *self._wanted, OTHER, read)
 
     def ranks(self, numbers: Floats) -> tuple[Floats, Floats]:
         """Returns the ranks of these `numbers`, and each row's novelty, from 0 to 1."""
@@ -169,40 +161,6 @@ class ColumnView:
             flat.reshape(rows, len(sources)) for flat in self.core.ridge_inputs(numbers)
         )
         return Features(self.ranks(numbers)[0], kernel, linear, sources)
-
-
-def _parsed(cells: encoding.Column) -> encoding.Column:
-    """Reads text that spells a number or a date as one, since a model may do so too."""
-    if cells.dtype.kind not in _TEXT_KINDS:
-        return cells
-    values = cells.tolist()
-    read = {text: _read(text) for text in {v for v in values if isinstance(v, str | bytes)}}
-    if all(value is text for text, value in read.items()):
-        return cells
-    parsed = (read[v] if isinstance(v, str | bytes) else v for v in values)
-    return np.fromiter(parsed, object, len(values))
-
-
-def _as_in_fit(cells: encoding.Column, categories: encoding.Categories) -> encoding.Column:
-    """In a column of numbers, any other text is a new value and not a missing one."""
-    cells = _parsed(cells)
-    if categories is not None or cells.dtype.kind not in _TEXT_KINDS:
-        return cells
-    marked = (OTHER if isinstance(cell, str | bytes) else cell for cell in cells.tolist())
-    return np.fromiter(marked, object, len(cells))
-
-
-def _read(text: str | bytes) -> object:
-    if text.strip() in _BLANKS:
-        return None
-    try:
-        number = float(text)
-    except ValueError:
-        if isinstance(text, str) and _DATE.match(text):
-            with suppress(ValueError):
-                return datetime.datetime.fromisoformat(text)
-        return text
-    return text if math.isinf(number) else number
 
 
 def _is_monotone(numbers: Floats) -> bool:

@@ -97,8 +97,10 @@ def _regress(
     parts: list[Floats], targets: Floats, roughness: Floats, penalties: Floats, holdout: Holdout
 ) -> tuple[Floats, Floats]:
     """Returns the coefficients and then the intercept, and the held-out predictions."""
+    design = np.hstack([*parts, np.ones((len(targets), 1))])
     stride, run = math.ceil(len(targets) / settings.MOST_RIDGE_ROWS), Run("").quiet
-    return _core.fit_ridge(parts, targets, roughness, holdout, stride, penalties.tolist(), run)
+    roughness = np.pad(roughness, (0, 1))
+    return _core.fit_ridge(design, targets, roughness, holdout, stride, penalties.tolist(), run)
 
 
 def _kernel(points: Floats, landmarks: Floats) -> Floats:

@@ -55,4 +55,5 @@ class Fallback:
         transformed = model.units.unit * max(reach(held_out.model_errors), 1.0)
         threshold = max(reach(held_out.scores), 1.0)
         ridge = model.units.unit * _RIDGE_MARGIN * max(reach(held_out.ridge_errors), _LEAST_RADIUS)
-        return cls(tuple(extrapolates.tolist()), radius, transformed, min(ridge, transformed), threshold)
+        ridge = min(ridge, transformed)
+        return cls(tuple(extrapolates.tolist()), radius, transformed, ridge, threshold)

@@ -33,10 +33,8 @@ class WholeNumbers:
         upper = np.where(upper >= above - self._margins(above), above, upper)
         lacks = (np.ceil(lower) > upper) & np.isfinite(lower) & np.isfinite(upper)
         nearest = np.round(lower[lacks] / 2 + upper[lacks] / 2)
-        nearest[nearest == self.least - 1], nearest[nearest == self.greatest + 1] = (
-            self.least,
-            self.greatest,
-        )
+        nearest[nearest == self.least - 1] = self.least
+        nearest[nearest == self.greatest + 1] = self.greatest
         lower[lacks] = np.minimum(lower[lacks], nearest)
         upper[lacks] = np.maximum(upper[lacks], nearest)
         return lower, upper

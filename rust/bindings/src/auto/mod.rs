@@ -6,7 +6,7 @@ pub mod old;
 use std::sync::Arc;
 
 use localcp_core::auto::{self, Knots, Preorder, Scaling};
-use numpy::{IntoPyArray, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use crate::arrays::{In, Out, flat, shape};
@@ -59,11 +59,11 @@ pub struct Columns(Arc<auto::Columns>);
 impl Columns {
     #[new]
     fn new(
-        columns: Vec<Column>,
+        columns: Vec<(Column, Option<Vec<f64>>)>,
         proximity: Option<Proximity>,
-        interpolates: bool,
     ) -> PyResult<Self> {
-        let convert = |column: Column| auto::Column {
+        let convert = |(column, knot_ranks): (Column, _)| auto::Column {
+            knot_ranks,
             knots: Knots(column.knots),
             scaling: match column.scaling {
                 Some([middle, extent, deviation]) => Scaling::Number { middle, extent, deviation },
@@ -73,7 +73,7 @@ impl Columns {
         };
         let columns = columns.into_iter().map(convert).collect();
         let proximity = proximity.map(Proximity::into_core).transpose()?;
-        Ok(Self(Arc::new(auto::Columns::new(columns, proximity, interpolates).map_err(to_python)?)))
+        Ok(Self(Arc::new(auto::Columns::new(columns, proximity).map_err(to_python)?)))
     }
 
     fn ranks<'py>(&self, numbers: In, run: Run<'py>) -> PyResult<Out<'py>> {
@@ -180,32 +180,30 @@ pub struct Holdout {
     first_judged: usize,
 }
 
-/// The coefficients with the intercept, and the held-out predictions.
+/// The coefficients, and the held-out predictions.
 #[pyfunction]
 pub fn fit_ridge<'py>(
-    parts: Vec<PyReadonlyArray2<f64>>,
-    targets: In,
-    roughness: In,
+    design: PyReadonlyArray2<f64>,
+    targets: PyReadonlyArray1<f64>,
+    roughness: PyReadonlyArray2<f64>,
     holdout: Holdout,
     stride: usize,
     penalties: Vec<f64>,
     run: Run<'py>,
 ) -> PyResult<(Out<'py>, Out<'py>)> {
-    let parts: Vec<_> = parts.iter().map(|part| part.as_array()).collect();
     let ridge = auto::Ridge {
-        parts: &parts,
-        targets: flat(&targets)?,
-        roughness: flat(&roughness)?,
+        design: design.as_array(),
+        targets: targets.as_array(),
+        roughness: roughness.as_array(),
+        penalties: &penalties,
         edges: &holdout.edges,
         is_timed: holdout.is_timed,
         first_judged: holdout.first_judged,
         stride,
-        penalties: &penalties,
     };
-    let cost = parts.iter().map(|part| part.len() * (20 + part.ncols() / 8)).sum::<usize>();
-    let run =
-        run.needing(32 * ridge.targets.len() * (1 + penalties.len()) + 160 * ridge.roughness.len());
-    let fit = run.work(cost as f64, |job| ridge.fit(job))?;
+    let cost = ridge.design.len() * (20 + ridge.design.ncols() / 8);
+    let bytes = 16 * ridge.targets.len() * (1 + penalties.len()) + 240 * ridge.roughness.len();
+    let fit = run.needing(bytes).work(cost as f64, |job| ridge.fit(job))?;
     Ok((fit.coefficients.into_pyarray(run.py()), fit.held_out.into_pyarray(run.py())))
 }
 

@@ -5,7 +5,7 @@ use crate::runtime::error::require;
 use crate::{Job, Result};
 
 /// The rank of a missing value, apart from all others.
-const MISSING_RANK: f64 = -0.25;
+pub(super) const MISSING_RANK: f64 = -0.25;
 /// A kernel sees no value beyond this many standard deviations.
 const FARTHEST: f64 = 4.0;
 /// A linear term reaches this many times a column's range from its median. Beyond that, a value is
@@ -21,24 +21,8 @@ const MARK: f64 = 2.0;
 pub struct Knots(pub Vec<f64>);
 
 impl Knots {
-    fn count_below(&self, value: f64) -> usize {
+    pub(super) fn count_below(&self, value: f64) -> usize {
         self.0.partition_point(|&knot| knot < value)
-    }
-
-    /// The mid-rank in [0, 1] of a value among the knots.
-    pub(super) fn rank(&self, value: f64) -> f64 {
-        self.rank_after(self.count_below(value), value)
-    }
-
-    fn rank_after(&self, below: usize, value: f64) -> f64 {
-        if value.is_nan() {
-            return MISSING_RANK;
-        }
-        let tied = match self.0.get(below) == Some(&value) {
-            true => self.0[below..].partition_point(|&knot| knot <= value),
-            false => 0,
-        };
-        (2 * below + tied) as f64 / (2 * self.0.len()).max(1) as f64
     }
 
     /// Interpolates between the knots' own `ranks`, so that a value's last bits hardly matter.
@@ -111,7 +95,7 @@ impl Scaling {
     }
 
     /// Appends a value's marks, or its standardized value. A missing one is 0.
-    fn push(&self, value: f64, out: &mut Vec<f64>) {
+    pub(super) fn push(&self, value: f64, out: &mut Vec<f64>) {
         let mark = |code: usize| if value == code as f64 { MARK } else { 0.0 };
         match *self {
             Self::OneHot(categories) => out.extend((0..categories).map(mark)),
@@ -123,6 +107,8 @@ impl Scaling {
 #[derive(Clone)]
 pub struct Column {
     pub knots: Knots,
+    /// The rank of each knot, or `None` if ranks rise in steps.
+    pub knot_ranks: Option<Vec<f64>>,
     pub scaling: Scaling,
     /// `None` if no value counts as novel.
     pub support: Option<Support>,
@@ -131,11 +117,9 @@ pub struct Column {
 /// Its methods take rows with a number for each column, which is NaN where one is missing,
 /// and −∞ for a category that is rare or new.
 pub struct Columns {
-    each: Vec<Column>,
+    pub(super) each: Vec<Column>,
     /// `None` if a row's distance from the tuning rows does not make it novel.
     proximity: Option<Proximity>,
-    /// Each knot's rank in each column, or `None` if ranks rise in steps.
-    knot_ranks: Option<Vec<Vec<f64>>>,
 }
 
 /// Rows as a kernel ridge regression sees them.
@@ -155,17 +139,12 @@ impl RidgeInputs {
 }
 
 impl Columns {
-    pub fn new(
-        each: Vec<Column>,
-        proximity: Option<Proximity>,
-        interpolates: bool,
-    ) -> Result<Self> {
+    pub fn new(each: Vec<Column>, proximity: Option<Proximity>) -> Result<Self> {
+        let is_ranked =
+            |c: &Column| c.knot_ranks.as_ref().is_none_or(|r| r.len() == c.knots.0.len());
         let fits = proximity.as_ref().is_none_or(|proximity| proximity.fits(each.len()));
-        require(fits, "the learned model is damaged")?;
-        let ranks =
-            |Column { knots, .. }: &Column| knots.0.iter().map(|&k| knots.rank(k)).collect();
-        let knot_ranks = interpolates.then(|| each.iter().map(ranks).collect());
-        Ok(Self { each, proximity, knot_ranks })
+        require(fits && each.iter().all(is_ranked), "the learned model is damaged")?;
+        Ok(Self { each, proximity })
     }
 
     pub(super) fn count(&self) -> usize {
@@ -201,11 +180,11 @@ impl Columns {
     /// Writes a row's ranks, and returns the novelty of its most novel value.
     fn rank_row(&self, row: &[f64], ranks: &mut [f64]) -> f64 {
         let mut novelty = 0.0_f64;
-        for (index, ((column, &value), rank)) in self.each.iter().zip(row).zip(ranks).enumerate() {
+        for ((column, &value), rank) in self.each.iter().zip(row).zip(ranks) {
             let below = column.knots.count_below(value);
-            *rank = match &self.knot_ranks {
+            *rank = match &column.knot_ranks {
                 _ if value == f64::NEG_INFINITY => MISSING_RANK,
-                Some(ranks) => column.knots.interpolated(&ranks[index], below, value),
+                Some(ranks) => column.knots.interpolated(ranks, below, value),
                 None => column.knots.rank_after(below, value),
             };
             if let Some(support) = &column.support {
@@ -225,11 +204,6 @@ impl Columns {
             column.support.map(|support| support.novelty(&column.knots, value))
         };
         counted.filter_map(novelty).fold(0.0, f64::max)
-    }
-
-    /// Appends a row's standardized values.
-    pub(super) fn standardize_row(&self, row: &[f64], out: &mut Vec<f64>) {
-        self.each.iter().zip(row).for_each(|(column, &value)| column.scaling.push(value, out));
     }
 
     pub(super) fn push_ridge_inputs(&self, row: &[f64], ranks: &[f64], out: &mut RidgeInputs) {

@@ -273,23 +273,3 @@ impl Forest {
         Ok(tiles.concat())
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_damaged_forest_is_refused() {
-        const LEAF: u8 = Preorder::LEAF;
-        let forest = |features: &[u8], cuts: usize, leaves: usize| {
-            let (cuts, means) = (vec![0.5; cuts], vec![1.0; leaves]);
-            Forest::new(&Preorder { features: features.to_vec(), cuts, means }, 1, 2)
-        };
-        assert!(forest(&[1, LEAF, LEAF, LEAF], 1, 3).is_ok_and(|forest| forest.trees() == 2));
-        assert!(forest(&[2, LEAF, LEAF], 1, 2).is_err());
-        assert!(forest(&[LEAF, 0, LEAF], 1, 2).is_err());
-        assert!(forest(&[0, LEAF, LEAF], 0, 2).is_err());
-        assert!(forest(&[0, LEAF, LEAF], 1, 1).is_err());
-        assert!(forest(&[], 0, 0).is_err());
-    }
-}

@@ -2,9 +2,9 @@
 
 use std::f64::consts::LOG2_E;
 
-use super::cholesky::dot;
 use super::{RidgeInputs, TILE};
 use crate::geometry::{LANES, half_powers};
+use crate::numeric::cholesky::dot;
 use crate::runtime::error::require;
 use crate::runtime::simd;
 use crate::{Job, Result};

@@ -4,8 +4,8 @@
 //! process is set to its best value, and the noise is a share of it.
 
 use super::Landmarks;
-use super::cholesky::{Cholesky, dot};
 use crate::geometry::LANES;
+use crate::numeric::cholesky::{Cholesky, dot};
 use crate::runtime::error::require;
 use crate::runtime::simd;
 use crate::{Job, Result};

@@ -5,7 +5,6 @@
 //! same bits in any batch, on any number of threads. Stored estimators rely on that order. For the
 //! same reason no BLAS takes part: its rounding would depend on the process's thread limits.
 
-mod cholesky;
 mod columns;
 mod error_model;
 mod forest;

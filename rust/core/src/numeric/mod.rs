@@ -2,6 +2,7 @@
 
 pub(crate) mod amounts;
 pub(crate) mod bounds;
+pub(crate) mod cholesky;
 pub(crate) mod exact;
 pub(crate) mod rank;
 pub(crate) mod scores;

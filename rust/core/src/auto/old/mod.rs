@@ -1,5 +1,6 @@
-//! Applies what "auto" learned for a regressor in the pickle formats 1 to 3. No new fit uses it.
+//! Applies what "auto" learned in the pickle formats 1 to 3. No new fit uses it.
 
+mod columns;
 mod correction;
 mod regression;
 mod votes;

@@ -2,7 +2,7 @@
 
 use crate::runtime::simd;
 
-pub(super) struct Cholesky(Vec<Vec<f64>>);
+pub(crate) struct Cholesky(Vec<Vec<f64>>);
 
 impl Cholesky {
     /// No pivot counts as less than `floor`, where only rounding could have taken it.
@@ -71,7 +71,7 @@ impl Cholesky {
 
 /// In several running sums, which the compiler turns into vectors.
 #[inline(always)]
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a_whole, a_rest), (b_whole, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let mut sums = [0.0; 8];
     for (a, b) in a_whole.iter().zip(b_whole) {
