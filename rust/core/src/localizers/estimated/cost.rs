@@ -12,9 +12,6 @@ pub(super) const ROW: f64 = 350.0;
 /// Listing and copying one source.
 pub(super) const SOURCE: f64 = 40.0;
 
-/// The bounds on the ranks of one row that a test point may move across a level.
-pub(super) const BOUNDED_ROW: usize = 35;
-
 /// What the cheapest exact route costs.
 #[derive(Clone, Copy)]
 pub(in crate::localizers) struct ExactCost {
@@ -29,6 +26,11 @@ impl ExactCost {
     pub fn new(row: usize, test: usize) -> Self {
         Self { row: row as f64 + ROW, test: test as f64 }
     }
+}
+
+/// Bounding the ranks of so many rows near a level. Long lists of them leave the cache.
+pub(super) fn bounding(rows: usize) -> usize {
+    35 * rows + 150 * rows.saturating_sub(2000)
 }
 
 /// One pass over a point's taps.

@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
-use super::cost::{BOUNDED_ROW, PAIR_NANOSECONDS};
+use super::cost::{PAIR_NANOSECONDS, bounding};
 use super::exact::{ExactRows, Fallback};
 use super::row::{EstimatedRow, ExactRow, RowScratch};
 use super::sums::RowSums;
@@ -115,7 +115,7 @@ impl EstimatedRanks {
             true
         };
         let row_cost = if was_exact { region.len() } else { searches as usize };
-        joining.failure.into_inner().map_or(Ok(row_cost + BOUNDED_ROW * joining.bounded.get()), Err)
+        joining.failure.into_inner().map_or(Ok(row_cost + bounding(joining.bounded.get())), Err)
     }
 }
 
