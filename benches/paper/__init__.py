@@ -39,6 +39,7 @@ def run(name: str, *, quick: bool = False, seed: int = 0) -> Report:
     """One experiment, on a random stream that does not depend on which others are run."""
     rng = np.random.default_rng([seed, *name.encode()])
     with warnings.catch_warnings():
-        # Infinite bounds are among the things measured and drawn.
+        # Infinite bounds and heavy weights are among the things measured and drawn.
         warnings.simplefilter("ignore", lcp.UnboundedWarning)
+        warnings.filterwarnings("ignore", "A few shift weights")
         return EXPERIMENTS[name](rng, quick)

@@ -436,7 +436,7 @@ EXTREMES = [0.0, 1.0, -1.0, 5e-324, 1e-300, 1e-160, 1e160, 1e300, -1e300, 1.7e30
 
 
 @each_entry
-@pytest.mark.filterwarnings("ignore::localcp.UnboundedWarning")
+@pytest.mark.filterwarnings("ignore::localcp.UnboundedWarning", "ignore:A few shift weights")
 @settings(max_examples=30)
 @given(data=st.data())
 def test_extreme_arrays_get_a_result_or_a_clear_error(name, data):

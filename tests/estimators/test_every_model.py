@@ -21,7 +21,10 @@ import localcp as lcp
 from toy_models import few_trees
 
 # Solvers that do not converge on this data, and the like, are the models' own affair.
-pytestmark = pytest.mark.filterwarnings("ignore", "error::localcp.UnboundedWarning")
+# A tree gives so many true labels the probability 0 that its sets rightly hold every label.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore", "error::localcp.UnboundedWarning", "ignore:.*their true label the probability 0"
+)
 
 QUICK = {
     *("DummyRegressor", "GaussianProcessRegressor", "IsotonicRegression", "PLSRegression"),
@@ -114,8 +117,6 @@ def test_every_regressor_gives_finite_intervals_that_cover(model):
     models_of("classifier", LogisticRegression(), DecisionTreeClassifier(max_depth=3)),
     indirect=True,
 )
-# Trees give many true labels the probability 0.
-@pytest.mark.filterwarnings("ignore:.*rules nothing out")
 @few_trees
 def test_every_classifier_gives_sets_that_cover_or_is_refused_by_cause(model):
     X, y = data_for(model, [1.4, 2.4])

@@ -42,7 +42,7 @@ def test_tuning_sees_the_plain_thresholds_and_their_bootstrap(dims):
     rng = np.random.default_rng(dims)
     X, scores = rng.normal(size=(120, dims)), rng.permutation(120).astype(float)
     draws = rng.multinomial(119, np.ones(120) / 120, 5).astype(np.uint32)
-    candidates = "Spline", [0.2, 1.0]
+    candidates = "Spline", [0.2, 1.0], "euclidean"
     found = _core.trial(X, scores, candidates, 0.7, list(range(120)), draws, Run("")).reshape(
         120, 2, 2
     )
