@@ -285,7 +285,7 @@ class LocalizedClassifier(ClassifierMixin, LocalizedEstimator[Classification, Se
 
         Well to the left, the label "left" is ordinary, and "right" can be ruled out.
 
-        >>> left, right = classifier.predict_p_value([[-0.8]])[0]
+        >>> left, right = classifier.predict_p_value([[-0.7]])[0]
         >>> bool(left > 0.2), bool(right < 0.05)
         (True, True)
         """

@@ -203,13 +203,13 @@ class LocalizedRegressor(RegressorMixin, LocalizedEstimator[Regression, Interval
         >>> y = X[:, 0] + rng.normal(size=3000)
         >>> regressor = lcp.LocalizedRegressor(Ridge(), random_state=0).fit(X, y)
 
-        The noise is standard normal, so at x = 5 the target is between about 5 − 1.6 and 5 + 1.6
-        in 90% of rows, and below about 5 + 1.3 just as often.
+        The noise is standard normal, so at x = 7 the target is between about 7 − 1.6 and 7 + 1.6
+        in 90% of rows, and below about 7 + 1.3 just as often.
 
-        >>> np.asarray(regressor.predict_interval([[5]])).round()
-        array([[3., 7.]])
-        >>> np.asarray(regressor.predict_interval([[5]], side="upper")).round()
-        array([[-inf,   6.]])
+        >>> np.asarray(regressor.predict_interval([[7]])).round()
+        array([[5., 9.]])
+        >>> np.asarray(regressor.predict_interval([[7]], side="upper")).round()
+        array([[-inf,   8.]])
         """
         coverages = levels(self.coverage if coverage is None else coverage)
         checked_side = choice(side, "side", get_args(Side))
