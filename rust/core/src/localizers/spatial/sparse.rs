@@ -16,6 +16,8 @@ use crate::{Answers, Job, Result};
 /// The price of a lone entry and of a crowd on this route, in pairs of the all-pairs route.
 const LONE_COST: usize = 4;
 const CROWD_COST: usize = 32;
+/// The most points that are looked at to see how far the kernel reaches.
+const TRIAL_POINTS: usize = 4096;
 
 pub(in crate::localizers) struct Sparse {
     entries: Entries,
@@ -63,13 +65,38 @@ pub(in crate::localizers) fn is_worth_a_trial(
     kernel: &Kernel,
     job: &Job,
 ) -> Result<bool> {
-    let rows: Vec<_> = (0..points.len() as u32).step_by(points.len().div_ceil(LANES)).collect();
-    let sample = points.select(&rows, job)?;
-    let mean_within = |key: f64| -> Result<usize> {
-        let totals = total_weights(&Kernel::step(kernel.space, key), &sample, points, job)?;
-        Ok(totals.iter().map(|total| (total / ONE) as usize).sum::<usize>() / rows.len())
+    let sample = |len: usize| {
+        let rows: Vec<_> = (0..points.len() as u32).step_by(points.len().div_ceil(len)).collect();
+        points.select(&rows, job)
     };
-    Ok(mean_within(kernel.reach())? * LONE_COST < points.len() || mean_within(0.0)? > 1)
+    let centres = sample(LANES)?;
+    let mean_within = |key: f64, points: &Coordinates| -> Result<usize> {
+        let totals = total_weights(&Kernel::step(kernel.space, key), &centres, points, job)?;
+        Ok(totals.iter().map(|total| (total / ONE) as usize).sum::<usize>() / centres.len())
+    };
+    let some = sample(TRIAL_POINTS)?;
+    if mean_within(kernel.reach(), &some)? * LONE_COST < some.len() {
+        return Ok(true);
+    }
+    Ok(equal_first_coordinates(&centres, points) >= 2 * centres.len()
+        && mean_within(0.0, points)? > 1)
+}
+
+/// The number of pairs of one of at most [`LANES`] centres and a point that start alike.
+fn equal_first_coordinates(centres: &Coordinates, points: &Coordinates) -> usize {
+    let firsts = Blocks::of(centres, 0..centres.len()).block(0)[0].0;
+    simd::best(
+        #[inline(always)]
+        || {
+            let mut counts = [0; LANES];
+            for x in points.values().iter().step_by(points.dims()) {
+                for lane in 0..LANES {
+                    counts[lane] += usize::from(firsts[lane] == *x);
+                }
+            }
+            counts.iter().sum()
+        },
+    )
 }
 
 impl Sparse {
