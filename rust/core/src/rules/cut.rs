@@ -105,7 +105,9 @@ impl<'a, M: Mass> Joined<'a, M> {
             cut.correct(self.table, row, change, after);
         };
         for ((row, change), &after) in crossing.rows.iter().zip(&crossing.bounds) {
-            correct(*row, change, after);
+            if (after[0].low <= bounds.high) & (bounds.low <= after[1].high) {
+                correct(*row, change, after);
+            }
         }
         let unsure = self.table.unsure(std::iter::once(bounds), index);
         for (row, change) in estimates.untouched(&unsure) {

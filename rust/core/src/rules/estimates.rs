@@ -12,7 +12,8 @@ use crate::{Job, Result};
 
 /// The exact side of [`super::Changes`] whose ranks are estimates.
 pub(crate) trait Estimates<M> {
-    /// Bounds on the exact ranks that `change.after` estimates.
+    /// Bounds on the exact ranks that `change.after` estimates. `change.before` must lie between
+    /// their outer ends.
     fn bounds(&self, row: usize, change: &Change<M>) -> [Bounds; 2];
 
     /// Those exact ranks, for each of `rows`. This is costly.
