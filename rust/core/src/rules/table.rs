@@ -9,6 +9,7 @@ use super::{Tally, Touched};
 use crate::numeric::amounts::Amounts;
 use crate::numeric::bounds::Bounds;
 use crate::numeric::rank::{Mass, Rank};
+use crate::numeric::sort::ascending;
 use crate::{Job, Result};
 
 /// Rows read in order for the price of one read at random.
@@ -96,8 +97,7 @@ impl<M: Mass> RankTable<M> {
         {
             return Ok(Self { rows, distinct, by_row, by_rank: None, mean_band });
         }
-        let mut sorted = job.tabulate(len, |row| (rank(row), row as u32))?;
-        job.sort(&mut sorted, &|a, b| a.0.cmp(&b.0))?;
+        let sorted = by_ascending_rank(len, &rank, errors.is_some(), job)?;
         let by_rank = if by_row_suffices {
             None
         } else {
@@ -113,14 +113,14 @@ impl<M: Mass> RankTable<M> {
             });
             Some(ByRank { envelope: envelope.transpose()?, order, band })
         };
-        let ascending = sorted.into_iter().enumerate().map(|(index, (rank, row))| {
+        let in_order = sorted.into_iter().enumerate().map(|(index, (rank, row))| {
             let span = match &by_rank {
                 Some(by_rank) => by_rank.band.span(index),
                 None => by_row.span(row as usize),
             };
             tied(rank, row as usize, span)
         });
-        let distinct = DistinctRanks::of_sorted(ascending, job)?;
+        let distinct = DistinctRanks::of_sorted(in_order, job)?;
         Ok(Self { rows, distinct, by_row, by_rank, mean_band })
     }
 
@@ -213,4 +213,25 @@ impl<M: Mass> RankTable<M> {
         rows.iter_mut().for_each(|index| *index = order[*index as usize]);
         rows
     }
+}
+
+/// Each row's rank and its index, ascending.
+fn by_ascending_rank<M: Mass>(
+    len: usize,
+    rank: impl Fn(usize) -> Rank<M> + Sync,
+    seldom_tie: bool,
+    job: &Job,
+) -> Result<Vec<(Rank<M>, u32)>> {
+    let by_rank = |a: &(Rank<M>, u32), b: &(Rank<M>, u32)| a.0.cmp(&b.0);
+    let mut sorted = if seldom_tie {
+        // Floats sort much faster than fractions, and nearly always into the same order.
+        let order = ascending(&job.tabulate(len, |row| rank(row).value())?, job)?.order;
+        job.tabulate(len, |index| (rank(order[index] as usize), order[index]))?
+    } else {
+        job.tabulate(len, |row| (rank(row), row as u32))?
+    };
+    if !sorted.is_sorted_by(|a, b| by_rank(a, b).is_le()) {
+        job.sort(&mut sorted, &by_rank)?;
+    }
+    Ok(sorted)
 }
