@@ -158,6 +158,15 @@ def test_a_trend_that_boosted_trees_cannot_follow_is_followed_beyond_the_range(p
     np.testing.assert_allclose(why.centre, why.prediction, atol=1e-5)
 
 
+def test_a_row_beyond_the_noisy_end_is_no_surer_than_the_rows_at_that_end():
+    rng = np.random.default_rng(0)
+    X = rng.exponential(size=(3300, 2))
+    X[3000:, 0] = 30
+    y = X[:, 1] + np.minimum(X[:, 0], 4) * rng.normal(size=3300)
+    regressor = fitted(X[:3000], y[:3000], LinearRegression())
+    assert lcp.metrics.coverage(y[3000:], regressor.predict_interval(X[3000:])) > 0.7
+
+
 @few_trees
 def test_a_distribution_through_a_transform_agrees_with_itself_and_is_stored():
     rng = np.random.default_rng(0)

@@ -234,6 +234,7 @@ impl ErrorModel {
         let radius =
             reach.max(fallback.transformed_radius / LARGEST).min(fallback.transformed_radius);
         let radii = to_ridge * fallback.ridge_radius + to_model * radius;
-        *spread = kept * *spread + radii / fallback.threshold;
+        // A row beyond noisy ones is no surer than they are.
+        *spread = spread.max(kept * *spread + radii / fallback.threshold);
     }
 }
