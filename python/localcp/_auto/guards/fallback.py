@@ -53,7 +53,9 @@ class Fallback:
 
         # Where most errors are zero, so may these be. Neither counts as less than a typical error.
         transformed = model.units.unit * max(reach(held_out.model_errors), 1.0)
-        threshold = max(reach(held_out.scores), 1.0)
+        # The longer tail counts. Under the log, a spread that suits the other would explode in it.
+        tails = np.quantile(held_out.scores, [(1 - coverage) / 2, (1 + coverage) / 2])
+        threshold = max(float(np.abs(tails).max()), 1.0)
         ridge = model.units.unit * _RIDGE_MARGIN * max(reach(held_out.ridge_errors), _LEAST_RADIUS)
         ridge = min(ridge, transformed)
         return cls(tuple(extrapolates.tolist()), radius, transformed, ridge, threshold)

@@ -92,7 +92,7 @@ pub struct Fallback {
     pub transformed_radius: f64,
     /// How far the ridge regression is expected to err, after the transform.
     pub ridge_radius: f64,
-    /// The usual threshold, under which the spread reaches that far.
+    /// The usual threshold of the longer tail, under which the spread reaches that far.
     pub threshold: f64,
 }
 
@@ -228,13 +228,16 @@ impl ErrorModel {
             false => *novelty,
         };
         let (kept, to_ridge) = (1.0 - *novelty, *novelty - to_model);
-        *centre = kept * *centre + to_ridge * (origin + unit * ridge) + to_model * model;
-        // Where a transform is steep or flat, either radius alone could be far too long.
-        let reach = transform.forward(transform.inverse(model) + fallback.radius) - model;
-        let radius =
-            reach.max(fallback.transformed_radius / LARGEST).min(fallback.transformed_radius);
+        let (own, threshold) = (*centre, fallback.threshold);
+        *centre = kept * own + to_ridge * (origin + unit * ridge) + to_model * model;
+        // Where a transform is steep or flat, a radius on either scale alone could be far too long.
+        let reach = |from: f64, by: f64| transform.forward(transform.inverse(from) + by) - from;
+        let most = fallback.transformed_radius;
+        let radius = reach(model, fallback.radius).max(most / LARGEST).min(most);
         let radii = to_ridge * fallback.ridge_radius + to_model * radius;
         // A row beyond noisy ones is no surer than they are.
-        *spread = spread.max(kept * *spread + radii / fallback.threshold);
+        let margin = transform.inverse(own + threshold * *spread) - transform.inverse(own);
+        let least = spread.min(reach(*centre, margin) / threshold);
+        *spread = least.max(kept * *spread + radii / threshold);
     }
 }
