@@ -167,6 +167,18 @@ def test_a_row_beyond_the_noisy_end_is_no_surer_than_the_rows_at_that_end():
     assert lcp.metrics.coverage(y[3000:], regressor.predict_interval(X[3000:])) > 0.7
 
 
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_a_novel_row_does_not_explode_on_the_log_scale(seed):
+    """Most targets are zero, so the upper tail is many times as long as the usual error."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(1400, 4))
+    X[1200:, 3] = 5
+    y = (rng.random(1400) < 0.12 + 0.1 * np.tanh(X[:, 0])) * rng.lognormal(3, 1, 1400)
+    regressor = fitted(X[:1200], y[:1200], LinearRegression())
+    assert "log scale" in regressor.localizer_
+    assert regressor.predict_interval(X[1200:]).upper.max() < 20 * y.max()
+
+
 @few_trees
 def test_a_distribution_through_a_transform_agrees_with_itself_and_is_stored():
     rng = np.random.default_rng(0)

@@ -140,10 +140,10 @@ def test_the_marginal_likelihood_and_its_gradient_follow_their_definition():
     np.testing.assert_allclose(gradient, slopes, rtol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["sqrt", "log"])
+@pytest.mark.parametrize(("name", "knee"), [("sqrt", 40), ("log", 40), ("log", np.inf)])
 @pytest.mark.parametrize("shift", [1e-200, 0.3, 1e200])
-def test_a_transform_rises_and_its_inverse_rounds_outward(name, shift):
-    transform = Transform(name, shift)
+def test_a_transform_rises_and_its_inverse_rounds_outward(name, knee, shift):
+    transform = Transform(name, shift, knee * shift)
     y = shift * np.r_[-np.inf, -5, 0, np.geomspace(1e-9, 1e9, 999), np.inf]
     values = transform.forward(y)
     assert (np.diff(values) > 0).all()
@@ -152,6 +152,11 @@ def test_a_transform_rises_and_its_inverse_rounds_outward(name, shift):
     assert (transform.inverse(values, outward=1) >= y).all()
     np.testing.assert_allclose(transform.inverse(values), y, rtol=1e-13)
     assert np.isfinite(transform.forward(np.array([np.finfo(float).max]))).all()
+
+
+def test_the_log_goes_on_along_its_tangent_beyond_the_knee():
+    values = Transform("log", 1.0, 9.0).forward(np.array([4.0, 9, 29]))
+    np.testing.assert_allclose(values, [np.log(5), np.log(10), np.log(10) + 2])
 
 
 @few_trees

@@ -32,6 +32,8 @@ ERROR_TREES = (8, 0.5)
 
 # The square root and the log are of the target plus this share of its mean, so that 0 has a log.
 TRANSFORM_SHIFT = 0.05
+# The log turns straight at this multiple of the largest target: "zero inflation".
+KNEE = 2.0
 # A stronger transform must lower the interval score by this share.
 TRANSFORM_MARGIN = 0.02
 

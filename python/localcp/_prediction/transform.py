@@ -19,6 +19,8 @@ class Transform:
     # "identity", or "sqrt" or "log" of the target plus `shift`.
     name: str = "identity"
     shift: float = 0.0
+    # The target beyond which the log goes on as a straight line.
+    knee: float = np.inf
 
     def forward(self, targets: Floats) -> Floats:
         return self._mapped(targets, is_inverse=False)

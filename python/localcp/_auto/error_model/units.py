@@ -51,7 +51,7 @@ class Units:
             given = np.maximum(predictions, 0)
             least_loss = min(least_loss, under(IDENTITY, given)[1])
             for name in ("sqrt", "log"):
-                units, loss = under(Transform(name, shift), given)
+                units, loss = under(Transform(name, shift, settings.KNEE * float(y.max())), given)
                 if units.unit > 0 and loss < (1 - settings.TRANSFORM_MARGIN) * least_loss:
                     best, least_loss = units, loss
         return best

@@ -14,11 +14,12 @@ use crate::run::Run;
 pub struct Transform {
     name: String,
     shift: f64,
+    knee: f64,
 }
 
 impl Transform {
     fn prepared(&self) -> PyResult<localcp_core::Transform> {
-        localcp_core::Transform::named(&self.name, self.shift).map_err(to_python)
+        localcp_core::Transform::named(&self.name, self.shift, self.knee).map_err(to_python)
     }
 }
 

@@ -5,20 +5,25 @@ use crate::{Error, Job, Result};
 /// The square root and the log are those of y + shift. Each is scaled to agree with the identity at
 /// zero in value and slope, and is the identity below zero. So it maps all numbers onto all
 /// numbers, and never lengthens a distance.
+///
+/// Beyond its `knee` the log goes on as a straight line. A bound that is too far out on its scale
+/// is then too far out in proportion, and not exponentially.
 #[derive(Clone, Copy)]
 pub enum Transform {
     Identity,
     Root { shift: f64 },
-    Log { shift: f64 },
+    Log { shift: f64, knee: f64 },
 }
 
 impl Transform {
-    pub fn named(name: &str, shift: f64) -> Result<Self> {
+    pub fn named(name: &str, shift: f64, knee: f64) -> Result<Self> {
         match name {
             "identity" => Ok(Self::Identity),
             "sqrt" if shift > 0.0 => Ok(Self::Root { shift }),
-            "log" if shift > 0.0 => Ok(Self::Log { shift }),
-            other => Err(Error::Invalid(format!("there is no transform {other} with this shift"))),
+            "log" if shift > 0.0 && knee > 0.0 => Ok(Self::Log { shift, knee }),
+            other => {
+                Err(Error::Invalid(format!("there is no transform {other} with these values")))
+            }
         }
     }
 
@@ -33,7 +38,10 @@ impl Transform {
             _ if value <= 0.0 || value == f64::INFINITY => value,
             Self::Identity => value,
             Self::Root { shift } => value / (0.5 + 0.5 * (1.0 + ratio(value, shift)).sqrt()),
-            Self::Log { shift } => shift * libm::log1p(ratio(value, shift)),
+            Self::Log { shift, knee } => {
+                let beyond = (value - knee).max(0.0) / (1.0 + ratio(knee, shift));
+                shift * libm::log1p(ratio(value.min(knee), shift)) + beyond
+            }
         }
     }
 
@@ -42,7 +50,10 @@ impl Transform {
             _ if value <= 0.0 => value,
             Self::Identity => value,
             Self::Root { shift } => value * (1.0 + value / shift / 4.0),
-            Self::Log { shift } => shift * libm::expm1(value / shift),
+            Self::Log { shift, knee } => match value - self.forward(knee) {
+                beyond if beyond > 0.0 => knee + beyond * (1.0 + ratio(knee, shift)),
+                _ => (shift * libm::expm1(value / shift)).min(knee),
+            },
         }
     }
 
