@@ -83,3 +83,8 @@ def lattice_rows(n, seed=0):
 def plan_of(estimator):
     """What "auto" learned."""
     return estimator._fitted.folds[0].calibrator.plan
+
+
+def second_column(X):
+    """Serves as shift weights, or as what to localize on. Stored fixtures name it."""
+    return X[:, 1]
