@@ -16,6 +16,8 @@ use crate::numeric::rank::Mass;
 const SLACK: f64 = 1e-12;
 /// Covers the rounding of a tally to floating point, as a share of it.
 const TALLY_SLACK: f64 = 1e-14;
+/// Lists of rows start with room for up to so many, as growing them makes threads wait on each other.
+const MOST_RESERVED: usize = 512;
 
 /// Says what a test point does to rows, many at a time.
 pub(crate) trait Changes<M> {
@@ -30,8 +32,13 @@ pub(crate) trait Changes<M> {
 
 impl<M: Mass, F: Fn(usize) -> Option<Change<M>>> Changes<M> for F {
     fn crossing(&self, rows: &[u32], levels: [f64; 2]) -> Vec<(usize, Change<M>)> {
-        let changes = rows.iter().filter_map(|&row| Some((row as usize, self(row as usize)?)));
-        changes.filter(|(_, change)| !change.stays_clear_of(levels)).collect()
+        let mut found = Vec::with_capacity(rows.len().min(MOST_RESERVED));
+        for &row in rows {
+            if let Some(change) = self(row as usize).filter(|each| !each.stays_clear_of(levels)) {
+                found.push((row as usize, change));
+            }
+        }
+        found
     }
 }
 
@@ -81,7 +88,8 @@ impl<'a, M: Mass> Joined<'a, M> {
         let (settled, index) = self.table.tally(&level.rank, self.last.get());
         self.last.set(Some(index));
         let estimates = self.test.change.estimates();
-        let mut cut = Cut { level: level.clone(), estimates, settled, open: Vec::new() };
+        let open = Vec::with_capacity(crossing.rows.len().min(MOST_RESERVED));
+        let mut cut = Cut { level: level.clone(), estimates, settled, open };
         let Some(estimates) = estimates else {
             for (row, change) in &crossing.rows {
                 let after = [&change.after[0], &change.after[1]];
