@@ -120,7 +120,7 @@ def _joined_dictionaries(first: Any, second: Any) -> Any:
     for chunk in _chunks(first) + _chunks(second):
         # This moves any null from the dictionary to the indices, as unifying them requires.
         coded = _plain(chunk.dictionary).cast(kind.value_type).dictionary_encode()
-        chunks.append(coded.take(chunk.indices))
+        chunks += _chunks(coded.take(chunk.indices))
     return arrow.chunked_array(chunks, kind).unify_dictionaries()
 
 
