@@ -121,6 +121,7 @@ pub fn marginal_likelihood<'py>(
 ) -> PyResult<(f64, Out<'py>)> {
     let (points, targets) = (flat(&points)?, flat(&targets)?);
     let cost = (targets.len() * block_size * block_size / 8) as f64;
+    let run = run.needing(24 * targets.len() * block_size + 8 * points.len());
     let (value, gradient) =
         run.work(cost, |job| auto::marginal_likelihood(points, targets, noise, block_size, job))?;
     Ok((value, gradient.into_pyarray(run.py())))
