@@ -8,7 +8,7 @@ import pytest
 
 import localcp as lcp
 from cases import quiet, seeds
-from toy_models import FirstColumn, NearestPlace, few_trees, lattice_rows, noisy_rows
+from toy_models import FirstColumn, NearestPlace, few_trees, lattice_rows, noisy_rows, second_column
 
 pytestmark = quiet
 COVERAGE = 0.7
@@ -20,10 +20,6 @@ def ratio(X):
 
 def halves(X):
     return X[:, 0] > 0.15
-
-
-def second_column(X):
-    return X[:, 1]
 
 
 def drawn(seed):
