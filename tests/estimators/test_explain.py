@@ -1,11 +1,8 @@
 """`explain`: its numbers are those that made the interval, and its words say what happened."""
 
 import copy
-import lzma
 import pickle
-import pickletools
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,6 +14,7 @@ from sklearn.model_selection import KFold
 
 import localcp as lcp
 from cases import quiet
+from pickles import publicly_pickled, stored
 from toy_models import FirstColumn, few_trees, noisy_rows
 
 pytestmark = quiet
@@ -141,13 +139,6 @@ def test_after_cv_each_end_comes_from_the_fold_that_gave_it():
     assert len(winners) > len(NEW)
 
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
-
-
-def stored(path):
-    return pickle.loads(lzma.decompress((FIXTURES / f"{path}.pickle.xz").read_bytes()))
-
-
 @pytest.mark.parametrize(
     "path",
     [f"format-2/{name}" for name in ("cv", "groups", "plane")]
@@ -254,9 +245,7 @@ def test_it_is_a_value_of_its_own(options):
     texts, neighbours = words(expected), expected.neighbours(0, side="upper")
     new[:] = 0
     regressor.fit(X[:300], -y[:300])
-    data = pickle.dumps(why, protocol=2)
-    named = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
-    assert not [each for each in named if each.startswith(("localcp.", "localcp _"))]
+    data = publicly_pickled(why)
     for twin in (why, pickle.loads(data), copy.copy(why), copy.deepcopy(why)):
         assert words(twin[1]) == texts
         np.testing.assert_array_equal(twin.neighbours(1, side="upper"), neighbours)

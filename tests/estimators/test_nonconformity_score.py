@@ -1,8 +1,6 @@
 """A regressor's scores of new rows, and the record of which rows calibrated it."""
 
-import lzma
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 
 import localcp as lcp
+from pickles import stored
 from toy_models import FirstColumn, few_trees, noisy_rows
 
 X, y = noisy_rows(600)
@@ -91,8 +90,7 @@ def test_the_calibration_rows_after_cv_and_calibrate():
 
 
 def test_an_older_pickle_has_no_calibration_rows_until_it_is_calibrated():
-    path = Path(__file__).parents[1] / "fixtures" / "format-3" / "auto.pickle.xz"
-    regressor = pickle.loads(lzma.decompress(path.read_bytes()))
+    regressor = stored("format-3/auto")
     assert not hasattr(regressor, "calibration_rows_")
     assert np.isfinite(regressor.nonconformity_score(NEW, NEW_Y)).all()
     assert len(regressor.calibrate(NEW, np.abs(NEW_Y)).calibration_rows_) == 400

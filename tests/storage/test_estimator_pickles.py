@@ -5,11 +5,8 @@ them at format 1. It must open, and give those answers, for ever: never write it
 """
 
 import copy
-import lzma
 import pickle
-import pickletools
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,9 +14,10 @@ import pytest
 
 import localcp as lcp
 from localcp._estimators import persistence
+from pickles import globals_in, stored
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "estimators-format-1.pickle.xz"
+FIXTURE = "estimators-format-1"
 NAMES = ["regressor", "explicit", "classifier", "unfitted", "ratio", "ratio by classifier"]
 
 
@@ -63,7 +61,7 @@ def objects():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_format_1_opens(name):
-    objects, answers = pickle.loads(lzma.decompress(FIXTURE.read_bytes()))
+    objects, answers = stored(FIXTURE)
     np.testing.assert_allclose(answer(objects[name]), answers[name], rtol=1e-12)
 
 
@@ -88,8 +86,7 @@ def test_copies_give_identical_answers(objects, name):
 
 def test_pickles_name_no_private_class(objects):
     data = pickle.dumps([objects, objects["regressor"].localizer_], protocol=2)
-    named = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
-    assert {name for name in named if name.startswith("localcp")} == {
+    assert {name for name in globals_in(data) if name.startswith("localcp")} == {
         "localcp Calibration",
         "localcp KNN",
         "localcp LocalizedClassifier",
@@ -109,13 +106,13 @@ def test_a_newer_format_is_refused(objects, name, monkeypatch):
 
 
 def test_format_1_keeps_its_answers_when_it_is_stored_again():
-    objects, answers = pickle.loads(lzma.decompress(FIXTURE.read_bytes()))
+    objects, answers = stored(FIXTURE)
     for name, thing in pickle.loads(pickle.dumps(objects)).items():
         np.testing.assert_allclose(answer(thing), answers[name], rtol=1e-12)
 
 
 def test_format_1_asks_for_calibrate_before_one_side_as_it_kept_no_signs():
-    regressor = pickle.loads(lzma.decompress(FIXTURE.read_bytes()))[0]["explicit"]
+    regressor = stored(FIXTURE)[0]["explicit"]
     X, y = noisy_rows(300)
     with pytest.raises(ValueError, match="kept no signs of its residuals: call calibrate"):
         regressor.predict_interval(framed(X), side="upper")

@@ -4,21 +4,18 @@ fixtures/format-2 holds what `build` gave, with the answers that `answer` gave. 
 give those answers, for ever: never write it again.
 """
 
-import lzma
-import pickle
-import pickletools
 import struct
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import localcp as lcp
 from cases import quiet
+from pickles import FIXTURES, assert_public_pickles_answer_alike, stored
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows
 
 pytestmark = quiet
-FORMAT_2 = Path(__file__).parents[1] / "fixtures" / "format-2"
+FORMAT_2 = FIXTURES / "format-2"
 FILES = ["strata", "spline", "overlap"]
 PICKLES = [*FILES, "stream", "distributions", "plane", "cv", "groups", "live", "classifier", "APS"]
 NEW = np.arange(60).reshape(20, 3) * 7 % 20 / 10
@@ -80,14 +77,10 @@ def answer(name, thing):
     return np.c_[intervals, thing.predict_distribution(NEW).quantile(0.6), thing.predict(NEW)]
 
 
-def stored(name):
-    return lzma.decompress((FORMAT_2 / f"{name}.pickle.xz").read_bytes())
-
-
 @pytest.mark.parametrize("name", PICKLES)
 def test_format_2_opens_for_ever(name):
     expected = np.load(FORMAT_2 / "answers.npz")[name]
-    found = answer(name, pickle.loads(stored(name)))
+    found = answer(name, stored(f"format-2/{name}"))
     if name in ("stream", "live"):
         # These had a large batch, so their bounds are promised only until their next update.
         bounds = (len(expected) - 2) // 2
@@ -98,11 +91,7 @@ def test_format_2_opens_for_ever(name):
 
 
 def test_new_pickles_name_nothing_private_and_go_on_as_the_originals_do():
-    for name, thing in build().items():
-        data = pickle.dumps(thing, protocol=2)
-        named = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
-        assert not [each for each in named if each.startswith(("localcp.", "localcp _"))]
-        np.testing.assert_array_equal(answer(name, pickle.loads(data)), answer(name, thing))
+    assert_public_pickles_answer_alike(build(), answer)
 
 
 @pytest.mark.parametrize(

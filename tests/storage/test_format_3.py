@@ -4,20 +4,16 @@ fixtures/format-3 holds what `build` gave, with the answers that `answer` gave. 
 give those answers, for ever: never write it again.
 """
 
-import lzma
-import pickle
-import pickletools
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import localcp as lcp
 from cases import quiet
+from pickles import FIXTURES, assert_public_pickles_answer_alike, stored
 from toy_models import FirstColumn, NearestPlace, few_trees, noisy_labels, noisy_rows, repeated_rows
 
 pytestmark = quiet
-FORMAT_3 = Path(__file__).parents[1] / "fixtures" / "format-3"
+FORMAT_3 = FIXTURES / "format-3"
 NAMES = ["auto", "drift", "groups", "explicit", "distributions", "live", "classifier", "per class"]
 NAMES += ["neighbours"]
 # Some rows lie beyond the training range.
@@ -74,26 +70,18 @@ def answer(name, thing):
     return np.c_[intervals, upper, thing.predict_distribution(NEW).quantile([0.1, 0.6])]
 
 
-def stored(name):
-    return lzma.decompress((FORMAT_3 / f"{name.replace(' ', '-')}.pickle.xz").read_bytes())
-
-
 @pytest.mark.parametrize("name", NAMES)
 def test_format_3_opens_for_ever(name):
     expected = np.load(FORMAT_3 / f"{name if name == 'neighbours' else 'answers'}.npz")[name]
-    np.testing.assert_allclose(answer(name, pickle.loads(stored(name))), expected, rtol=1e-12)
+    np.testing.assert_allclose(answer(name, stored(f"format-3/{name}")), expected, rtol=1e-12)
 
 
 def test_new_pickles_name_nothing_private_and_go_on_as_the_originals_do():
-    for name, thing in build().items():
-        data = pickle.dumps(thing, protocol=2)
-        named = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
-        assert not [each for each in named if each.startswith(("localcp.", "localcp _"))]
-        np.testing.assert_array_equal(answer(name, pickle.loads(data)), answer(name, thing))
+    assert_public_pickles_answer_alike(build(), answer)
 
 
 def test_a_density_ratio_of_format_3_keeps_its_limits():
     """It was fitted on the column 0, 1, .., 99 and -1e9, and a target that lies 30 higher."""
-    weights = pickle.loads(stored("density ratio"))([-1e9, 0, 65, 129, 1e9])
+    weights = stored("format-3/density ratio")([-1e9, 0, 65, 129, 1e9])
     expected = [0.11918761447, 0.11918761447, 1.0239858477, 8.5111174551, 8.5111174551]
     np.testing.assert_allclose(weights, expected, rtol=1e-9)

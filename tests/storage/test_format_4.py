@@ -7,7 +7,6 @@ give those answers, for ever: never write it again.
 import lzma
 import pickle
 import pickletools
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +14,7 @@ import pytest
 import localcp as lcp
 from cases import quiet
 from localcp._estimators import persistence
+from pickles import FIXTURES, assert_public_pickles_answer_alike, stored, stored_bytes
 from toy_models import (
     FirstColumn,
     NearestPlace,
@@ -26,7 +26,6 @@ from toy_models import (
 )
 
 pytestmark = quiet
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 NAMES = ["auto", "logarithm", "counts", "drift", "groups", "neighbours", "shift", "explicit"]
 NAMES += ["distributions", "explanation", "live", "classifier", "per class"]
 # Some rows lie beyond the training range.
@@ -87,11 +86,6 @@ def answer(name, thing):
     return np.c_[intervals, upper, thing.predict_distribution(NEW).quantile([0.1, 0.6])]
 
 
-def stored(name):
-    path = FIXTURES / "format-4" / f"{name.replace(' ', '-')}.pickle.xz"
-    return lzma.decompress(path.read_bytes())
-
-
 def texts_in(data):
     return {text for _, text, _ in pickletools.genops(data) if isinstance(text, str)}
 
@@ -99,7 +93,7 @@ def texts_in(data):
 @pytest.mark.parametrize("name", NAMES)
 def test_format_4_opens_for_ever(name):
     expected = np.load(FIXTURES / "format-4" / "answers.npz")[name]
-    np.testing.assert_allclose(answer(name, pickle.loads(stored(name))), expected, rtol=1e-12)
+    np.testing.assert_allclose(answer(name, stored(f"format-4/{name}")), expected, rtol=1e-12)
 
 
 def test_the_fixtures_hold_every_kind_of_fitted_object():
@@ -111,14 +105,10 @@ def test_the_fixtures_hold_every_kind_of_fitted_object():
 
 def test_an_estimator_of_format_3_keeps_its_answers_when_it_is_stored_again():
     for name in ("auto", "drift", "classifier"):
-        data = lzma.decompress((FIXTURES / "format-3" / f"{name}.pickle.xz").read_bytes())
+        data = stored_bytes(f"format-3/{name}")
         again = pickle.loads(pickle.dumps(pickle.loads(data)))
         np.testing.assert_array_equal(answer(name, again), answer(name, pickle.loads(data)))
 
 
 def test_new_pickles_name_nothing_private_and_go_on_as_the_originals_do():
-    for name, thing in build().items():
-        data = pickle.dumps(thing, protocol=2)
-        named = {name for code, name, _ in pickletools.genops(data) if code.name == "GLOBAL"}
-        assert not [each for each in named if each.startswith(("localcp.", "localcp _"))]
-        np.testing.assert_array_equal(answer(name, pickle.loads(data)), answer(name, thing))
+    assert_public_pickles_answer_alike(build(), answer)

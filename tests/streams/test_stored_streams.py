@@ -4,19 +4,17 @@ Each file of fixtures/streams holds what `build` gave in the release that wrote 
 the answers that `answers` gave there. Never write one again.
 """
 
-import lzma
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import localcp as lcp
 from cases import quiet
+from pickles import stored
 from toy_models import FirstColumn
 
 pytestmark = quiet
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "streams"
 NAMES = ["small batches", "wild value", "large batch", "strata"]
 NEW = np.c_[np.linspace(0, 1, 12), np.arange(12) % 2]
 
@@ -60,16 +58,15 @@ def answers(stream):
     return found
 
 
-def stored(version, name):
-    data = lzma.decompress((FIXTURES / f"format-{version}.pickle.xz").read_bytes())
-    return pickle.loads(data)[name]
+def stored_stream(version, name):
+    return stored(f"streams/format-{version}")[name]
 
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("is_stored_again", [False, True])
 def test_a_stored_stream_gives_its_stored_answers(version, name, is_stored_again):
-    stream, expected = stored(version, name)
+    stream, expected = stored_stream(version, name)
     if is_stored_again:
         stream = pickle.loads(pickle.dumps(stream))
     # Format 1 steered in another way after a large batch, and had another fallback width.
@@ -80,13 +77,13 @@ def test_a_stored_stream_gives_its_stored_answers(version, name, is_stored_again
 
 @pytest.mark.parametrize(("name", "stored_above"), [("wild value", 1e9), ("large batch", 10)])
 def test_a_stream_that_format_1_spoiled_recovers_at_its_next_update(name, stored_above):
-    stream, _ = stored(1, name)
+    stream, _ = stored_stream(1, name)
     assert bounds(stream).min() > stored_above
     stream.update(NEW[:1], [0])
     assert bounds(stream).max() < 7
 
 
 def test_small_batches_steer_as_they_did_in_format_1():
-    _, expected = stored(1, "small batches")
+    _, expected = stored_stream(1, "small batches")
     for found, wanted in zip(answers(build()["small batches"]), expected, strict=True):
         np.testing.assert_array_equal(found, wanted)
