@@ -12,7 +12,7 @@ use crate::{Error, Job, Result};
 pub enum Transform {
     Identity,
     Root { shift: f64 },
-    Log { shift: f64, knee: f64 },
+    Log { shift: f64, knee: f64, transformed_knee: f64 },
 }
 
 impl Transform {
@@ -20,7 +20,10 @@ impl Transform {
         match name {
             "identity" => Ok(Self::Identity),
             "sqrt" if shift > 0.0 => Ok(Self::Root { shift }),
-            "log" if shift > 0.0 && knee > 0.0 => Ok(Self::Log { shift, knee }),
+            "log" if shift > 0.0 && knee > 0.0 => {
+                let transformed_knee = if knee.is_finite() { log(knee, shift) } else { knee };
+                Ok(Self::Log { shift, knee, transformed_knee })
+            }
             other => {
                 Err(Error::Invalid(format!("there is no transform {other} with these values")))
             }
@@ -38,9 +41,9 @@ impl Transform {
             _ if value <= 0.0 || value == f64::INFINITY => value,
             Self::Identity => value,
             Self::Root { shift } => value / (0.5 + 0.5 * (1.0 + ratio(value, shift)).sqrt()),
-            Self::Log { shift, knee } => {
+            Self::Log { shift, knee, .. } => {
                 let beyond = (value - knee).max(0.0) / (1.0 + ratio(knee, shift));
-                shift * libm::log1p(ratio(value.min(knee), shift)) + beyond
+                log(value.min(knee), shift) + beyond
             }
         }
     }
@@ -50,7 +53,7 @@ impl Transform {
             _ if value <= 0.0 => value,
             Self::Identity => value,
             Self::Root { shift } => value * (1.0 + value / shift / 4.0),
-            Self::Log { shift, knee } => match value - self.forward(knee) {
+            Self::Log { shift, knee, transformed_knee } => match value - transformed_knee {
                 beyond if beyond > 0.0 => knee + beyond * (1.0 + ratio(knee, shift)),
                 _ => (shift * libm::expm1(value / shift)).min(knee),
             },
@@ -61,6 +64,10 @@ impl Transform {
         let function = if is_inverse { Self::inverse } else { Self::forward };
         job.tabulate(values.len(), |index| function(self, values[index]))
     }
+}
+
+fn log(value: f64, shift: f64) -> f64 {
+    shift * libm::log1p(ratio(value, shift))
 }
 
 fn ratio(value: f64, shift: f64) -> f64 {
